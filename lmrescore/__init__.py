@@ -1,0 +1,1 @@
+"""Rescore word lattices with timing and prosody."""

@@ -1,0 +1,5 @@
+import sys
+
+from lmrescore.cli.main import main
+
+sys.exit(main())

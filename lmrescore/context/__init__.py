@@ -1,0 +1,1 @@
+"""What is known at a word's onset, and the features computed from it."""

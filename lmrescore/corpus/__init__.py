@@ -1,0 +1,1 @@
+"""Conversations of timed words, and the files that hold them."""

@@ -1,0 +1,1 @@
+"""S factors: counted tables, fitted factors and their weights."""

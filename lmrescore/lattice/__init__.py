@@ -1,0 +1,1 @@
+"""The array lattice, with one module for each file format."""

@@ -1,0 +1,1 @@
+"""Pitch and energy tracks of one side, and the windows taken from them."""

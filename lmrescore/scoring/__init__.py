@@ -1,0 +1,1 @@
+"""Word error rate, perplexity and significance."""

@@ -1,0 +1,1 @@
+"""Expansion of lattices, and the searches over them."""

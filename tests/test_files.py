@@ -1,0 +1,59 @@
+import bz2
+import gzip
+import lzma
+
+import numpy as np
+import pytest
+
+from lmrescore.archive import read_archive, write_archive
+from lmrescore.errors import InputError
+from lmrescore.files import read_rows, read_text, write_text, writing
+
+TEXT = "a café\n\nb\tc\n"
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        TEXT.encode("utf-8-sig"),
+        TEXT.encode("utf-16"),
+        TEXT.replace("\n", "\r\n").encode(),
+        gzip.compress(TEXT.encode(), mtime=0),
+        bz2.compress(TEXT.encode()),
+        lzma.compress(TEXT.encode()),
+    ],
+    ids=["bom", "utf16", "crlf", "gzip", "bzip2", "xz"],
+)
+def test_saved_forms_give_the_same_rows(tmp_path, data):
+    (tmp_path / "file").write_bytes(data)
+    assert list(read_rows(tmp_path / "file")) == [(1, ["a", "café"]), (3, ["b", "c"])]
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [(b"a\ncaf\xe9\n", ":2: byte 0xe9 is not UTF-8"), (gzip.compress(b"a" * 99)[:-9], "cut short")],
+    ids=["latin1", "cut"],
+)
+def test_unreadable_text_is_named(tmp_path, data, cause):
+    (tmp_path / "file").write_bytes(data)
+    with pytest.raises(InputError, match=cause):
+        read_text(tmp_path / "file")
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    write_text(tmp_path / "out.gz", "old")
+    with pytest.raises(KeyError), writing(tmp_path / "out.gz") as stream:
+        stream.write(b"new")
+        raise KeyError
+    assert [path.name for path in tmp_path.iterdir()] == ["out.gz"]
+    assert read_text(tmp_path / "out.gz") == "old"
+
+
+def test_archives_know_their_kind_and_version(tmp_path):
+    write_archive(tmp_path / "a", "model", 2, {"size": 3}, {"x/y": np.arange(3)})
+    header, arrays = read_archive(tmp_path / "a", "model", 2)
+    assert (header["size"], arrays["x/y"].tolist()) == (3, [0, 1, 2])
+    with pytest.raises(InputError, match="upgrade lmrescore"):
+        read_archive(tmp_path / "a", "model", 1)
+    with pytest.raises(InputError, match="holds 'lmrescore model'"):
+        read_archive(tmp_path / "a", "tracks", 2)
