@@ -1,0 +1,78 @@
+"""The header of OpenFst's binary files, which Kaldi's lattices and G.fst share."""
+
+from __future__ import annotations
+
+import struct
+from typing import Callable, NamedTuple
+
+from lmrescore.errors import InputError
+from lmrescore.lattice.lattice import Symbols
+
+MAGIC = struct.pack("<i", 2125659606)
+
+_SYMBOLS_MAGIC = struct.pack("<i", 2125658996)
+_HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS, _IS_ALIGNED = 1, 2, 4
+_EXPANDED_AND_MUTABLE = 3
+_FIELDS = struct.Struct("<iiQqqq")
+_LONGEST_STRING = 65536
+
+Read = Callable[[int], bytes]
+
+
+class Header(NamedTuple):
+    fst_type: str
+    """"vector" or "const"."""
+    arc_type: str
+    """Such as "standard", "lattice4" or "compactlattice44"."""
+    version: int
+    padded: bool
+    """Whether a const FST's arrays begin at multiples of 16 bytes."""
+    start: int
+    num_states: int
+    """-1 if the writer did not know. Like `num_arcs`, it is only the file's claim."""
+    num_arcs: int
+    """0 in a vector FST."""
+    input_symbols: Symbols | None
+    output_symbols: Symbols | None
+
+
+def read_header(read: Read, place: str) -> Header:
+    """The header and any symbol tables, from a stream's `read` method. The states come next."""
+    if read(4) != MAGIC:
+        raise InputError(f"{place}: not a binary OpenFst file; make one with fstcompile")
+    try:
+        fst_type, arc_type = _string(read), _string(read)
+        version, flags, _, start, num_states, num_arcs = _FIELDS.unpack(read(_FIELDS.size))
+        inputs = _symbols(read) if flags & _HAS_INPUT_SYMBOLS else None
+        outputs = _symbols(read) if flags & _HAS_OUTPUT_SYMBOLS else None
+    except (struct.error, ValueError):
+        raise InputError(f"{place}: the FST header is damaged or cut short; copy or make it again") from None
+    padded = bool(flags & _IS_ALIGNED)
+    return Header(fst_type, arc_type, version, padded, start, num_states, num_arcs, inputs, outputs)
+
+
+def vector_header(arc_type: str, start: int, num_states: int) -> bytes:
+    """The header of a vector FST with no symbol tables, which claims no properties."""
+    names = b"".join(struct.pack("<i", len(name)) + name.encode() for name in ("vector", arc_type))
+    return MAGIC + names + _FIELDS.pack(2, 0, _EXPANDED_AND_MUTABLE, start, num_states, 0)
+
+
+def _string(read: Read) -> str:
+    (size,) = struct.unpack("<i", read(4))
+    if not 0 <= size <= _LONGEST_STRING:
+        raise ValueError(size)
+    return read(size).decode()
+
+
+def _symbols(read: Read) -> Symbols:
+    if read(4) != _SYMBOLS_MAGIC:
+        raise ValueError("no symbol table")
+    _string(read)
+    _, size = struct.unpack("<qq", read(16))
+    by_id = {}
+    for _ in range(size):
+        symbol = _string(read)
+        by_id[struct.unpack("<q", read(8))[0]] = symbol
+    if max(by_id, default=0) > len(by_id) + 2**24:
+        raise ValueError("ids far apart")
+    return Symbols(tuple(by_id.get(label, "") for label in range(max(by_id, default=0) + 1)))

@@ -1,0 +1,62 @@
+"""Symbol tables such as words.txt, and which of their symbols are words."""
+
+from __future__ import annotations
+
+import re
+from functools import lru_cache
+
+import numpy as np
+
+from lmrescore.arrays import Ints
+from lmrescore.errors import InputError
+from lmrescore.files import PathLike, read_text, write_text
+from lmrescore.lattice.lattice import EPSILON, Symbols
+
+MISSING = -1
+"""In `word_labels`, an id that the table skips. Its spelling is the empty string."""
+
+_NOT_A_WORD = re.compile(r"<eps>|</?[sS]>|#\d+")
+_MOST_SKIPPED_IDS = 20_000_000
+
+
+def read_symbols(path: PathLike) -> Symbols:
+    """A table of `symbol id` lines, in any order. Only spaces and tabs part the two, as in OpenFst."""
+    by_id: dict[int, str] = {}
+    for number, line in enumerate(read_text(path).replace("\t", " ").split("\n"), 1):
+        line = line.strip(" ")
+        if not line:
+            continue
+        symbol, _, label = line.rpartition(" ")
+        symbol = symbol.rstrip(" ")
+        if not symbol or " " in symbol or not label.isdecimal() or len(label) > 10:
+            raise InputError(
+                f"{path}:{number}: {line[:60]!r} is not `symbol id`; give a table like words.txt"
+            )
+        if by_id.setdefault(int(label), symbol) != symbol:
+            both = f"{by_id[int(label)]!r} and {symbol!r}"
+            raise InputError(f"{path}:{number}: id {label} is both {both}; give each symbol its own id")
+    if not by_id:
+        raise InputError(f"{path}: is empty; give a table like words.txt, of `symbol id` lines")
+    if max(by_id) > len(by_id) + _MOST_SKIPPED_IDS:
+        raise InputError(f"{path}: id {max(by_id)} is far beyond the others; number the symbols from 0")
+    by_id.setdefault(EPSILON, "<eps>")
+    words = [""] * (max(by_id) + 1)
+    for index, symbol in by_id.items():
+        words[index] = symbol
+    return Symbols(tuple(words))
+
+
+def write_symbols(symbols: Symbols, path: PathLike) -> None:
+    write_text(path, "".join(f"{word} {label}\n" for label, word in enumerate(symbols.words) if word))
+
+
+@lru_cache(maxsize=8)
+def word_labels(symbols: Symbols) -> Ints:
+    """What each id becomes on an arc: itself, `MISSING`, or `EPSILON` for `#0`, `<s>` and the like."""
+    labels = np.arange(len(symbols.words), dtype=np.int32)
+    for label, word in enumerate(symbols.words):
+        if not word:
+            labels[label] = MISSING
+        elif word[0] in "<#" and _NOT_A_WORD.fullmatch(word):
+            labels[label] = EPSILON
+    return labels
