@@ -61,6 +61,8 @@ class Audio:
     source: str
     channel: int = 0
     is_command: bool = False
+    may_run: bool = False
+    """Whether the user has allowed the command to run, with --allow-commands."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,7 @@ class Segment:
     id: str
     start: Seconds
     end: Seconds
+    """Infinite for a whole recording whose length nothing gives."""
     reference: tuple[str, ...] | None = None
     words: Timeline = NOTHING
     sounds: Timeline = NOTHING

@@ -1,0 +1,177 @@
+"""CTM files, and the placing of their words in conversations."""
+
+from __future__ import annotations
+
+import logging
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
+from lmrescore.corpus.words import Row, channel_index
+from lmrescore.errors import InputError
+from lmrescore.files import PathLike, parse_number, read_rows
+
+log = logging.getLogger(__name__)
+
+ALT_BEGIN, ALT, ALT_END = "<ALT_BEGIN>", "<ALT>", "<ALT_END>"
+SILENCES = frozenset({"@", "<eps>", "<sil>", "!sil", "[silence]", "!null", "<s>", "</s>"})
+"""Tokens, in lower case, that stand for nothing heard."""
+
+
+class CtmRow(NamedTuple):
+    """The times are None where the file has `*`, as in NIST's rows that mark alternatives."""
+
+    recording: str
+    channel: str
+    start: float | None
+    duration: float | None
+    word: str
+    confidence: float | None
+    line: int
+
+
+def read_ctm(path: PathLike) -> list[CtmRow]:
+    """Every row in the file's order, with its words as they are. Comments are skipped."""
+    rows = []
+    for number, fields in read_rows(path):
+        if fields[0].startswith(";;"):
+            continue
+        place = f"{path}:{number}"
+        if len(fields) < 5:
+            raise InputError(
+                f"{place}: {len(fields)} fields; write `recording channel start duration word [confidence]`"
+            )
+        start = None if fields[2] == "*" else parse_number(fields[2], place, "the start")
+        duration = None if fields[3] == "*" else parse_number(fields[3], place, "the duration")
+        if duration is not None and duration < 0:
+            raise InputError(f"{place}: the duration is {fields[3]}; write 0 or more")
+        unscored = len(fields) == 5 or fields[5] in ("NA", "<NA>", "*") or fields[5].startswith(";;")
+        confidence = None if unscored else parse_number(fields[5], place, "the confidence")
+        rows.append(CtmRow(fields[0], fields[1], start, duration, fields[4], confidence, number))
+    return rows
+
+
+def read_tokens(path: PathLike) -> dict[tuple[str, str], list[Row]]:
+    """What is heard, by recording and channel. Of alternatives, the first is taken."""
+    tokens: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    passed_over = False
+    for row in read_ctm(path):
+        if row.word.upper() in (ALT_BEGIN, ALT, ALT_END):
+            passed_over = row.word.upper() == ALT
+        elif not passed_over and row.word.lower() not in SILENCES:
+            if row.start is None or row.duration is None:
+                raise InputError(f"{path}:{row.line}: {row.word!r} has no time; give its start and duration")
+            tokens[row.recording, row.channel].append((row.word, row.start, row.start + row.duration))
+    return tokens
+
+
+def read_context(path: PathLike, conversations: Iterable[Conversation]) -> dict[str, dict[str, Timeline]]:
+    """The CTM's words on each conversation's clock, by conversation id and side id.
+
+    Rows may be keyed by recording and channel, by Kaldi's recording id, or by utterance id with times
+    within the segment. A side with no rows is left out, and a side that only the CTM has is added.
+    """
+    return {
+        conversation: {side: Timeline.merged(parts.values()) for side, parts in sides.items()}
+        for conversation, sides in place_tokens(path, list(conversations)).items()
+    }
+
+
+def place_tokens(
+    path: PathLike, conversations: Sequence[Conversation]
+) -> dict[str, dict[str, dict[str | None, Timeline]]]:
+    """The CTM's tokens by conversation, side and segment. The segment is None on a side that has none."""
+    tokens = read_tokens(path)
+    places = _Places(conversations, {channel for _, channel in tokens})
+    placed: dict[str, dict[str, dict[str | None, list[Row]]]] = {c.id: {} for c in conversations}
+    unknown = []
+    for (name, channel), rows in tokens.items():
+        if found := places.find(name, channel):
+            for side, segment, row in found.share_out(rows):
+                placed[found.conversation].setdefault(side, {}).setdefault(segment, []).append(row)
+        else:
+            unknown.append(name)
+    if unknown and len(unknown) == len(tokens):
+        raise InputError(
+            f"{path}: {unknown[0]} is no recording or utterance of the data, and nor is any other name here; "
+            "give the CTM of the same recordings"
+        )
+    if unknown and places.by_utterance:
+        log.warning(
+            "%s: left out %d utterances that the data has no times for, such as %s; "
+            "to use them, key the CTM by recording (utils/convert_ctm.pl)",
+            *(path, len(unknown), unknown[0]),
+        )
+    return {
+        conversation: {
+            side: {segment: Timeline.from_rows(rows) for segment, rows in parts.items()}
+            for side, parts in sides.items()
+        }
+        for conversation, sides in placed.items()
+    }
+
+
+class _Place(NamedTuple):
+    """The segments that the rows of one key may belong to, each with its side's id."""
+
+    conversation: str
+    side: str
+    segments: list[tuple[str, Segment]]
+    offset: float = 0.0
+
+    def share_out(self, rows: list[Row]) -> Iterable[tuple[str, str | None, Row]]:
+        """Each row goes to the segment that it sticks out of least."""
+        starts = np.array([segment.start for _, segment in self.segments])
+        ends = np.array([segment.end for _, segment in self.segments])
+        for word, start, end in rows:
+            row = word, start + self.offset, end + self.offset
+            if self.segments:
+                nearest = np.maximum(starts - row[1], row[2] - ends).argmin() if len(starts) > 1 else 0
+                yield self.segments[nearest][0], self.segments[nearest][1].id, row
+            else:
+                yield self.side, None, row
+
+
+class _Places:
+    """What the first two fields of a CTM's row can name."""
+
+    def __init__(self, conversations: Sequence[Conversation], ctm_channels: set[str]) -> None:
+        self.conversations = {c.id: c for c in conversations}
+        self.sides = {side.id: (c.id, side) for c in conversations for side in c.sides}
+        self.segments = {s.id: (id, side, s) for id, side in self.sides.values() for s in side.segments}
+        # Kaldi's recording ids, such as sw02001-A, differ between sides only in the channel's name.
+        self.stems = {
+            side.id[:-1]: id
+            for id, side in self.sides.values()
+            if side.id[-1:].upper() == side.channel.upper()
+        }
+        self.ctm_channels = ctm_channels
+        self.channels = {side.channel for _, side in self.sides.values()}
+        self.by_utterance = False
+
+    def find(self, name: str, channel: str) -> _Place | None:
+        if name in self.conversations:
+            sides = [side for side in self.conversations[name].sides if self._same(side.channel, channel)]
+            return self._among(name, sides) if sides else _Place(name, f"{name}-{channel}", [])
+        if name in self.sides:
+            return self._among(self.sides[name][0], [self.sides[name][1]])
+        if name in self.segments:
+            self.by_utterance = True
+            conversation, side, segment = self.segments[name]
+            return _Place(conversation, side.id, [(side.id, segment)], segment.start)
+        if name[:-1] in self.stems and channel_index(name[-1], ()) is not None:
+            return _Place(self.stems[name[:-1]], name, [])
+        return None
+
+    def _same(self, ours: str, theirs: str) -> bool:
+        if self.channels <= self.ctm_channels or self.ctm_channels <= self.channels:
+            return ours == theirs
+        index = channel_index(ours, self.channels)
+        return ours == theirs if index is None else index == channel_index(theirs, self.ctm_channels)
+
+    @staticmethod
+    def _among(conversation: str, sides: list[Side]) -> _Place:
+        return _Place(conversation, sides[0].id, [(side.id, s) for side in sides for s in side.segments])

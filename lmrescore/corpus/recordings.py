@@ -1,0 +1,89 @@
+"""Where a side's audio is: finding files by name, reading their headers, and understanding commands."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+from pathlib import Path
+from typing import NamedTuple
+
+from lmrescore.corpus.conversation import Audio
+from lmrescore.errors import InputError
+from lmrescore.files import PathLike
+
+AUDIO_ENDINGS = (".wav", ".flac", ".sph", ".ogg", ".opus", ".mp3")
+"""In order of preference, where one recording comes in several forms."""
+
+_SHELL_SYNTAX = re.compile(r"[|&;<>$`*?~(){}\[\]#\n]")
+_SPHERE_FIELD = re.compile(rb"^(sample_rate|sample_count|channel_count) -[ir] (\d+)", re.MULTILINE)
+
+
+class Header(NamedTuple):
+    rate: int
+    samples: int
+    channels: int
+
+    @property
+    def duration(self) -> float:
+        return self.samples / self.rate
+
+
+def find_audio(location: PathLike) -> dict[str, list[str]]:
+    """The audio files at any depth in a folder, or one file, by name without its ending."""
+    if not os.path.exists(location):
+        raise InputError(f"{location}: no such file or folder; give the folder that holds the audio")
+    if os.path.isfile(location):
+        return {Path(location).stem: [os.path.abspath(location)]}
+    found: dict[str, list[str]] = {}
+    paths = [Path(folder, name) for folder, _, names in os.walk(location, followlinks=True) for name in names]
+    for ending in reversed(AUDIO_ENDINGS):
+        in_this_form: dict[str, list[str]] = {}
+        for path in sorted(path for path in paths if path.suffix.lower() == ending):
+            in_this_form.setdefault(path.stem, []).append(os.path.abspath(path))
+        found.update(in_this_form)
+    return found
+
+
+def read_header(path: PathLike) -> Header:
+    """An audio file's dimensions. A SPHERE file gives them even where nothing here can decode it."""
+    import soundfile
+
+    try:
+        with open(path, "rb") as stream:
+            head = stream.read(1024)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the audio's path") from None
+    fields = {name: int(value) for name, value in _SPHERE_FIELD.findall(head)}
+    if head.startswith(b"NIST_1A") and len(fields) == 3 and fields[b"sample_rate"]:
+        return Header(fields[b"sample_rate"], fields[b"sample_count"], fields[b"channel_count"])
+    try:
+        info = soundfile.info(os.fspath(path))
+    except RuntimeError:
+        raise InputError(f"{path}: not audio that can be read; convert it to WAV or FLAC") from None
+    return Header(info.samplerate, info.frames, info.channels)
+
+
+def command_audio(command: str, channel: int, allow_commands: bool) -> Audio:
+    """The audio that a shell command prints. The usual sph2pipe and flac lines become the file itself."""
+    try:
+        program, *options, file = ["", ""] if _SHELL_SYNTAX.search(command) else shlex.split(command)
+    except ValueError:
+        program, options, file = "", [], ""
+    program = os.path.basename(program)
+    if program == "flac" and re.fullmatch(r"(-[cds]+)+", "".join(options)):
+        return Audio(file, channel)
+    if program == "sph2pipe" and re.fullmatch(r"(-fwav|-frif|-p|-c[12])+", "".join(options)):
+        picked = re.search(r"-c([12])", "".join(options))
+        if not (allow_commands and _is_shortened(file)):
+            return Audio(file, int(picked[1]) - 1 if picked else channel)
+    return Audio(command, channel, is_command=True, may_run=allow_commands)
+
+
+def _is_shortened(path: str) -> bool:
+    """Whether a SPHERE file is compressed, so that the user's own sph2pipe is the surest decoder."""
+    try:
+        with open(path, "rb") as stream:
+            return b"shorten" in stream.read(1024)
+    except OSError:
+        return False
