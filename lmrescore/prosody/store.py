@@ -1,0 +1,77 @@
+"""Tracks on disk, named by the audio's content and the settings, so that each side is analysed once."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import logging
+import os
+from pathlib import Path
+
+from lmrescore.archive import read_archive, write_archive
+from lmrescore.corpus.audio import Encoded
+from lmrescore.corpus.conversation import Audio
+from lmrescore.errors import InputError
+from lmrescore.files import PathLike
+from lmrescore.prosody.tracks import LOWEST_RATE, SETTINGS, Track, Tracks, analyse
+
+log = logging.getLogger(__name__)
+
+KIND, VERSION = "tracks", 1
+
+
+class TrackStore:
+    """A folder of tracks: by default `tracks` in $LMRESCORE_CACHE, or else in ~/.cache/lmrescore."""
+
+    def __init__(self, folder: PathLike | None = None) -> None:
+        if folder is None:
+            folder = Path(os.environ.get("LMRESCORE_CACHE") or Path.home() / ".cache/lmrescore", "tracks")
+        self.folder = Path(folder)
+
+    def tracks(self, audio: Audio) -> Tracks:
+        """The side's tracks, analysed and stored now unless they are here already."""
+        return self._fetch(audio)[0]
+
+    def add(self, audio: Audio) -> bool:
+        """See that the side's tracks are here. Returns whether they had to be made."""
+        return self._fetch(audio)[1]
+
+    def _fetch(self, audio: Audio) -> tuple[Tracks, bool]:
+        encoded = Encoded.of(audio)
+        described = json.dumps([VERSION, SETTINGS, encoded.fingerprint()], sort_keys=True)
+        key = hashlib.sha256(described.encode()).hexdigest()[:32]
+        path = self.folder / key[:2] / f"{key}.zip"
+        if path.exists():
+            try:
+                return _read(path), False
+            except (InputError, KeyError, TypeError, ValueError):
+                log.warning("%s: damaged, so %s is analysed again", path, audio.source)
+        samples, rate = encoded.decode()
+        if rate < LOWEST_RATE:
+            raise InputError(
+                f"{audio.source}: {rate} samples a second is too few for speech; check its header"
+            )
+        tracks = analyse(samples, rate)
+        _write(path, tracks)
+        return tracks, True
+
+
+def _read(path: Path) -> Tracks:
+    header, arrays = read_archive(path, KIND, VERSION)
+    pitch, intensity = (
+        Track(float(header[name]["start"]), float(header[name]["reach"]), arrays[name])
+        for name in ("pitch", "intensity")
+    )
+    return Tracks(pitch, intensity, float(header["duration"]))
+
+
+def _write(path: Path, tracks: Tracks) -> None:
+    named = {"pitch": tracks.pitch, "intensity": tracks.intensity}
+    header = {name: {"start": t.start, "reach": t.reach, **SETTINGS[name]} for name, t in named.items()}
+    arrays = {name: track.values for name, track in named.items()}
+    try:
+        write_archive(path, KIND, VERSION, {"duration": tracks.duration, **header}, arrays)
+    except OSError as error:
+        raise InputError(
+            f"{path.parent}: {error.strerror}; keep the tracks in another folder, by setting LMRESCORE_CACHE"
+        ) from None
