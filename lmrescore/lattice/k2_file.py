@@ -1,0 +1,129 @@
+"""k2 lattices saved by `torch.save(fsa.as_dict(), path)`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Callable
+
+import numpy as np
+
+from lmrescore.arrays import Ints, Seconds
+from lmrescore.errors import InputError
+from lmrescore.files import PathLike
+from lmrescore.lattice.detect import id_from_name
+from lmrescore.lattice.k2_arrays import split_fsas, word_fsas
+from lmrescore.lattice.k2_lattice import Converter, Table, as_symbols
+from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
+from lmrescore.lattice.nearby import find_words
+from lmrescore.lattice.options import ReadOptions
+from lmrescore.lattice.torch_file import HOW_TO_SAVE, read_torch, write_torch
+
+VERSION = 1
+"""Of the attributes that we add to a file: `ids`, `word_list`, `start_time` and `end_time`."""
+
+
+def read_k2(path: PathLike, options: ReadOptions) -> Iterator[Lattice | LatticeError]:
+    """The lattices of one Fsa, one FsaVec, or a dict from id to Fsa, each saved as its `as_dict()`."""
+    place = str(path)
+    try:
+        entries = [(key, saved, split_fsas(saved, place)) for key, saved in _entries(Path(path))]
+    except InputError as error:
+        yield LatticeError(id_from_name(Path(path)), str(error))
+        return
+    for key, attributes, fsas in entries:
+        version = attributes.get("lmrescore_version", VERSION)
+        if not isinstance(version, int) or version > VERSION:
+            raise InputError(f"{path}: was written by a newer release; upgrade lmrescore")
+        ids = [key] if key is not None and len(fsas) == 1 else _ids(attributes, len(fsas), path, options)
+        converter = _converter_for(attributes, options, Path(path))
+        for id, fsa in zip(ids, fsas):
+            lattice = converter.lattice(fsa, id, place)
+            # The indices of k2's arcs mean nothing once the file is closed.
+            yield lattice if isinstance(lattice, LatticeError) else replace(lattice, alignment=None)
+
+
+def _entries(path: Path) -> list[tuple[str | None, dict[str, Any]]]:
+    content = read_torch(path)
+    if isinstance(content, dict):
+        if isinstance(content.get("arcs"), np.ndarray):
+            return [(None, content)]
+        if all(isinstance(value, dict) and "arcs" in value for value in content.values()):
+            return [(str(key), value) for key, value in content.items()]
+    raise InputError(f"{path}: holds no k2 lattice; {HOW_TO_SAVE}")
+
+
+def _strings(value: Any) -> list[str] | None:
+    return value if isinstance(value, list) and all(isinstance(item, str) for item in value) else None
+
+
+def _ids(attributes: dict[str, Any], count: int, path: PathLike, options: ReadOptions) -> list[str]:
+    stored = _strings(attributes.get("ids"))
+    if stored is not None and len(stored) == count:
+        return stored
+    if attributes["arcs"].ndim == 2 or (count <= 1 and options.ids is None):
+        return [id_from_name(Path(path))]
+    if options.ids is not None and len(options.ids) >= count:
+        return list(options.ids)
+    given = "no ids" if options.ids is None else f"ids for {len(options.ids)}"
+    raise InputError(f"{path}: has {count} lattices and {given}; give --ids, or set `fsa.ids` before saving")
+
+
+def _converter_for(attributes: dict[str, Any], options: ReadOptions, path: Path) -> Converter:
+    """A word list of ours is the one that the file's ids follow. k2's own tables yield to the options."""
+
+    def table(name: str) -> Symbols | None:
+        return as_symbols(attributes[name], str(path)) if isinstance(attributes.get(name), dict) else None
+
+    is_transducer = "aux_labels" in attributes
+    listed = _strings(attributes.get("word_list"))
+    words = Symbols(tuple(listed)) if listed else options.words
+    source = words or table("aux_labels_sym" if is_transducer else "labels_sym") or find_words(path)
+    if source is None:
+        raise InputError(f"{path}: holds word ids, and no words.txt is near it; give one with --words")
+    tokens = options.tokens or (table("labels_sym") if is_transducer else None)
+    return _converter(source, options.frame_shift, tokens, options.lexicon)
+
+
+@lru_cache(maxsize=1)
+def _converter(
+    words: Table, shift: Seconds | None, tokens: Table | None, lexicon: PathLike | None
+) -> Converter:
+    """Kept from file to file, so that a folder's tables and lexicon are read once."""
+    return Converter(words, shift, tokens, lexicon)
+
+
+class WordIds:
+    """Numbers the words of lattices that have different tables: as `words` does, and then as they come."""
+
+    def __init__(self, words: Symbols | None = None) -> None:
+        self.words = list(words.words) if words else ["<eps>"]
+        self._ids = {word: id for id, word in enumerate(self.words)}
+
+    def labels(self, lattice: Lattice) -> Ints:
+        used, inverse = np.unique(lattice.word, return_inverse=True)
+        ids = [EPSILON if own == EPSILON else self._id(lattice.symbols.words[own]) for own in used.tolist()]
+        return np.array(ids, np.int32)[inverse]
+
+    def _id(self, word: str) -> int:
+        if word not in self._ids:
+            self._ids[word] = len(self.words)
+            self.words.append(word)
+        return self._ids[word]
+
+
+@contextmanager
+def k2_writer(path: PathLike, words: Symbols | None = None) -> Iterator[Callable[[Lattice], None]]:
+    """Write lattices as one FsaVec, with their ids in `ids` and the words of its labels in `word_list`.
+
+    The labels follow `words`, or else the first lattice's table.
+    """
+    lattices: list[Lattice] = []
+    yield lambda lattice: lattices.append(replace(lattice, alignment=None))
+    numbering = WordIds(words or (lattices[0].symbols if lattices else None))
+    arrays = word_fsas(lattices, [numbering.labels(lattice) for lattice in lattices])
+    ids = [lattice.id for lattice in lattices]
+    write_torch(path, {**arrays, "ids": ids, "word_list": numbering.words, "lmrescore_version": VERSION})
