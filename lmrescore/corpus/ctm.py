@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
+from lmrescore.corpus.spelling import SILENCES
 from lmrescore.corpus.words import Row, channel_index
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike, parse_number, read_rows
@@ -17,8 +18,6 @@ from lmrescore.files import PathLike, parse_number, read_rows
 log = logging.getLogger(__name__)
 
 ALT_BEGIN, ALT, ALT_END = "<ALT_BEGIN>", "<ALT>", "<ALT_END>"
-SILENCES = frozenset({"@", "<eps>", "<sil>", "!sil", "[silence]", "!null", "<s>", "</s>"})
-"""Tokens, in lower case, that stand for nothing heard."""
 
 
 class CtmRow(NamedTuple):
@@ -76,15 +75,18 @@ def read_context(path: PathLike, conversations: Iterable[Conversation]) -> dict[
     """
     return {
         conversation: {side: Timeline.merged(parts.values()) for side, parts in sides.items()}
-        for conversation, sides in place_tokens(path, list(conversations)).items()
+        for conversation, sides in place_tokens([path], list(conversations)).items()
     }
 
 
 def place_tokens(
-    path: PathLike, conversations: Sequence[Conversation]
+    paths: Sequence[PathLike], conversations: Sequence[Conversation]
 ) -> dict[str, dict[str, dict[str | None, Timeline]]]:
-    """The CTM's tokens by conversation, side and segment. The segment is None on a side that has none."""
-    tokens = read_tokens(path)
+    """The CTMs' tokens by conversation, side and segment. The segment is None on a side that has none."""
+    tokens: dict[tuple[str, str], list[Row]] = defaultdict(list)
+    for path in paths:
+        for key, rows in read_tokens(path).items():
+            tokens[key] += rows
     places = _Places(conversations, {channel for _, channel in tokens})
     placed: dict[str, dict[str, dict[str | None, list[Row]]]] = {c.id: {} for c in conversations}
     unknown = []

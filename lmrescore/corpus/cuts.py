@@ -1,7 +1,8 @@
-"""Lhotse cuts: ours, with one cut to a side, and anyone else's. Files are handled without importing Lhotse."""
+"""Lhotse cuts: ours, with one cut to a side, and anyone else's. Lhotse itself is never imported."""
 
 from __future__ import annotations
 
+import gc
 import json
 import math
 import sys
@@ -24,7 +25,13 @@ _WORDS, _SOUNDS = "word", "sound"
 
 def read_cuts(path: PathLike, allow_commands: bool = False) -> list[Conversation]:
     """The conversations in a file of cuts."""
-    return from_manifests(read_manifests(path), allow_commands)
+    collecting = gc.isenabled()
+    gc.disable()  # Millions of small lists would set off collections that take as long as the reading.
+    try:
+        return from_manifests(read_manifests(path), allow_commands)
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def from_lhotse(cuts: Iterable[Any], allow_commands: bool = False) -> list[Conversation]:

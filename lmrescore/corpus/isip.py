@@ -44,10 +44,18 @@ def normalise(token: str) -> tuple[str, str]:
     return _UNSPOKEN.sub("", token), "laughter" if laughed else ""
 
 
-def call_id(name: str) -> str:
+def _call_id(name: str) -> str:
     """`sw2347` for `sw02347`, `SW2347` or `2347`. Any other name stays as it is."""
     number = _CALL.fullmatch(name)
     return f"sw{number[1]}" if number else name
+
+
+def read_calls(path: PathLike) -> list[str]:
+    """The calls named in a list such as conf/splits/dev.txt."""
+    calls = [fields[0] for _, fields in read_rows(path) if not fields[0].startswith("#")]
+    if not calls:
+        raise InputError(f"{path}: lists no calls; list calls such as sw2347, one a line")
+    return calls
 
 
 def read_isip(folder: PathLike, only: Iterable[str] | None = None) -> Iterator[Conversation]:
@@ -60,7 +68,7 @@ def read_isip(folder: PathLike, only: Iterable[str] | None = None) -> Iterator[C
         raise InputError(
             f"{folder}: no file like sw2347A-ms98-a-word.text; give ISIP's unpacked swb_ms98_transcriptions"
         )
-    wanted = set(calls if only is None else map(call_id, only))
+    wanted = set(calls if only is None else map(_call_id, only))
     if missing := sorted(wanted - set(calls)):
         raise InputError(
             f"{folder}: no transcript of {missing[0]} ({len(missing)} of the listed calls have none); "

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import gc
 import json
 import logging
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from lmrescore.corpus.conversation import Audio, Conversation
 from lmrescore.corpus.recordings import Header, command_audio, read_header
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_text
+from lmrescore.files import PathLike, decode, open_binary
 
 log = logging.getLogger(__name__)
 
@@ -25,23 +25,32 @@ _NOMINAL_RATE = 16000
 
 def read_manifests(path: PathLike) -> Iterator[tuple[str, Manifest]]:
     """Each object of a JSON Lines file, or of a JSON list, with its place."""
-    text = read_text(path)
-    if not text or text.isspace():
+    found = False
+    for number, text in _json_texts(path):
+        if text and not text.isspace():
+            value = parse_json(text, path, number)
+            for manifest in value if isinstance(value, list) else [value]:
+                if not isinstance(manifest, dict):
+                    raise InputError(f"{path}:{number}: not a JSON object; write one object to a line")
+                found = True
+                yield f"{path}:{number}", manifest
+    if not found:
         raise InputError(f"{path}: empty; make cuts with `lmrescore prepare`")
-    is_list = text[:100].lstrip().startswith("[")
-    collecting = gc.isenabled()
-    gc.disable()  # Millions of small lists would set off collections that take as long as the reading.
-    try:
-        for number, line in enumerate([text] if is_list else text.split("\n"), 1):
-            if line and not line.isspace():
-                value = parse_json(line, path, number)
-                for manifest in value if is_list else [value]:
-                    if not isinstance(manifest, dict):
-                        raise InputError(f"{path}:{number}: not a JSON object; write one object to a line")
-                    yield f"{path}:{number}", manifest
-    finally:
-        if collecting:
-            gc.enable()
+
+
+def _json_texts(path: PathLike) -> Iterator[tuple[int, str]]:
+    """The lines, or the whole of a list. Plain UTF-8 lines are streamed, since a corpus has many."""
+    with open_binary(path) as stream:
+        first = stream.readline()
+        if first.startswith(b'{"') and b"\r" not in first:
+            for number, line in enumerate(chain([first], stream), 1):
+                try:
+                    yield number, line.decode().rstrip()
+                except UnicodeDecodeError:
+                    raise InputError(f"{path}:{number}: not UTF-8; convert it, e.g. with iconv") from None
+            return
+        text = decode(first + stream.read(), path)
+    yield from enumerate([text] if text.lstrip().startswith("[") else text.split("\n"), 1)
 
 
 def parse_json(text: str, path: PathLike, first_line: int = 1) -> Any:

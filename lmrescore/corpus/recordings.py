@@ -1,19 +1,15 @@
-"""Where a side's audio is: finding files by name, reading their headers, and understanding commands."""
+"""Where a side's audio is: the headers of files, and the commands that need not run."""
 
 from __future__ import annotations
 
 import os
 import re
 import shlex
-from pathlib import Path
 from typing import NamedTuple
 
 from lmrescore.corpus.conversation import Audio
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike
-
-AUDIO_ENDINGS = (".wav", ".flac", ".sph", ".ogg", ".opus", ".mp3")
-"""In order of preference, where one recording comes in several forms."""
 
 _SHELL_SYNTAX = re.compile(r"[|&;<>$`*?~(){}\[\]#\n]")
 _SPHERE_FIELD = re.compile(rb"^(sample_rate|sample_count|channel_count) -[ir] (\d+)", re.MULTILINE)
@@ -27,22 +23,6 @@ class Header(NamedTuple):
     @property
     def duration(self) -> float:
         return self.samples / self.rate
-
-
-def find_audio(location: PathLike) -> dict[str, list[str]]:
-    """The audio files at any depth in a folder, or one file, by name without its ending."""
-    if not os.path.exists(location):
-        raise InputError(f"{location}: no such file or folder; give the folder that holds the audio")
-    if os.path.isfile(location):
-        return {Path(location).stem: [os.path.abspath(location)]}
-    found: dict[str, list[str]] = {}
-    paths = [Path(folder, name) for folder, _, names in os.walk(location, followlinks=True) for name in names]
-    for ending in reversed(AUDIO_ENDINGS):
-        in_this_form: dict[str, list[str]] = {}
-        for path in sorted(path for path in paths if path.suffix.lower() == ending):
-            in_this_form.setdefault(path.stem, []).append(os.path.abspath(path))
-        found.update(in_this_form)
-    return found
 
 
 def read_header(path: PathLike) -> Header:

@@ -31,7 +31,7 @@ def channel_name(index: int) -> str:
 
 
 def channel_index(name: str, names: Collection[str]) -> int | None:
-    """The place, from 0, of a channel named by a letter or a number. Numbers start at 1 unless `names` has 0."""
+    """The place, from 0, of a lettered or numbered channel. Numbers start at 1 unless `names` has 0."""
     if name.isdecimal():
         return int(name) - (0 if int(name) == 0 or "0" in names else 1)
     return ascii_uppercase.index(name.upper()) if name.upper() in set(ascii_uppercase) else None

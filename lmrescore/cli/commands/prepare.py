@@ -1,27 +1,116 @@
-"""Turn a corpus with word times into Lhotse cuts.
+"""Turn a corpus with word times into Lhotse cuts, one for each speaker of each recording.
 
-example:
+`lmrescore prepare FORMAT --help` gives a format's options.
+
+examples:
   lmrescore prepare swbd swb_ms98_transcriptions --only conf/splits/dev.txt --out dev.jsonl.gz
+  lmrescore prepare textgrid aligned/ --audio wav/ --out train.jsonl.gz
+  lmrescore prepare ctm first-pass.ctm --data data/train --out train.jsonl.gz
 """
 
 from __future__ import annotations
 
 import argparse
+import logging
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from lmrescore.corpus.conversation import Conversation
+
+log = logging.getLogger(__name__)
+
+_FORMATS = {
+    "swbd": ("ISIP's word-aligned Switchboard transcripts", "swb_ms98_transcriptions"),
+    "ctm": ("CTM rows of recording, channel, start, duration and word", "words.ctm --data data/train"),
+    "textgrid": ("Praat TextGrids, such as the Montreal Forced Aligner's", "aligned/ --audio wav/"),
+    "whisper": ("Whisper's or WhisperX's JSON, with word times", "transcripts/ --audio wav/"),
+    "json": ("JSON rows of speaker, word, start and end", "call1.json call2.json"),
+    "csv": ("CSV rows of speaker, word, start and end", "call1.csv call2.csv"),
+    "lhotse": ("Lhotse cuts, or supervisions and recordings", "supervisions.jsonl.gz recordings.jsonl.gz"),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     formats = parser.add_subparsers(metavar="FORMAT", dest="format", required=True)
-    swbd = formats.add_parser("swbd", help="ISIP's Switchboard transcripts")
-    swbd.add_argument("source", metavar="TRANSCRIPTS")
-    swbd.add_argument("--out", metavar="CUTS", required=True)
-    swbd.add_argument("--only", metavar="LIST")
+    for name, (summary, example) in _FORMATS.items():
+        form = formats.add_parser(
+            name,
+            help=summary,
+            description=f"{summary}.\n\nexample:\n  lmrescore prepare {name} {example} --out cuts.jsonl.gz",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        form.add_argument("--out", metavar="CUTS", required=True, help="the file to write, NAME.jsonl.gz")
+        form.add_argument(
+            "--audio", metavar="DIR", help="holds audio named like the recordings, at any depth"
+        )
+        if name == "swbd":
+            form.add_argument("transcripts", metavar="TRANSCRIPTS", help="the folder of transcripts")
+            form.add_argument("--only", metavar="LIST", help="a file of the calls to take, such as sw2347")
+        else:
+            _add_general_arguments(form, name)
+
+
+def _add_general_arguments(form: argparse.ArgumentParser, name: str) -> None:
+    form.add_argument(
+        "files", metavar="FILE", nargs="+", help="files" + ", or folders of them" * (name != "lhotse")
+    )
+    form.add_argument("--keep-case", action="store_true", help="do not put words in lower case")
+    form.add_argument("--keep-punctuation", action="store_true", help="do not strip the marks around words")
+    form.add_argument("--language", metavar="CODE", default="", help="tr or az lower-cases I to a dotless i")
+    form.set_defaults(pause=1.2, data=None)
+    if name != "lhotse":
+        form.add_argument(
+            "--pause",
+            metavar="SECONDS",
+            type=float,
+            help="the pause that ends a segment (default: %(default)s)",
+        )
+    if name == "ctm":
+        form.add_argument("--data", metavar="DIR|CUTS", help="keep its segments, references and audio")
+    if name in ("ctm", "lhotse"):
+        form.add_argument(
+            "--allow-commands", action="store_true", help="run the commands that give the audio"
+        )
 
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.cuts import write_cuts
-    from lmrescore.corpus.isip import read_isip
-    from lmrescore.files import read_rows
 
-    only = [fields[0] for _, fields in read_rows(args.only)] if args.only else None
-    write_cuts(read_isip(args.source, only), args.out)
+    conversations = _switchboard(args) if args.format == "swbd" else _any_corpus(args)
+    write_cuts(conversations, args.out)
+    sides = [side for conversation in conversations for side in conversation.sides]
+    segments = [segment for side in sides for segment in side.segments]
+    log.info(
+        "Wrote %s: %d conversations, %d sides (%d with audio), %d segments, %d timed words",
+        *(args.out, len(conversations), len(sides), sum(side.audio is not None for side in sides)),
+        *(len(segments), sum(len(segment.words) for segment in segments)),
+    )
     return 0
+
+
+def _switchboard(args: argparse.Namespace) -> list[Conversation]:
+    from lmrescore.corpus.attach import attach_audio
+    from lmrescore.corpus.isip import read_calls, read_isip
+
+    conversations = list(read_isip(args.transcripts, read_calls(args.only) if args.only else None))
+    return attach_audio(conversations, args.audio) if args.audio else conversations
+
+
+def _any_corpus(args: argparse.Namespace) -> list[Conversation]:
+    from lmrescore.corpus.attach import attach_audio
+    from lmrescore.corpus.load import load_corpus
+    from lmrescore.corpus.prepare import add_word_times, read_lhotse, read_timed_words
+    from lmrescore.corpus.speakers import Transcriber
+    from lmrescore.corpus.spelling import Spelling
+
+    transcriber = Transcriber(Spelling(args.keep_case, args.keep_punctuation, args.language), args.pause)
+    if args.format == "lhotse":
+        conversations = read_lhotse(args.files, transcriber, args.allow_commands)
+    elif args.data:
+        conversations = add_word_times(load_corpus(args.data, args.allow_commands), args.files, transcriber)
+    else:
+        conversations = read_timed_words(args.format, args.files, transcriber, args.audio)
+    if args.audio and (args.format == "lhotse" or args.data):
+        conversations = attach_audio(conversations, args.audio)
+    transcriber.report()
+    return conversations
