@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def build(
         time = np.asarray(time, np.float64)[states]
         _check_times(id, time, new_src, new_dst, place)
     if alignment is not None:
-        alignment = Alignment(alignment.row[arcs], alignment.offsets, alignment.values)
+        alignment = replace(alignment, row=alignment.row[arcs])
     aligned = bool(aligned and consistent)
     return Lattice(
         id, symbols, new_src, new_dst, word[arcs], acoustic[arcs], lm[arcs], time, aligned, alignment
@@ -87,7 +88,7 @@ def build(
 def _with_empty_rows(alignment: Alignment, count: int) -> Alignment:
     empty = np.full(count, len(alignment.offsets) - 1, alignment.row.dtype)
     offsets = np.append(alignment.offsets, alignment.offsets[-1:])
-    return Alignment(np.append(alignment.row, empty), offsets, alignment.values)
+    return replace(alignment, row=np.append(alignment.row, empty), offsets=offsets)
 
 
 def _check_times(id: str, time: Floats, src: Ints, dst: Ints, place: str) -> None:

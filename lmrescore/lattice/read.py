@@ -1,0 +1,207 @@
+"""Lattices of any format, from files, folders and Kaldi's specifiers."""
+
+from __future__ import annotations
+
+import io
+import logging
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import weakref
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import IO
+
+from lmrescore.errors import InputError
+from lmrescore.files import PathLike, decode, open_binary, read_bytes
+from lmrescore.lattice.detect import HEAD_SIZE, detect, id_from_name, is_archive_name, lattice_files
+from lmrescore.lattice.kaldi import ArchiveReader
+from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
+from lmrescore.lattice.nearby import find_frame_shift, find_words
+from lmrescore.lattice.options import KALDI_FRAME_SHIFT, ReadOptions
+from lmrescore.lattice.slf import read_slf
+from lmrescore.lattice.specifier import STANDARD_STREAM, Specifier, split_offset
+from lmrescore.lattice.sphinx import read_sphinx
+from lmrescore.lattice.symbols import read_symbols
+
+__all__ = ["DuplicateLattice", "Lattices", "ReadOptions"]
+
+log = logging.getLogger(__name__)
+
+
+class DuplicateLattice(LatticeError):
+    """A lattice whose id an earlier one had. The earlier one stands."""
+
+
+class _SetupError(InputError):
+    """A fault that no lattice of the archive could escape, so that reading stops."""
+
+
+@dataclass(frozen=True)
+class _Source:
+    path: Path
+    name: str
+    """As the user knows it; `path` may be a copy of a stream."""
+    near: Path | None
+    """The file beside which to look for a word table and a frame shift."""
+    table: str = ""
+    """"ark" or "scp", if the user said so."""
+
+
+class Lattices:
+    """Yields each lattice, or a `LatticeError` in its place, and can be iterated any number of times.
+
+    Only one lattice is in memory at a time. Standard input and pipes are first copied to a temporary
+    file. A spec that ends in `|` is run by the shell, so specs must come from the user, never from data.
+    """
+
+    def __init__(self, specs: Sequence[PathLike], options: ReadOptions | None = None) -> None:
+        self.options = options or ReadOptions()
+        self._sources = [source for spec in specs for source in self._expand(os.fspath(spec))]
+        self._tables: dict[Path, Symbols] = {}
+
+    def __iter__(self) -> Iterator[Lattice | LatticeError]:
+        first_seen: dict[str, str] = {}
+        for source in self._sources:
+            for lattice in self._read(source):
+                if lattice.id in first_seen:
+                    cause = f"duplicate id, first seen in {first_seen[lattice.id]}; give each lattice once"
+                    yield DuplicateLattice(lattice.id, cause, source.name)
+                else:
+                    first_seen[lattice.id] = source.name
+                    yield lattice
+
+    def words(self, near: Path | None = None, name: str = "") -> Symbols:
+        """The table given, or else the one found near a file."""
+        if self.options.words is not None:
+            return self.options.words
+        path = find_words(near) if near else None
+        if path is None:
+            raise _SetupError(f"{name}: holds word ids, and no words.txt is near it; give one with --words")
+        if path not in self._tables:
+            log.info("Using the word table %s", path)
+            self._tables[path] = read_symbols(path)
+        return self._tables[path]
+
+    def _expand(self, spec: str) -> list[_Source]:
+        parsed = Specifier.parse(spec)
+        path = Path(parsed.target)
+        table = next((option for option in parsed.options if option in ("ark", "scp")), "")
+        if parsed.command is not None:
+            if not parsed.target.rstrip().endswith("|"):
+                raise InputError(f"{spec}: is a pipe to write to; to read, put the | after the command")
+            named = (Path(word.strip("'\"<|")) for word in parsed.command.split()[1:])
+            near = next((file for file in named if os.path.isfile(file)), None)
+            return [_Source(self._run(parsed.command), parsed.target, near, table)]
+        if parsed.target == STANDARD_STREAM:
+            return [_Source(self._spool(sys.stdin.buffer), "stdin", None, table)]
+        if path.is_dir():
+            return [_Source(file, str(file), file) for file in lattice_files(path)]
+        if not path.exists():
+            raise InputError(f"{parsed.target}: no such file or folder; check the path")
+        if not path.is_file():
+            with open(path, "rb") as stream:
+                return [_Source(self._spool(stream), parsed.target, None, table)]
+        return [_Source(path, parsed.target, path, table or ("scp" if path.suffix == ".scp" else ""))]
+
+    def _spool(self, stream: IO[bytes]) -> Path:
+        handle, name = tempfile.mkstemp(prefix="lmrescore-")
+        weakref.finalize(self, os.unlink, name)
+        with open(handle, "wb") as copy:
+            shutil.copyfileobj(stream, copy)
+        return Path(name)
+
+    def _run(self, command: str) -> Path:
+        with subprocess.Popen(command, shell=True, stdout=subprocess.PIPE) as process:
+            assert process.stdout is not None
+            path = self._spool(process.stdout)
+        if process.returncode:
+            raise InputError(f"{command}|: ended with status {process.returncode}; see its messages above")
+        return path
+
+    def _read(self, source: _Source) -> Iterator[Lattice | LatticeError]:
+        if source.table == "scp":
+            yield from self._read_script(source)
+            return
+        id = id_from_name(Path(source.name))
+        try:
+            with open_binary(source.path) as stream:
+                head = stream.read(HEAD_SIZE)
+                kind = detect(head)
+                is_archive = source.table == "ark" or (kind is None and is_archive_name(source.path))
+                if kind == "slf":
+                    yield from read_slf(head + stream.read(), source.name, id, self.options.node_times)
+                elif kind == "sphinx":
+                    yield read_sphinx(head + stream.read(), source.name, id)
+                elif not head.strip() and is_archive:
+                    log.warning("%s: holds no lattices", source.name)
+                elif kind == "kaldi" or (kind is None and is_archive and _begins_with_key(head)):
+                    stream.seek(0)
+                    text = (
+                        io.BytesIO(decode(stream.read(), source.name).encode()) if _is_foreign(head) else None
+                    )
+                    yield from self._archive(text or stream, source.name, source.near)
+                elif kind is None:
+                    cause = "is not a Kaldi, SLF, Sphinx or k2 lattice" if head.strip() else "is empty"
+                    yield LatticeError(id, f"{cause}; check the file", source.name)
+        except _SetupError:
+            raise
+        except InputError as error:
+            yield LatticeError(id, str(error))
+            return
+        if kind == "k2":
+            from lmrescore.lattice.k2_file import read_k2
+
+            yield from read_k2(source.path, self.options)
+
+    def _archive(self, stream: IO[bytes], name: str, near: Path | None) -> ArchiveReader:
+        try:
+            shift = self.options.frame_shift or (find_frame_shift(near) if near else KALDI_FRAME_SHIFT)
+            return ArchiveReader(stream, name, self.words(near, name), shift, self.options.aligned)
+        except InputError as error:
+            raise _SetupError(str(error)) from None
+
+    def _read_script(self, source: _Source) -> Iterator[Lattice | LatticeError]:
+        for target, group in groupby(_script_rows(source), key=lambda row: row[2]):
+            rows = deque(group)
+            try:
+                if target.endswith("|"):
+                    raise InputError(
+                        "is a command, which no data file may run; pipe lattice-copy's output instead"
+                    )
+                with open_binary(target) as stream:
+                    archive = self._archive(stream, target, Path(target))
+                    while rows:
+                        _, id, _, offset = rows[0]
+                        yield archive.read_at(offset, id)
+                        rows.popleft()
+            except _SetupError:
+                raise
+            except InputError as error:
+                for place, id, _, _ in rows:
+                    yield LatticeError(id, str(error), place)
+
+
+def _script_rows(source: _Source) -> Iterator[tuple[str, str, str, int]]:
+    """The place, id, file and offset on each line of a script file."""
+    for number, line in enumerate(decode(read_bytes(source.path), source.name).split("\n"), 1):
+        fields, place = line.strip().split(None, 1), f"{source.name}:{number}"
+        if len(fields) == 1:
+            raise InputError(f"{place}: has only one field; write `id file:offset`, or read it with ark:")
+        if fields:
+            yield place, fields[0], *split_offset(fields[1])
+
+
+def _begins_with_key(head: bytes) -> bool:
+    """Whether this can be a text archive whose first lattice is faulty."""
+    return len(head.lstrip().partition(b"\n")[0].split()) == 1 and b"\0" not in head
+
+
+def _is_foreign(head: bytes) -> bool:
+    """Whether this is text in UTF-16, or with an old Mac's line ends."""
+    return head.startswith((b"\xff\xfe", b"\xfe\xff")) or (b"\r" in head and not {0, 10}.intersection(head))
