@@ -72,12 +72,12 @@ def from_ngrams(words: tuple[str, ...], orders: Sequence[Ngrams], path: PathLike
 
 
 def from_levels(words: tuple[str, ...], levels: Sequence[Level], has_unk: bool = True) -> NgramLM:
-    """An n-gram becomes a state only if a longer one extends it or its back-off weight is not 0."""
+    """An n-gram becomes a state only if a longer one extends it, or a word after it pays a back-off."""
     sizes, backoffs, own_states = [np.array([len(words)])], [np.zeros(1)], []
     states = 1
     for level, above in zip(levels, levels[1:]):
         extensions = np.bincount(above.context, minlength=len(level.word))
-        is_state = (extensions > 0) | (level.backoff != 0)
+        is_state = (extensions > 0) | ((level.backoff != 0) & (level.word != EOS))
         own_states.append(np.where(is_state, states + np.cumsum(is_state) - 1, ROOT))
         sizes.append(extensions[is_state])
         backoffs.append(level.backoff[is_state])

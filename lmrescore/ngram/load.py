@@ -2,11 +2,31 @@
 
 from __future__ import annotations
 
+from lmrescore.errors import InputError
 from lmrescore.files import PathLike, read_bytes
+from lmrescore.lattice import openfst
 from lmrescore.lattice.lattice import Symbols
+from lmrescore.ngram import carpa
 from lmrescore.ngram.arpa import parse_arpa
+from lmrescore.ngram.gfst import parse_gfst
 from lmrescore.ngram.model import NgramLM
+
+_OTHER_FORMATS = {
+    b"mmap lm ": "KenLM's binary format; give the ARPA file that it was made from",
+    b"SRILM_BINARY_NGRAM": "SRILM's binary format; convert it with `ngram -lm FILE -order N -write-lm LM.arpa`",
+    b"Trie Language Model": "PocketSphinx's binary format; convert it with `pocketsphinx_lm_convert`",
+    b"\0B": "a Kaldi file, but not a G.carpa in today's format; make one with arpa-to-const-arpa",
+}
 
 
 def load_lm(path: PathLike, symbols: Symbols | None = None) -> NgramLM:
-    return parse_arpa(read_bytes(path), path)
+    """An ARPA file, or Kaldi's G.fst or G.carpa, told apart by content. `symbols` spell Kaldi's ids."""
+    data = read_bytes(path)
+    if data.startswith(openfst.MAGIC):
+        return parse_gfst(data, symbols, path)
+    if data.startswith(carpa.MAGIC):
+        return carpa.parse_carpa(data, symbols, path)
+    for magic, problem in _OTHER_FORMATS.items():
+        if data.startswith(magic):
+            raise InputError(f"{path}: {problem}")
+    return parse_arpa(data, path)

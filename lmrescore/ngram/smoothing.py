@@ -113,7 +113,7 @@ def _leaving_mass(counts: Counts, discounted: Floats, size: int) -> Floats:
     """Relative frequencies, with a context's total raised by whole counts until it leaves `LEAST_MASS`."""
     total = counts.total(counts.times)
     enough = np.ceil(counts.total(discounted) / (1 - LEAST_MASS))
-    total = np.where(counts.total(counts.times > 0) < size, np.maximum(total, enough), total)
+    total = np.where(counts.total(discounted > 0) < size, np.maximum(total, enough), total)
     return discounted / np.maximum(total, 1)[counts.context]
 
 
