@@ -134,14 +134,14 @@ def join_fsas(fsas: Sequence[Ints]) -> Ints:
     return np.concatenate([[len(fsas), 0], states, arcs, *(rows.ravel() for rows in fsas)]).astype(np.int32)
 
 
-def word_fsas(lattices: Sequence[Lattice], labels: Sequence[Ints]) -> dict[str, np.ndarray]:
-    """The `as_dict()` of an FsaVec with one arc for each of ours, whose words have these `labels`.
+def word_fsas(lattices: Sequence[Lattice]) -> dict[str, np.ndarray]:
+    """The `as_dict()` of an FsaVec with one arc for each of ours. The lattices share their word ids.
 
     Its `start_time` and `end_time` are NaN in a lattice that is not aligned.
     """
     fsas = []
-    for lattice, label in zip(lattices, labels):
-        closed = np.where(lattice.dst == lattice.num_states - 1, FINAL, label)
+    for lattice in lattices:
+        closed = np.where(lattice.dst == lattice.num_states - 1, FINAL, lattice.word)
         fsas.append(arc_rows(lattice.src, lattice.dst, closed, lattice.acoustic + lattice.lm))
 
     def joined(parts: list[np.ndarray], dtype: type) -> np.ndarray:

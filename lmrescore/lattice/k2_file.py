@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any
 
 import numpy as np
 
-from lmrescore.arrays import Ints, Seconds
+from lmrescore.arrays import Seconds
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike
 from lmrescore.lattice.detect import id_from_name
 from lmrescore.lattice.k2_arrays import split_fsas, word_fsas
 from lmrescore.lattice.k2_lattice import Converter, Table, as_symbols
-from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
+from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
 from lmrescore.lattice.nearby import find_words
 from lmrescore.lattice.options import ReadOptions
 from lmrescore.lattice.torch_file import HOW_TO_SAVE, read_torch, write_torch
+from lmrescore.lattice.write import WordIds, Write
 
 VERSION = 1
 """Of the attributes that we add to a file: `ids`, `word_list`, `start_time` and `end_time`."""
@@ -32,7 +34,7 @@ def read_k2(path: PathLike, options: ReadOptions) -> Iterator[Lattice | LatticeE
     try:
         entries = [(key, saved, split_fsas(saved, place)) for key, saved in _entries(Path(path))]
     except InputError as error:
-        yield LatticeError(id_from_name(Path(path)), str(error))
+        yield LatticeError(_name(path), str(error))
         return
     for key, attributes, fsas in entries:
         version = attributes.get("lmrescore_version", VERSION)
@@ -41,9 +43,7 @@ def read_k2(path: PathLike, options: ReadOptions) -> Iterator[Lattice | LatticeE
         ids = [key] if key is not None and len(fsas) == 1 else _ids(attributes, len(fsas), path, options)
         converter = _converter_for(attributes, options, Path(path))
         for id, fsa in zip(ids, fsas):
-            lattice = converter.lattice(fsa, id, place)
-            # The indices of k2's arcs mean nothing once the file is closed.
-            yield lattice if isinstance(lattice, LatticeError) else replace(lattice, alignment=None)
+            yield converter.lattice(fsa, id, place)
 
 
 def _entries(path: Path) -> list[tuple[str | None, dict[str, Any]]]:
@@ -60,16 +60,23 @@ def _strings(value: Any) -> list[str] | None:
     return value if isinstance(value, list) and all(isinstance(item, str) for item in value) else None
 
 
-def _ids(attributes: dict[str, Any], count: int, path: PathLike, options: ReadOptions) -> list[str]:
+def _name(path: PathLike) -> str:
+    return re.sub(r"(?<=.)\.(pt|pth|k2)$", "", id_from_name(Path(path)))
+
+
+def _ids(attributes: dict[str, Any], count: int, path: PathLike, options: ReadOptions) -> Sequence[str]:
     stored = _strings(attributes.get("ids"))
     if stored is not None and len(stored) == count:
         return stored
-    if attributes["arcs"].ndim == 2 or (count <= 1 and options.ids is None):
-        return [id_from_name(Path(path))]
-    if options.ids is not None and len(options.ids) >= count:
-        return list(options.ids)
-    given = "no ids" if options.ids is None else f"ids for {len(options.ids)}"
-    raise InputError(f"{path}: has {count} lattices and {given}; give --ids, or set `fsa.ids` before saving")
+    if options.ids is not None and len(options.ids) == count and attributes["arcs"].ndim == 1:
+        return options.ids
+    if count <= 1:
+        return [_name(path)]
+    given = "no ids" if options.ids is None else f"no ids, and the data have {len(options.ids)} segments"
+    raise InputError(
+        f"{path}: has {count} lattices but {given}; set `fsa.ids = [...]` before saving, "
+        "or give --data with one segment for each, in order"
+    )
 
 
 def _converter_for(attributes: dict[str, Any], options: ReadOptions, path: Path) -> Converter:
@@ -96,34 +103,11 @@ def _converter(
     return Converter(words, shift, tokens, lexicon)
 
 
-class WordIds:
-    """Numbers the words of lattices that have different tables: as `words` does, and then as they come."""
-
-    def __init__(self, words: Symbols | None = None) -> None:
-        self.words = list(words.words) if words else ["<eps>"]
-        self._ids = {word: id for id, word in enumerate(self.words)}
-
-    def labels(self, lattice: Lattice) -> Ints:
-        used, inverse = np.unique(lattice.word, return_inverse=True)
-        ids = [EPSILON if own == EPSILON else self._id(lattice.symbols.words[own]) for own in used.tolist()]
-        return np.array(ids, np.int32)[inverse]
-
-    def _id(self, word: str) -> int:
-        if word not in self._ids:
-            self._ids[word] = len(self.words)
-            self.words.append(word)
-        return self._ids[word]
-
-
 @contextmanager
-def k2_writer(path: PathLike, words: Symbols | None = None) -> Iterator[Callable[[Lattice], None]]:
-    """Write lattices as one FsaVec, with their ids in `ids` and the words of its labels in `word_list`.
-
-    The labels follow `words`, or else the first lattice's table.
-    """
+def k2_writer(path: PathLike, words: Symbols | None = None) -> Iterator[Write]:
+    """Write lattices as one FsaVec, with their ids in `ids` and the words of its labels in `word_list`."""
+    numbering = WordIds(words, may_grow=True)
     lattices: list[Lattice] = []
-    yield lambda lattice: lattices.append(replace(lattice, alignment=None))
-    numbering = WordIds(words or (lattices[0].symbols if lattices else None))
-    arrays = word_fsas(lattices, [numbering.labels(lattice) for lattice in lattices])
-    ids = [lattice.id for lattice in lattices]
-    write_torch(path, {**arrays, "ids": ids, "word_list": numbering.words, "lmrescore_version": VERSION})
+    yield lambda lattice: lattices.append(replace(lattice, word=numbering.of(lattice), alignment=None))
+    names = {"ids": [lattice.id for lattice in lattices], "word_list": list(numbering.symbols.words)}
+    write_torch(path, {**word_fsas(lattices), **names, "lmrescore_version": VERSION})
