@@ -19,19 +19,28 @@ class Interval(NamedTuple):
     high: float
 
 
-def paired_interval(baseline: ArrayLike, system: ArrayLike, sizes: ArrayLike) -> Interval:
+def paired_interval(
+    baseline: ArrayLike, system: ArrayLike, sizes: ArrayLike, system_sizes: ArrayLike | None = None
+) -> Interval:
     """`(sum(system) - sum(baseline)) / sum(sizes)`, with rows drawn again with replacement.
 
-    A row is a segment: its errors under each system and its reference words, say. The same rows, in any
-    order, give the same interval. Sizes that sum to 0 divide by 1.
+    A row is a segment: its errors under each system and its reference words, say. Where alternations give
+    the system other reference words, each rate has its own divisor. The same rows, in any order, give the
+    same interval. Sizes that sum to 0 divide by 1.
     """
-    change = np.asarray(system, np.float64) - np.asarray(baseline, np.float64)
-    size = np.asarray(sizes, np.float64)
-    if not len(change):
+    table = np.array([baseline, system, sizes, sizes if system_sizes is None else system_sizes], np.float64)
+    rows = table.shape[1]
+    if not rows:
         return Interval(0.0, 0.0, 0.0)
-    order = np.lexsort((size, change))
-    change, size = change[order], size[order]
+    table = table[:, np.lexsort(table)]
+    table[1] -= table[0]
     random = np.random.default_rng(_SEED)
-    draws = (random.integers(len(change), size=len(change)) for _ in range(RESAMPLES))
-    low, high = np.percentile([change[rows].sum() / (size[rows].sum() or 1) for rows in draws], [2.5, 97.5])
-    return Interval(float(change.sum() / (size.sum() or 1)), float(low), float(high))
+    draws = (np.bincount(random.integers(rows, size=rows), minlength=rows) for _ in range(RESAMPLES))
+    low, high = np.percentile([_difference(*(table @ drawn)) for drawn in draws], [2.5, 97.5])
+    return Interval(float(_difference(*table.sum(axis=1))), float(low), float(high))
+
+
+def _difference(baseline: float, change: float, size: float, system_size: float) -> float:
+    """Written so that with equal sizes the second term is exactly 0."""
+    size, system_size = size or 1, system_size or 1
+    return change / system_size + baseline * (1 / system_size - 1 / size)

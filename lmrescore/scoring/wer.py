@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -39,14 +39,18 @@ class ErrorCounts:
     def __radd__(self, other: int) -> ErrorCounts:
         return self if other == 0 else NotImplemented
 
+    def as_data(self) -> dict[str, float]:
+        """For JSON, with the rate as a percentage."""
+        return {"wer": 100 * self.rate, "errors": self.errors, **asdict(self)}
+
     def kaldi_line(self) -> str:
         return (
-            f"%WER {kaldi_percent(self.errors, self.words)} [ {self.errors} / {self.words}, "
+            f"%WER {_percent(self.errors, self.words)} [ {self.errors} / {self.words}, "
             f"{self.insertions} ins, {self.deletions} del, {self.substitutions} sub ]"
         )
 
 
-def kaldi_percent(part: int, whole: int) -> str:
+def _percent(part: int, whole: int) -> str:
     """Kaldi rounds to single precision first, which decides the last digit of a figure such as 0.075."""
     return f"{float(np.float32(100 * part / max(whole, 1))):.2f}"
 
@@ -61,7 +65,7 @@ def kaldi_report(per_segment: Mapping[str, ErrorCounts], absent: int = 0) -> str
     wrong = sum(counts.errors > 0 for counts in per_segment.values())
     return (
         f"{total(per_segment.values()).kaldi_line()}{' [PARTIAL]' if absent else ''}\n"
-        f"%SER {kaldi_percent(wrong, segments)} [ {wrong} / {segments} ]\n"
+        f"%SER {_percent(wrong, segments)} [ {wrong} / {segments} ]\n"
         f"Scored {segments} sentences, {absent} not present in hyp.\n"
     )
 

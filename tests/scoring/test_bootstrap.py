@@ -19,3 +19,7 @@ def test_agrees_with_the_normal_interval_of_a_ratio_in_any_order():
 def test_equal_systems_and_empty_input_give_zero():
     assert paired_interval([3, 0, 9], [3, 0, 9], [5, 0, 9]) == (0, 0, 0)
     assert paired_interval([], [], []) == (0, 0, 0)
+
+
+def test_each_system_can_have_its_own_reference_words():
+    assert paired_interval([2, 2], [2, 2], [10, 10], [8, 8]) == pytest.approx([2 / 8 - 2 / 10] * 3)

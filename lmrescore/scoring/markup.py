@@ -1,0 +1,86 @@
+"""NIST's alternations, such as `{ um / uh / @ }`, and the word networks that they stand for."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Union
+
+import numpy as np
+
+from lmrescore.arrays import Ints
+from lmrescore.errors import InputError
+
+NO_WORD = "@"
+MAX_NESTING = 50
+
+
+@dataclass(frozen=True)
+class Alternation:
+    """Any one of `choices` may stand here."""
+
+    choices: tuple[Sequence[Item], ...]
+
+
+Item = Union[str, Alternation, None]
+"""A word, a choice of wordings, or NIST's mark for no word."""
+
+_OUTSIDE = re.compile(r"\{|\S+")
+_INSIDE = re.compile(r"[{}/]|[^\s{}/]+")
+
+
+def parse_markup(text: str, place: str) -> list[Item]:
+    """The items of a line. Outside braces, `/` and `}` are letters, as they are to sclite."""
+    line: list[Item] = []
+    unclosed = [[line]]
+    position = 0
+    while match := (_INSIDE if len(unclosed) > 1 else _OUTSIDE).search(text, position):
+        token, position = match.group(), match.end()
+        if token == "{":
+            unclosed.append([[]])
+            if len(unclosed) > MAX_NESTING:
+                raise InputError(f"{place}: braces are nested over {MAX_NESTING} deep; flatten them")
+        elif token == "/" and len(unclosed) > 1:
+            unclosed[-1].append([])
+        elif token == "}" and len(unclosed) > 1:
+            choices = tuple(choice for choice in unclosed.pop() if choice)
+            unclosed[-1][-1].append(Alternation(choices) if choices else None)
+        else:
+            unclosed[-1][-1].append(None if token == NO_WORD else token)
+    if len(unclosed) > 1:
+        raise InputError(f"{place}: a '{{' is never closed; write an alternation as {{ um / uh / @ }}")
+    return line
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Arcs in an order in which they can be read. Arc 0 is the start, and has no word.
+
+    Arc `a` can follow the arcs `before[offsets[a] : offsets[a + 1]]`. The last such row holds the arcs
+    that can end the line.
+    """
+
+    words: list[str | None]
+    before: Ints
+    offsets: Ints
+
+    @classmethod
+    def from_items(cls, line: Sequence[Item]) -> Network:
+        words: list[str | None] = [None]
+        before: list[int] = []
+        offsets = [0, 0]
+
+        def add(items: Sequence[Item], ends: list[int]) -> list[int]:
+            for item in items:
+                if isinstance(item, Alternation):
+                    ends = [end for choice in item.choices for end in add(choice, ends)]
+                else:
+                    before.extend(ends)
+                    offsets.append(len(before))
+                    ends = [len(words)]
+                    words.append(item)
+            return ends
+
+        before.extend(add(line, [0]))
+        return cls(words, np.array(before, np.int32), np.array([*offsets, len(before)], np.int32))
