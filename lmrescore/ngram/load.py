@@ -13,7 +13,7 @@ from lmrescore.ngram.model import NgramLM
 
 _OTHER_FORMATS = {
     b"mmap lm ": "KenLM's binary format; give the ARPA file that it was made from",
-    b"SRILM_BINARY_NGRAM": "SRILM's binary format; convert it with `ngram -lm FILE -order N -write-lm LM.arpa`",
+    b"SRILM_BINARY_NGRAM": "SRILM's binary format; convert it with `ngram -order N -lm FILE -write-lm OUT`",
     b"Trie Language Model": "PocketSphinx's binary format; convert it with `pocketsphinx_lm_convert`",
     b"\0B": "a Kaldi file, but not a G.carpa in today's format; make one with arpa-to-const-arpa",
 }
