@@ -19,3 +19,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, keep the result on disk, and run it without the GIL."""
     return numba.njit(cache=True, nogil=True)(function)
+
+
+def inlined(function: _Function) -> _Function:
+    """A small function of kernels' inner loops, compiled into each caller."""
+    return numba.njit(cache=True, nogil=True, inline="always")(function)

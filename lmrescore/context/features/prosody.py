@@ -1,0 +1,45 @@
+"""The sound just before the onset (section 6), and low-pitch regions (section 5.2)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lmrescore.arrays import Floats, Ints
+from lmrescore.context.feature import Buckets, feature
+from lmrescore.context.history import HORIZON
+from lmrescore.context.moments import Moments
+
+
+@feature(Buckets.classes("none", "slow", "middling", "fast"), audio=True)
+def acoustic_rate(moments: Moments) -> Ints:
+    return moments.scene.own.windows.rate_class(moments.onset)
+
+
+@feature(Buckets.classes("silent", "quiet", "moderate", "loud"), audio=True)
+def volume(moments: Moments) -> Ints:
+    return moments.scene.own.windows.volume_class(moments.onset)
+
+
+@feature(Buckets.classes("no pitch", "low", "medium", "high"), audio=True)
+def pitch_height(moments: Moments) -> Ints:
+    return moments.scene.own.windows.pitch_height_class(moments.onset)
+
+
+@feature(Buckets.classes("no pitch", "narrow", "moderate", "wide"), audio=True)
+def pitch_range(moments: Moments) -> Ints:
+    return moments.scene.own.windows.pitch_range_class(moments.onset)
+
+
+@feature(audio=True)
+def time_since_own_low_pitch(moments: Moments) -> Floats:
+    return np.minimum(moments.scene.own.windows.since_low_pitch(moments.onset), HORIZON)
+
+
+@feature(audio=True)
+def time_since_other_low_pitch(moments: Moments) -> Floats:
+    """Another side that is known only by its words has no low-pitch regions."""
+    since = np.full(len(moments), np.nan)
+    for voice in moments.scene.others:
+        if voice.audio is not None:
+            since = np.fmin(since, voice.windows.since_low_pitch(moments.onset))
+    return np.minimum(since, HORIZON)

@@ -1,0 +1,146 @@
+"""What a hypothesis remembers of its own words: a row of numbers, advanced a word at a time.
+
+Transcripts and lattices both go through `advance`. A lattice is expanded until each state has one row,
+so a row holds only what some feature has asked for.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lmrescore.arrays import Bools, Floats, Ints, Seconds, inlined, kernel
+from lmrescore.context.lexicon import Lexicon
+from lmrescore.ngram.model import BOS, EOS
+
+HORIZON: Seconds = 9.5
+"""Times since an event are clipped here, where the paper's last bucket begins."""
+LONG_AGO, NEVER = -1e6, -2e6
+"""The times of an event beyond the horizon, and of one that has not happened."""
+
+LAST_END, UTTERANCE_START, POSITION, _FIXED = range(4)
+LAST_POSITION = 24
+
+
+class Event(NamedTuple):
+    """The "onset" or the "end" of a word of one of the lexicon's kinds."""
+
+    kind: str
+    edge: str
+
+
+@dataclass(frozen=True)
+class Memory:
+    """What a feature needs to know of the speaker's earlier words. Each item enlarges lattices."""
+
+    pause: bool = False
+    """When the last word ended."""
+    utterance: bool = False
+    """When the utterance began."""
+    position: bool = False
+    """How many words the utterance has had."""
+    words: int = 0
+    durations: int = 0
+    gaps: int = 0
+    """Of the last words, this many each: their ids, their lengths, and the pauses before them."""
+    events: frozenset[Event] = frozenset()
+
+    def __or__(self, other: Memory) -> Memory:
+        return Memory(
+            self.pause or other.pause,
+            self.utterance or other.utterance,
+            self.position or other.position,
+            max(self.words, other.words),
+            max(self.durations, other.durations),
+            max(self.gaps, other.gaps),
+            self.events | other.events,
+        )
+
+    @property
+    def keeps_end(self) -> bool:
+        return self.pause or self.utterance or self.position or self.gaps > 0
+
+
+class Layout(NamedTuple):
+    """A `Memory` for kernels. After the fixed columns, each group runs from its offset to the next."""
+
+    utterance_pause: Seconds
+    keeps_end: bool
+    utterance: bool
+    position: bool
+    words: int
+    durations: int
+    gaps: int
+    events: int
+    width: int
+    triggers: Bools
+    """[events, word ids]: the words that set each event."""
+    at_end: Bools
+
+    @classmethod
+    def of(cls, memory: Memory, lexicon: Lexicon, utterance_pause: Seconds) -> Layout:
+        events = sorted(memory.events)
+        offsets = np.cumsum([_FIXED, memory.words, memory.durations, memory.gaps, len(events)]).tolist()
+        triggers = np.array([lexicon.kinds[event.kind] for event in events], bool).reshape(-1, len(lexicon))
+        at_end = np.array([event.edge == "end" for event in events], bool)
+        flags = memory.keeps_end, memory.utterance, memory.position
+        return cls._make((float(utterance_pause), *flags, *offsets, triggers, at_end))
+
+
+@kernel
+def _microseconds(seconds: Seconds) -> Seconds:
+    """Rounded, so that a pause of 0.05 s is the same number wherever in the recording it falls."""
+    return np.rint(seconds * 1e6) / 1e6
+
+
+@inlined
+def advance(layout: Layout, rows: Floats, at: int, word: int, start: Seconds, end: Seconds) -> None:
+    """Update the row that begins at `rows[at]` for one more word."""
+    gap = min(max(_microseconds(start - rows[at + LAST_END]), 0.0), HORIZON)
+    begins = gap >= layout.utterance_pause
+    if layout.keeps_end:
+        rows[at + LAST_END] = end
+    if layout.utterance:
+        rows[at + UTTERANCE_START] = _faded(start if begins else rows[at + UTTERANCE_START], end)
+    if layout.position:
+        rows[at + POSITION] = 1 if begins else min(rows[at + POSITION] + 1, LAST_POSITION)
+    for column in range(layout.events - 1, layout.words, -1):
+        rows[at + column] = rows[at + column - 1]
+    if layout.words < layout.durations:
+        rows[at + layout.words] = word
+    if layout.durations < layout.gaps:
+        rows[at + layout.durations] = _microseconds(end - start)
+    if layout.gaps < layout.events:
+        rows[at + layout.gaps] = gap
+    for event in range(layout.width - layout.events):
+        column = at + layout.events + event
+        if layout.triggers[event, word]:
+            rows[column] = end if layout.at_end[event] else start
+        rows[column] = _faded(rows[column], end)
+
+
+@kernel
+def _faded(time: Seconds, now: Seconds) -> Seconds:
+    """Hypotheses that differ only beyond the horizon become equal again."""
+    return LONG_AGO if time != NEVER and now - time > HORIZON else time
+
+
+def trace(layout: Layout, words: Ints, start: Floats, end: Floats) -> Floats:
+    """[words + 1, width]: the row before each word, and after the last. `EOS` changes nothing."""
+    rows = np.full((len(words) + 1, layout.width), NEVER)
+    rows[0, POSITION] = 0
+    rows[0, layout.words : layout.durations] = BOS
+    _trace(layout, rows.reshape(-1), words, start, end)
+    return rows
+
+
+@kernel
+def _trace(layout: Layout, rows: Floats, words: Ints, start: Floats, end: Floats) -> None:
+    for i, word in enumerate(words):
+        at = (i + 1) * layout.width
+        for column in range(at, at + layout.width):
+            rows[column] = rows[column - layout.width]
+        if word != EOS:
+            advance(layout, rows, at, word, start[i], end[i])
