@@ -1,0 +1,49 @@
+"""Train a model's sources on timed transcripts, and weight them on dev.
+
+Without --arpa, a trigram of the 5,000 commonest words is estimated, on sentences cut at pauses.
+With it, the model keeps that LM and its vocabulary, and each segment is a sentence.
+
+example:
+  lmrescore train train.jsonl.gz --dev dev.jsonl.gz --config conf/paper-transcript.yaml --out timing.model
+"""
+
+from __future__ import annotations
+
+import argparse
+
+from lmrescore.cli.rescoring_options import add_commands_argument
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("cuts", metavar="CUTS", help="the training conversations, from `lmrescore prepare`")
+    parser.add_argument("--dev", required=True, metavar="CUTS", help="other conversations, for the weights")
+    parser.add_argument("--config", required=True, metavar="YAML")
+    parser.add_argument("--out", required=True, metavar="MODEL")
+    parser.add_argument("--arpa", metavar="LM", help="the n-gram that the factors multiply")
+    parser.add_argument(
+        "--factors-only",
+        action="store_true",
+        help="leave the n-gram out of the model, which then adds to --arpa or to a lattice's own scores",
+    )
+    add_commands_argument(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from dataclasses import replace
+
+    from lmrescore.corpus.timed import load_timed
+    from lmrescore.model.config import read_config
+    from lmrescore.model.train import train
+    from lmrescore.ngram.load import load_lm
+    from lmrescore.scoring.comparison import aligned
+    from lmrescore.scoring.perplexity import perplexity
+
+    config = read_config(args.config)
+    dev, conversations = (load_timed(path, args.allow_commands) for path in (args.dev, args.cuts))
+    model = train(conversations, dev, config, load_lm(args.arpa) if args.arpa else None)
+    measured = perplexity(model, dev)
+    notes = {"dev_perplexity": measured.to_dict()}
+    replace(model, notes=notes, lm=None if args.factors_only else model.lm).save(args.out)
+    print(aligned([["source", "k"], *([name, f"{k:.3f}"] for name, k in model.k.items())]))
+    print(f"Dev {measured.headline()}")
+    return 0

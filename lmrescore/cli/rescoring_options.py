@@ -1,0 +1,100 @@
+"""The arguments that commands which rescore have in common, and the objects that they name."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from typing import TYPE_CHECKING, Any
+
+from lmrescore.cli.lattice_options import add_lattice_arguments, open_lattices
+
+if TYPE_CHECKING:
+    from lmrescore.corpus.conversation import Conversation
+    from lmrescore.lattice.read import Lattices
+    from lmrescore.search.passes import Passes
+
+
+def add_rescoring_arguments(parser: argparse.ArgumentParser, tuning: bool = False) -> None:
+    add_lattice_arguments(parser)
+    parser.add_argument("--model", required=tuning, help="a trained model")
+    parser.add_argument(
+        "--data", required=tuning, metavar="DIR|CUTS", help="places each lattice in its conversation"
+    )
+    parser.add_argument("--arpa", metavar="LM", help="the n-gram to rescore with, in place of the model's")
+    parser.add_argument(
+        "--old-arpa",
+        metavar="LM",
+        help="the first pass's LM (ARPA, G.fst or G.carpa): only its score is replaced",
+    )
+    parser.add_argument("--context", metavar="CTM", help="first-pass words, if the lattices do not hold all")
+    parser.add_argument(
+        "--max-arcs",
+        type=positive_integer,
+        metavar="N",
+        help="prune a lattice that expands past this (5 million)",
+    )
+    parser.add_argument("--jobs", type=positive_integer, default=1, metavar="N")
+    add_commands_argument(parser)
+
+
+def add_weight_arguments(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--lm-weight", type=float, metavar="W", help="default: the model's, or 10")
+    parser.add_argument("--word-penalty", type=float, metavar="P", help="default: the model's, or 0")
+    add_source_weight_argument(parser)
+
+
+def add_source_weight_argument(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--weight",
+        type=_source_weight,
+        action="append",
+        default=[],
+        metavar="SOURCE=K",
+        help="another weight for one of the model's sources; may be repeated",
+    )
+
+
+def add_commands_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--allow-commands", action="store_true", help="run the commands in wav.scp or the cuts, to get audio"
+    )
+
+
+def open_rescoring(args: argparse.Namespace, **options: Any) -> tuple[Passes, Lattices, list[Conversation]]:
+    """The passes that `args` and these further options of `Rescorer` set up, the lattices, and the data."""
+    from lmrescore.api import Rescorer
+    from lmrescore.corpus.load import load_corpus
+
+    if args.max_arcs:
+        options["max_arcs"] = args.max_arcs
+    if "weight" in args:
+        options |= {
+            "lm_weight": args.lm_weight,
+            "word_penalty": args.word_penalty,
+            "weights": dict(args.weight),
+        }
+    conversations = load_corpus(args.data, args.allow_commands) if args.data else []
+    segments = [segment.id for c in conversations for side in c.sides for segment in side.segments]
+    lattices = open_lattices(args, segments if args.data else None)
+    rescorer = Rescorer(
+        args.model, arpa=args.arpa, old_arpa=args.old_arpa, words=args.words, context=args.context, **options
+    )
+    if args.data:
+        rescorer.place(conversations)
+    return rescorer.passes, lattices, conversations
+
+
+def positive_integer(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def _source_weight(text: str) -> tuple[str, float]:
+    name, _, number = text.rpartition("=")
+    try:
+        if name and math.isfinite(float(number)):
+            return name, float(number)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a weight; write it as in duration_rate=0.5")

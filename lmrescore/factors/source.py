@@ -1,0 +1,111 @@
+"""The interface of a knowledge source, which gives each word hypothesis one log factor, ln S."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import or_
+from typing import Any, ClassVar
+
+from lmrescore.archive import Arrays
+from lmrescore.arrays import Floats
+from lmrescore.context.history import Memory
+from lmrescore.context.lexicon import Lexicon
+from lmrescore.context.moments import Candidates, Moments
+from lmrescore.context.support import Support
+from lmrescore.context.transcript import Sentences, Transcript, transcripts
+from lmrescore.corpus.conversation import Conversation
+from lmrescore.errors import InputError, suggestion
+
+_PACKAGES = ("lmrescore.factors", "lmrescore.discourse")
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """What a source may learn from. It may use `dev` to stop or to set a few constants."""
+
+    train: Sequence[Conversation]
+    dev: Sequence[Conversation]
+    support: Support
+    sentences: Sentences
+    smoothing: str
+    """Of the n-gram, for sources that estimate it again on part of `train`."""
+
+    @property
+    def lexicon(self) -> Lexicon:
+        return self.support.lexicon
+
+    def transcripts(self, conversations: Iterable[Conversation], memory: Memory) -> Iterator[Transcript]:
+        return transcripts(conversations, self.support, self.sentences, memory)
+
+
+class CannotLearn(InputError):
+    """The cuts lack what this source learns from. Training says so, and goes on without it."""
+
+
+class Source(ABC):
+    """A source of kind `k` is the class named `SOURCE` in the module `k` of `factors` or `discourse`.
+
+    It is made from its options and from the arrays that `fit` returned, which are all that a model stores.
+    """
+
+    Options: ClassVar[type[Any]]
+    """A dataclass of the keys that a config may give."""
+
+    memory = Memory()
+    causal = True
+    """Whether it sees only what has ended by the word's onset."""
+
+    def __init__(self, options: Any, lexicon: Lexicon, arrays: Arrays) -> None:
+        self.options = options
+        self.lexicon = lexicon
+        self.arrays = arrays
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, options: Any, training: Training) -> Arrays: ...
+
+    @abstractmethod
+    def score(self, candidates: Candidates) -> Floats:
+        """ln S of each candidate, at weight 1."""
+
+
+class Predictor(Source):
+    """A source that can score every word at a moment, so that it can be normalised and has a perplexity."""
+
+    @abstractmethod
+    def score_all(self, moments: Moments, backoff: Floats) -> Floats:
+        """[moments, lexicon ids]: ln S as float32, given P_backoff in the same shape.
+
+        Columns of zeros may be left off the end.
+        """
+
+
+def joint_memory(users: Iterable[Any]) -> Memory:
+    """What these sources or features need between them."""
+    return reduce(or_, (user.memory for user in users), Memory())
+
+
+def source_class(kind: str) -> type[Source]:
+    modules = {
+        module.name: f"{package}.{module.name}"
+        for package in _PACKAGES
+        if (spec := importlib.util.find_spec(package))
+        for module in pkgutil.iter_modules(spec.submodule_search_locations)
+    }
+    if kind in modules and (found := _source_in(modules[kind])):
+        return found
+    kinds = [name for name, module in modules.items() if _source_in(module)]
+    raise InputError(f"no kind of source is named {kind!r}; {suggestion(kind, kinds)}")
+
+
+def _source_in(module: str) -> type[Source] | None:
+    try:
+        return getattr(importlib.import_module(module), "SOURCE", None)
+    except ImportError:  # A module that only training needs, with its optional dependency absent.
+        return None

@@ -1,0 +1,1 @@
+"""A model: its config, its training and its file."""

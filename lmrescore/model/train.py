@@ -1,0 +1,77 @@
+"""Training: the n-gram, the lexicon, each source, and then the sources' weights on dev."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from lmrescore.context.lexicon import Lexicon
+from lmrescore.context.support import Support
+from lmrescore.context.transcript import Sentences
+from lmrescore.corpus.conversation import Conversation
+from lmrescore.errors import InputError
+from lmrescore.factors.likelihood import likeliest_weights
+from lmrescore.factors.source import CannotLearn, Predictor, Source, Training, joint_memory, source_class
+from lmrescore.model.config import Config, Settings
+from lmrescore.model.model import Model, Weights
+from lmrescore.ngram.estimate import commonest, estimate
+from lmrescore.ngram.model import NgramLM
+
+log = logging.getLogger(__name__)
+
+UNTUNED_WEIGHT = 0.3
+"""Of a source that has no perplexity, until it is tuned on lattices."""
+
+
+def train(
+    conversations: Sequence[Conversation],
+    dev: Sequence[Conversation],
+    config: Config,
+    lm: NgramLM | None = None,
+) -> Model:
+    """With no `lm`, one is estimated on sentences cut at pauses; with one, each segment is a sentence."""
+    training = prepare_training(conversations, dev, config.settings, lm)
+    sources = {}
+    for name, wanted in config.sources.items():
+        log.info("Training %s", name)
+        kind = source_class(wanted.kind)
+        try:
+            sources[name] = kind(wanted.options, training.lexicon, kind.fit(wanted.options, training))
+        except CannotLearn as reason:
+            log.warning("Leaving out %s: %s", name, reason)
+    return assemble(training, replace(config, sources={n: config.sources[n] for n in sources}), sources)
+
+
+def prepare_training(
+    conversations: Sequence[Conversation], dev: Sequence[Conversation], settings: Settings, lm: NgramLM | None
+) -> Training:
+    if shared := sorted({c.id for c in conversations} & {c.id for c in dev}):
+        log.warning(
+            "%d dev conversations, such as %s, are also trained on: weights will be too high",
+            len(shared),
+            shared[0],
+        )
+    sentences = Sentences(lm is None, settings.utterance_pause)
+    if lm is None:
+        texts = list(sentences.texts(conversations))
+        vocabulary = commonest(texts, settings.ngram.vocabulary)
+        lm = estimate(texts, settings.ngram.order, settings.ngram.smoothing, vocabulary)
+    speech = (side.words for conversation in conversations for side in conversation.sides)
+    lexicon = Lexicon.learn(speech, lm.words, settings.lexicon, settings.fillers, settings.backchannels)
+    support = Support(lm, lexicon)
+    if not any(support.speller.ids(side.words.text).any() for c in dev for side in c.sides):
+        raise InputError("the n-gram knows none of the dev words; give dev cuts and an LM of one language")
+    return Training(conversations, dev, support, sentences, settings.ngram.smoothing)
+
+
+def assemble(training: Training, config: Config, sources: Mapping[str, Source]) -> Model:
+    """The model of these trained sources. Causal ones are weighted first, so that none leans on look-ahead."""
+    k = {name: wanted.weight for name, wanted in config.sources.items() if wanted.weight is not None}
+    predictors = {name: source for name, source in sources.items() if isinstance(source, Predictor)}
+    dev = list(training.transcripts(training.dev, joint_memory(predictors.values())))
+    for group in ({name: source for name, source in predictors.items() if source.causal}, predictors):
+        k |= likeliest_weights(training.support, group, k, dev)
+    k = {name: k.get(name, UNTUNED_WEIGHT) for name in sources}
+    lm = training.support.lm
+    return Model(config, training.lexicon, lm, training.sentences, sources, k, Weights(factors=k), Weights())

@@ -1,0 +1,64 @@
+"""A baseline against a system on the same references: WER with its interval, beside perplexity."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from lmrescore.scoring.bootstrap import Interval, paired_interval
+from lmrescore.scoring.perplexity import Perplexity
+from lmrescore.scoring.wer import ErrorCounts, score, total
+
+Texts = Mapping[str, Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    baseline: ErrorCounts
+    system: ErrorCounts
+    change: Interval
+    """In points of WER, with the 95% paired bootstrap interval over segments."""
+
+    @classmethod
+    def of(cls, references: Texts, baseline: Texts, system: Texts) -> Comparison:
+        before, after = (list(score(references, texts).values()) for texts in (baseline, system))
+        change = paired_interval(
+            [c.errors for c in before], [c.errors for c in after], [c.words for c in after]
+        )
+        return cls(total(before), total(after), Interval(*(100 * value for value in change)))
+
+    def to_dict(self) -> dict[str, Any]:
+        def counts(errors: ErrorCounts) -> dict[str, float]:
+            return {"wer": 100 * errors.rate, "errors": errors.errors, **asdict(errors)}
+
+        return {
+            "baseline": counts(self.baseline),
+            "system": counts(self.system),
+            "change": self.change._asdict(),
+        }
+
+    def table(self, perplexity: Perplexity | None = None) -> str:
+        rows = [["", "WER", "errors", "ins", "del", "sub"]]
+        for name, c in (("baseline", self.baseline), ("rescored", self.system)):
+            counts = (c.errors, c.insertions, c.deletions, c.substitutions)
+            rows.append([name, f"{100 * c.rate:.2f}", *map(str, counts)])
+        rows.append(
+            ["change", f"{self.change.value:+.2f}", f"{self.system.errors - self.baseline.errors:+d}"]
+        )
+        rows.append(["95% interval", f"{self.change.low:+.2f} to {self.change.high:+.2f}", ""])
+        rows[3:] = [[*row, "", "", ""] for row in rows[3:]]
+        if perplexity is not None:
+            p = perplexity
+            change = f"{p.change:+.1f}%", f"{p.change_low:+.1f}% to {p.change_high:+.1f}%"
+            for row, cell in zip(rows, ("perplexity", f"{p.baseline:.2f}", f"{p.perplexity:.2f}", *change)):
+                row.append(cell)
+        return aligned(rows)
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> str:
+    """A plain table: the first column to the left, the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
+    )

@@ -1,0 +1,124 @@
+"""Perplexity of the n-gram and of P_n, both normalised over the same words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from lmrescore.arrays import Floats
+from lmrescore.context.support import Support
+from lmrescore.context.transcript import Transcript, transcripts
+from lmrescore.corpus.conversation import Conversation
+from lmrescore.errors import InputError
+from lmrescore.factors.normaliser import log_normalisers
+from lmrescore.factors.source import Predictor, joint_memory
+from lmrescore.model.model import Model
+from lmrescore.ngram.model import EOS, UNK, NgramLM
+from lmrescore.scoring.bootstrap import paired_interval
+
+
+@dataclass(frozen=True)
+class Perplexity:
+    """`</s>` and unknown words are not predicted, and only causal sources count, unless a field says so."""
+
+    baseline: float
+    perplexity: float
+    change: float
+    change_low: float
+    change_high: float
+    """Per cent, from the baseline, with its 95% paired bootstrap interval over sentences."""
+    words: int
+    oov: int
+    sentences: int
+    srilm_baseline: float
+    """The n-gram's perplexity as SRILM's `ngram -ppl` gives it: `</s>` predicted, nothing renormalised."""
+    gap_mean: float
+    gap_rms: float
+    """Of ln (sum of P_bs / sum of P_backoff): how far rescoring's P_bs is from being normalised."""
+    look_ahead: float | None
+    """With the sources that look ahead too, if there are any. It is no measure of prediction."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def headline(self) -> str:
+        return (
+            f"perplexity {self.perplexity:.2f} against the baseline's {self.baseline:.2f}: {self.change:+.2f}% "
+            f"(95% interval {self.change_low:+.2f}% to {self.change_high:+.2f}%)"
+        )
+
+
+@dataclass(frozen=True)
+class WordScores:
+    """Natural logs for the predicted words of one transcript."""
+
+    baseline: Floats
+    p_n: Floats
+    gap: Floats
+
+
+def word_scores(
+    transcript: Transcript, support: Support, sources: Mapping[str, Predictor], k: Mapping[str, float]
+) -> WordScores:
+    """Equation 5 for each predicted word, beside the n-gram normalised over the same words."""
+    rows, candidates = np.flatnonzero(transcript.predicted), transcript.candidates
+    weights = [k[name] for name in sources]
+    moments, states = candidates.moments.select(rows), transcript.lm_state[rows]
+    log_z_baseline, log_z = log_normalisers(support, list(sources.values()), weights, moments, states)
+    p_bs = candidates.backoff + sum(k[name] * source.score(candidates) for name, source in sources.items())
+    return WordScores(candidates.backoff[rows] - log_z_baseline, p_bs[rows] - log_z, log_z - log_z_baseline)
+
+
+def perplexity(model: Model, conversations: Iterable[Conversation], lm: NgramLM | None = None) -> Perplexity:
+    """Of the conversations' timed words, with the model's own n-gram unless `lm` is given."""
+    lm = lm or model.lm
+    if lm is None:
+        raise InputError("the model holds factors and no n-gram; give one with --arpa")
+    support = Support(lm, model.lexicon)
+    active = {name: s for name, s in model.sources.items() if isinstance(s, Predictor) and model.k[name]}
+    causal = {name: source for name, source in active.items() if source.causal}
+
+    scores, ahead, tokens, backoff = [], [], [], []
+    for transcript in transcripts(conversations, support, model.sentences, joint_memory(active.values())):
+        scores.append(word_scores(transcript, support, causal, model.k))
+        if active != causal:
+            ahead.append(word_scores(transcript, support, active, model.k).p_n)
+        tokens.append(transcript.lm_word)
+        backoff.append(transcript.candidates.backoff[transcript.lm_word != UNK])
+    if not any(len(score.p_n) for score in scores):
+        raise InputError(
+            "the cuts have no timed word that the n-gram knows; make them with `lmrescore prepare`"
+        )
+
+    token = np.concatenate(tokens)
+    sentence = np.cumsum(token == EOS)[token > EOS]
+    baseline, p_n, gap = (
+        np.concatenate([getattr(s, name) for s in scores]) for name in ("baseline", "p_n", "gap")
+    )
+    interval = paired_interval(
+        np.bincount(sentence, -baseline), np.bincount(sentence, -p_n), np.bincount(sentence)
+    )
+    change, low, high = (
+        100 * float(np.expm1(nats)) for nats in (interval.value, interval.low, interval.high)
+    )
+    return Perplexity(
+        baseline=_per_word(baseline),
+        perplexity=_per_word(p_n),
+        change=change,
+        change_low=low,
+        change_high=high,
+        words=len(p_n),
+        oov=int((token == UNK).sum()),
+        sentences=int((token == EOS).sum()),
+        srilm_baseline=_per_word(np.concatenate(backoff)),
+        gap_mean=float(gap.mean()),
+        gap_rms=float(np.sqrt(np.mean(gap**2))),
+        look_ahead=_per_word(np.concatenate(ahead)) if ahead else None,
+    )
+
+
+def _per_word(log_probabilities: Floats) -> float:
+    return float(np.exp(-log_probabilities.mean()))
