@@ -29,7 +29,9 @@ def through(lattice: Lattice, scores: Floats, summed: bool = False) -> Floats:
     return before[lattice.src] + scores + after[lattice.dst] - after[0]
 
 
-def pruned(lattice: Lattice, scores: Floats, beam: float, max_arcs: int | None = None) -> tuple[Lattice, Ints]:
+def pruned(
+    lattice: Lattice, scores: Floats, beam: float, max_arcs: int | None = None
+) -> tuple[Lattice, Ints]:
     """The paths within `beam` of the best, and which of the lattice's arcs they use.
 
     The beam narrows until about `max_arcs` are left. The best path always is.

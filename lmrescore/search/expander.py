@@ -1,0 +1,184 @@
+"""From a lattice to its expansion: the LMs first, then the history that the model's sources need."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Callable
+
+import numpy as np
+
+from lmrescore.arrays import Floats, Ints, Seconds
+from lmrescore.context.history import Layout, Memory, trace
+from lmrescore.context.lexicon import Lexicon
+from lmrescore.context.moments import Candidates, Moments
+from lmrescore.context.scene import Scene
+from lmrescore.context.support import Speller, Support
+from lmrescore.errors import InputError
+from lmrescore.factors.normaliser import log_normalisers
+from lmrescore.factors.source import Predictor, Source, joint_memory
+from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
+from lmrescore.model.model import Model, Weights
+from lmrescore.ngram.model import EOS, UNK, NgramLM
+from lmrescore.search.expand import NO_WORD, Expanded, arc_words, by_history, by_ngram
+from lmrescore.search.expansion import Expansion
+
+MAX_ARCS = 5_000_000
+_MOMENTS_AT_ONCE = 1 << 14
+
+
+@dataclass(frozen=True, eq=False)
+class Expander:
+    """`lm` replaces a lattice's own LM score; with `old_lm`, it replaces only that LM's part of it."""
+
+    model: Model | None = None
+    lm: NgramLM | None = None
+    old_lm: NgramLM | None = None
+    max_arcs: int = MAX_ARCS
+
+    def __post_init__(self) -> None:
+        if self.old_lm is not None and self.lm is None:
+            raise InputError("--old-arpa takes an LM away and none is put in its place; give --arpa too")
+        if self.max_arcs < 1:
+            raise InputError(f"--max-arcs is {self.max_arcs}; give a number above 0")
+
+    def with_ngram(self, lattice: Lattice, offset: Seconds, weights: Weights) -> Expansion:
+        """The baseline. `weights` matter only if the lattice has to be pruned."""
+        expansion = Expansion(lattice, offset, lattice.lm, np.zeros(lattice.num_arcs, np.int32))
+        if self.old_lm is not None:
+            expansion, old = self._by_ngram(expansion, self.old_lm, weights)
+            expansion = replace(expansion, backoff=old.score)
+        if self.lm is not None:
+            expansion, new = self._by_ngram(expansion, self.lm, weights)
+            # `backoff` still holds what the new LM replaces: the old LM's score, or all of the lattice's.
+            swapped = replace(new.lattice, lm=new.lattice.lm - expansion.backoff + new.score)
+            state = new.rows[new.lattice.src, 0].astype(np.int32)
+            expansion = replace(expansion, lattice=swapped, backoff=new.score, lm_state=state)
+        return expansion
+
+    def with_factors(
+        self,
+        baseline: Expansion,
+        scene: Scene,
+        sources: Mapping[str, Source],
+        weights: Weights,
+        normalised: bool = False,
+    ) -> Expansion:
+        """The baseline expanded further, with a column for each of `sources`."""
+        if not baseline.lattice.aligned:
+            raise LatticeError(
+                baseline.lattice.id,
+                "its words have no true times, which timing factors need; for Kaldi's lattices, first run "
+                "`lattice-align-words lang/phones/word_boundary.int final.mdl ark:IN ark:OUT`",
+            )
+        expansion, arcs, candidates = self.candidates(
+            baseline, scene, joint_memory(sources.values()), weights
+        )
+        factors = {name: np.zeros(expansion.lattice.num_arcs, np.float32) for name in sources}
+        done = 0
+        for begin in range(0, len(candidates.moments), _MOMENTS_AT_ONCE):
+            block = candidates.block(begin, begin + _MOMENTS_AT_ONCE)
+            for name, source in sources.items():
+                factors[name][arcs[done : done + len(block)]] = source.score(block)
+            done += len(block)
+        if normalised:
+            lm = expansion.lattice.lm.copy()
+            lm[arcs] -= self._log_normalisers(candidates, expansion.lm_state[arcs], sources, weights)
+            expansion = replace(expansion, lattice=replace(expansion.lattice, lm=lm))
+        return replace(expansion, factors=factors)
+
+    def candidates(
+        self, baseline: Expansion, scene: Scene, memory: Memory, weights: Weights
+    ) -> tuple[Expansion, Ints, Candidates]:
+        """The expansion that `memory` needs, its arcs with a word or the sentence's end, and those words."""
+        offset = baseline.offset
+        layout = scene.once(memory, lambda: Layout.of(memory, scene.lexicon, scene.utterance_pause))
+        history = _history_before(scene, memory, layout, offset)
+        ids = _ids(baseline.lattice.symbols, scene.lexicon)
+
+        def expand(lattice: Lattice, max_arcs: int) -> Expanded | None:
+            time = (lattice.time + offset).round(6)
+            return by_history(lattice, arc_words(lattice, ids), time, layout, history, max_arcs)
+
+        expansion, expanded = self._within_cap(baseline, expand, weights)
+        lattice = expansion.lattice
+        words, time = arc_words(lattice, ids), (lattice.time + offset).round(6)
+        arcs = np.flatnonzero(words != NO_WORD)
+        src = lattice.src[arcs]
+        is_first = np.diff(src, prepend=-1) > 0
+        states = src[is_first]
+        moments = Moments(
+            scene, time[states], np.full(len(states), offset), expanded.rows[states], memory, layout
+        )
+        row = np.cumsum(is_first, dtype=np.int32) - np.int32(1)
+        return (
+            expansion,
+            arcs,
+            Candidates(moments, row, words[arcs], time[lattice.dst[arcs]], expansion.backoff[arcs]),
+        )
+
+    def unknown_words(self, lattice: Lattice) -> Ints:
+        """The labels of the arcs whose word the LM lacks."""
+        if self.lm is None:
+            return lattice.word[:0]
+        return lattice.word[_ids(lattice.symbols, self._spellers[self.lm])[lattice.word] == UNK]
+
+    @cached_property
+    def _spellers(self) -> dict[NgramLM, Speller]:
+        return {lm: Speller(lm) for lm in (self.lm, self.old_lm) if lm is not None}
+
+    @cached_property
+    def _support(self) -> Support:
+        if self.lm is None or self.model is None:
+            raise InputError("normalised rescoring sums over an LM's words; give --arpa")
+        return Support(self.lm, self.model.lexicon)
+
+    def _by_ngram(self, expansion: Expansion, lm: NgramLM, weights: Weights) -> tuple[Expansion, Expanded]:
+        ids = _ids(expansion.lattice.symbols, self._spellers[lm])
+        return self._within_cap(
+            expansion, lambda lattice, cap: by_ngram(lattice, arc_words(lattice, ids), lm, cap), weights
+        )
+
+    def _within_cap(
+        self, expansion: Expansion, expand: Callable[[Lattice, int], Expanded | None], weights: Weights
+    ) -> tuple[Expansion, Expanded]:
+        """Expand, and while that passes the cap, first drop the worse third of the arcs. One path always fits."""
+        while True:
+            lattice = expansion.lattice
+            one_path = lattice.num_arcs == lattice.num_states - 1
+            expanded = expand(lattice, lattice.num_arcs if one_path else self.max_arcs)
+            if expanded is not None:
+                return expansion.with_arcs(expanded.lattice, expanded.origin), expanded
+            fewer = expansion.pruned(weights, math.inf, 2 * lattice.num_arcs // 3)
+            if fewer.lattice.num_arcs == lattice.num_arcs:
+                fewer = expansion.pruned(weights, math.inf, 0)
+            expansion = replace(fewer, capped=True)
+
+    def _log_normalisers(
+        self, candidates: Candidates, lm_state: Ints, sources: Mapping[str, Source], weights: Weights
+    ) -> Floats:
+        """What to take from each word's score, so that the predicted words keep the mass the LM gave them."""
+        predictors = {name: source for name, source in sources.items() if isinstance(source, Predictor)}
+        states = np.zeros(len(candidates.moments), np.int32)
+        states[candidates.row] = lm_state
+        k = [weights.factors[name] for name in predictors]
+        baseline, scaled = log_normalisers(
+            self._support, [*predictors.values()], k, candidates.moments, states
+        )
+        return np.where(candidates.word == EOS, 0.0, (scaled - baseline)[candidates.row])
+
+
+@lru_cache(maxsize=16)
+def _ids(symbols: Symbols, vocabulary: Speller | Lexicon) -> Ints:
+    ids = vocabulary.ids(symbols.words)
+    ids[EPSILON] = NO_WORD
+    return ids
+
+
+def _history_before(scene: Scene, memory: Memory, layout: Layout, start: Seconds) -> Floats:
+    """The row after those of the side's first-pass words that lie before `start`."""
+    words = scene.own.words
+    rows = scene.once(("history", memory), lambda: trace(layout, scene.own_ids, words.start, words.end))
+    return rows[np.count_nonzero(words.start + words.end < 2 * start)]
