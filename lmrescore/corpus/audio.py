@@ -20,6 +20,9 @@ from lmrescore.files import read_bytes
 _BLOCK = 1 << 20
 """Samples are read this many at a time, since a header's count may be wrong."""
 
+_NO_LENGTH = b"data\0\0\0\0"
+"""How some programs begin a WAV's samples when they write to a pipe. Kaldi reads on to the end."""
+
 
 def read_audio(audio: Audio) -> tuple[Floats, int]:
     """The samples of the side's own channel, as float32 with full scale at 1, and their rate."""
@@ -71,6 +74,8 @@ class Encoded:
 def _read_channel(data: bytes, name: str, channel: int) -> tuple[Floats, int]:
     import soundfile
 
+    if data.startswith(b"RIFF") and _NO_LENGTH in data[:128]:
+        data = data.replace(_NO_LENGTH, b"data\xff\xff\xff\xff", 1)
     blocks = [np.empty(0, np.float32)]
     try:
         with soundfile.SoundFile(io.BytesIO(data)) as sound:
