@@ -1,0 +1,1 @@
+"""Lattices from transcripts alone: a synthesiser speaks the words, and a recogniser decodes them."""
