@@ -51,6 +51,7 @@ class ArchiveReader:
         self._labels = word_labels(words)
         self._data, self._at = b"", 0
         self._lost = False
+        self._failure: EOFError | None = None
 
     def __iter__(self) -> Iterator[Lattice | LatticeError]:
         if self._peek(3) == codecs.BOM_UTF8:
@@ -158,9 +159,18 @@ class ArchiveReader:
 
     def _fill(self) -> bool:
         """Read more, at least doubling what is unread, so that a long lattice is parsed only a few times."""
-        more = self._stream.read(max(_CHUNK, len(self._data) - self._at))
-        self._data, self._at = self._data[self._at :] + more, 0
-        return bool(more)
+        if self._failure is not None:
+            raise self._failure
+        pieces = [self._data[self._at :]]
+        wanted = max(_CHUNK, len(pieces[0]))
+        try:
+            while wanted > 0 and (piece := self._stream.read1(wanted)):  # type: ignore[attr-defined]
+                pieces.append(piece)
+                wanted -= len(piece)
+        except EOFError as error:  # A gzip file is cut short. The lattices before the cut come first.
+            self._failure = error
+        self._data, self._at = b"".join(pieces), 0
+        return len(pieces) > 1 or self._failure is not None
 
     def _peek(self, size: int) -> bytes:
         while len(self._data) - self._at < size and self._fill():

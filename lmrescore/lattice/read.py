@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import logging
 import os
+import shlex
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import weakref
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from glob import glob
 from itertools import groupby
 from pathlib import Path
 from typing import IO
@@ -95,9 +97,7 @@ class Lattices:
         if parsed.command is not None:
             if not parsed.target.rstrip().endswith("|"):
                 raise InputError(f"{spec}: is a pipe to write to; to read, put the | after the command")
-            named = (Path(word.strip("'\"<|")) for word in parsed.command.split()[1:])
-            near = next((file for file in named if os.path.isfile(file)), None)
-            return [_Source(self._run(parsed.command), parsed.target, near, table)]
+            return [_Source(self._run(parsed.command), parsed.target, _file_in(parsed.command), table)]
         if parsed.target == STANDARD_STREAM:
             return [_Source(self._spool(sys.stdin.buffer), "stdin", None, table)]
         if path.is_dir():
@@ -185,6 +185,16 @@ class Lattices:
             except InputError as error:
                 for place, id, _, _ in rows:
                     yield LatticeError(id, str(error), place)
+
+
+def _file_in(command: str) -> Path | None:
+    """The last file that a command names, which is likely to be the archive that it reads."""
+    try:
+        words = shlex.split(command)[1:]
+    except ValueError:
+        return None
+    files = [file for word in words for file in glob(word.strip("<|;").removeprefix("ark:"))]
+    return next((Path(file) for file in reversed(files) if os.path.isfile(file)), None)
 
 
 def _script_rows(source: _Source) -> Iterator[tuple[str, str, str, int]]:
