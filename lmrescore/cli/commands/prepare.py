@@ -14,6 +14,8 @@ import argparse
 import logging
 from typing import TYPE_CHECKING
 
+from lmrescore.cli.spelling_options import add_spelling_arguments
+
 if TYPE_CHECKING:
     from lmrescore.corpus.conversation import Conversation
 
@@ -54,8 +56,7 @@ def _add_general_arguments(form: argparse.ArgumentParser, name: str) -> None:
     form.add_argument(
         "files", metavar="FILE", nargs="+", help="files" + ", or folders of them" * (name != "lhotse")
     )
-    form.add_argument("--keep-case", action="store_true", help="do not put words in lower case")
-    form.add_argument("--keep-punctuation", action="store_true", help="do not strip the marks around words")
+    add_spelling_arguments(form)
     form.add_argument("--language", metavar="CODE", default="", help="tr or az lower-cases I to a dotless i")
     form.set_defaults(pause=1.2, data=None)
     if name != "lhotse":
