@@ -30,7 +30,7 @@ def add_lattice_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--word-aligned",
         choices=("yes", "no"),
-        help="whether Kaldi lattices have been through lattice-align-words (default: judged from each)",
+        help="whether Kaldi lattices have been through lattice-align-words (default: detected)",
     )
     group.add_argument(
         "--node-times",

@@ -41,7 +41,7 @@ class TransitionIds(Alignment):
 
 
 class ArchiveReader:
-    """The lattices of one stream. `aligned` is None to judge each lattice by itself."""
+    """The lattices of one stream. `aligned` is None to judge that from their transition-ids."""
 
     def __init__(
         self, stream: IO[bytes], name: str, words: Symbols, frame_shift: Seconds, aligned: bool | None
@@ -50,6 +50,7 @@ class ArchiveReader:
         self._words, self._frame_shift, self._aligned = words, frame_shift, aligned
         self._labels = word_labels(words)
         self._data, self._at = b"", 0
+        self._majority = 0  # Word-aligned lattices so far, less the others.
         self._lost = False
         self._failure: EOFError | None = None
 
@@ -146,9 +147,20 @@ class ArchiveReader:
             alignment=TransitionIds(rows, arcs.offsets, arcs.ids, self._frame_shift),
             place=self._name,
         )
-        if self._aligned is None and lattice.aligned and not _looks_word_aligned(lattice):
+        if self._aligned is None and lattice.aligned and not self._looks_word_aligned(lattice):
             return replace(lattice, aligned=False)
         return lattice
+
+    def _looks_word_aligned(self, lattice: Lattice) -> bool:
+        """A lattice that shows no sign either way, as one of a single word may not, follows those before."""
+        ids = lattice.alignment
+        assert ids is not None
+        arcs = lattice.src, lattice.dst, lattice.word
+        sign = _sign_of_alignment(*arcs, lattice.num_states, ids.row, ids.offsets, ids.values)
+        aligned = sign > 0 or (sign == 0 and self._majority >= 0)
+        if len(ids.values):
+            self._majority += 1 if aligned else -1
+        return aligned
 
     def _lose(self, id: str, cause: str) -> LatticeError:
         """A binary archive has no marks by which to find the lattice after a damaged one."""
@@ -202,36 +214,31 @@ def _resolve(
     return target, word, frames, closing, unknown
 
 
-def _looks_word_aligned(lattice: Lattice) -> bool:
-    """Whether the transition-ids lie on the arcs as `lattice-align-words` leaves them.
-
-    It gives each word some frames, puts silence on arcs of its own, and leaves none in final weights.
-    A decoder cuts its arcs wherever paths part, often inside the run of one self-loop.
-    """
-    ids = lattice.alignment
-    assert ids is not None
-    arcs = lattice.src, lattice.dst, lattice.word
-    return _cut_at_words(*arcs, lattice.num_states, ids.row, ids.offsets, ids.values)
-
-
 @kernel
-def _cut_at_words(src: Ints, dst: Ints, word: Ints, states: int, row: Ints, offsets: Ints, ids: Ints) -> bool:
+def _sign_of_alignment(
+    src: Ints, dst: Ints, word: Ints, states: int, row: Ints, offsets: Ints, ids: Ints
+) -> int:
+    """1 if transition-ids lie on the arcs as `lattice-align-words` leaves them, -1 if not, 0 if in doubt.
+
+    That tool gives each word some frames, puts silence on arcs of its own, and leaves none in final
+    weights. A decoder cuts its arcs wherever paths part, often inside the run of one self-loop.
+    """
     last_id, last_run = np.zeros(states, np.int32), np.zeros(states, np.int32)
     silence = trailing = False
     for arc in range(len(src)):
         begin, end = offsets[row[arc]], offsets[row[arc] + 1]
         if begin == end:
             if word[arc] != EPSILON:
-                return False
+                return -1
             continue
         if ids[begin] == last_run[src[arc]]:
-            return False
+            return -1
         if end - begin > 1 and ids[begin] == ids[begin + 1] == last_id[src[arc]]:
-            return False
+            return -1
         if ids[begin] != ids[end - 1]:  # Stand-ins that are all alike tell nothing.
             last_id[dst[arc]] = ids[end - 1]
             if ids[end - 2] == ids[end - 1]:
                 last_run[dst[arc]] = ids[end - 1]
         trailing = trailing or dst[arc] == states - 1
         silence = silence or (word[arc] == EPSILON and dst[arc] != states - 1)
-    return silence or not trailing
+    return 1 if silence else -1 if trailing else 0

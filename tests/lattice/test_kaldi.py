@@ -89,6 +89,12 @@ def test_word_alignment_is_judged_unless_stated(tmp_path, arcs, aligned):
     assert read(tmp_path, f"u\n{arcs}\n\n", aligned=not aligned)[0].aligned is not aligned
 
 
+def test_a_lattice_in_doubt_follows_its_archive(tmp_path):
+    doubtful, unaligned = "doubt\n0 1 1 0,0,4_3_2_1\n1\n\n", "no\n0 1 1 0,0,2_1\n1 0,0,4_3\n\n"
+    assert [x.aligned for x in read(tmp_path, unaligned + doubtful + COMPACT)] == [False, False, True]
+    assert [x.aligned for x in read(tmp_path, COMPACT + unaligned + doubtful)] == [True, False, True]
+
+
 def test_a_lattice_with_a_weight_on_every_frame_is_joined_at_words(tmp_path):
     (lattice,) = read(tmp_path, "u\n0 1 2 1 1,1\n1 2 1 0 0,2\n2 3 4 2 1,4\n3 4 3 0 0,8\n4\n")
     assert paths(lattice) == [((("a", 0, 0.02), ("b", 0.02, 0.04)), -15, -2)]

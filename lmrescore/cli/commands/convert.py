@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.lattice.write import lattice_writer
 
     lattices = open_lattices(args)
-    done = failed = 0
+    done = failed = unaligned = 0
     with lattice_writer(args.out, lattices.options.words, args.frame_shift, args.format) as write:
         for lattice in lattices:
             try:
@@ -42,10 +42,13 @@ def run(args: argparse.Namespace) -> int:
                     raise lattice
                 write(lattice)
                 done += 1
+                unaligned += not lattice.aligned
             except LatticeError as error:
                 log.error("%s", error)
                 failed += 1
         if not done:  # Leaving by an error keeps whatever `--out` held before.
             raise InputError(f"Done 0, failed for {failed}")
+    if unaligned:
+        log.info("%d of the lattices are not word-aligned, so their words have no times", unaligned)
     log.info("Done %d, failed for %d", done, failed)
     return 1 if failed else 0
