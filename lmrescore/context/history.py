@@ -20,7 +20,7 @@ HORIZON: Seconds = 9.5
 LONG_AGO, NEVER = -1e6, -2e6
 """The times of an event beyond the horizon, and of one that has not happened."""
 
-LAST_END, UTTERANCE_START, POSITION, _FIXED = range(4)
+LAST_END, UTTERANCE_START, POSITION, IN_SENTENCE, _FIXED = range(5)
 LAST_POSITION = 24
 
 
@@ -110,6 +110,7 @@ def advance(layout: Layout, rows: Floats, at: int, word: int, start: Seconds, en
         rows[at + column] = rows[at + column - 1]
     if layout.words < layout.durations:
         rows[at + layout.words] = word
+        rows[at + IN_SENTENCE] = min(rows[at + IN_SENTENCE] + 1, layout.durations - layout.words)
     if layout.durations < layout.gaps:
         rows[at + layout.durations] = _microseconds(end - start)
     if layout.gaps < layout.events:
@@ -128,9 +129,9 @@ def _faded(time: Seconds, now: Seconds) -> Seconds:
 
 
 def trace(layout: Layout, words: Ints, start: Floats, end: Floats) -> Floats:
-    """[words + 1, width]: the row before each word, and after the last. `EOS` changes nothing."""
+    """[words + 1, width]: the row before each word, and after the last. `EOS` only ends the sentence."""
     rows = np.full((len(words) + 1, layout.width), NEVER)
-    rows[0, POSITION] = 0
+    rows[0, [POSITION, IN_SENTENCE]] = 0
     rows[0, layout.words : layout.durations] = BOS
     _trace(layout, rows.reshape(-1), words, start, end)
     return rows
@@ -142,5 +143,7 @@ def _trace(layout: Layout, rows: Floats, words: Ints, start: Floats, end: Floats
         at = (i + 1) * layout.width
         for column in range(at, at + layout.width):
             rows[column] = rows[column - layout.width]
-        if word != EOS:
+        if word == EOS:
+            rows[at + IN_SENTENCE] = 0
+        else:
             advance(layout, rows, at, word, start[i], end[i])

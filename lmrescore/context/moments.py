@@ -10,6 +10,7 @@ import numpy as np
 from lmrescore.arrays import Bools, Floats, Ints
 from lmrescore.context.history import (
     HORIZON,
+    IN_SENTENCE,
     LAST_END,
     NEVER,
     POSITION,
@@ -20,6 +21,7 @@ from lmrescore.context.history import (
 )
 from lmrescore.context.scene import Scene
 from lmrescore.errors import InputError
+from lmrescore.ngram.model import BOS
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,10 @@ class Moments:
         """The lexicon id of the speaker's word that many `back`; `<s>` if there is none."""
         kept = 0 < back <= self.memory.words
         return self._column(self.layout.words + back - 1, kept, f"words={back}").astype(np.int32)
+
+    def sentence_word(self, back: int = 1) -> Ints:
+        """As `word`, but `<s>` for a word of an earlier sentence, as an n-gram sees it."""
+        return np.where(self.history[:, IN_SENTENCE] >= back, self.word(back), np.int32(BOS))
 
     def duration(self, back: int = 1) -> Floats:
         """That word's length; NaN if there is none."""

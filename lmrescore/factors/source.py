@@ -60,6 +60,8 @@ class Source(ABC):
     memory = Memory()
     causal = True
     """Whether it sees only what has ended by the word's onset."""
+    needs_lm = False
+    """Whether it must know P_backoff, which a lattice's own scores do not give."""
 
     def __init__(self, options: Any, lexicon: Lexicon, arrays: Arrays) -> None:
         self.options = options

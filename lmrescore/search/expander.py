@@ -11,7 +11,7 @@ from typing import Callable
 import numpy as np
 
 from lmrescore.arrays import Floats, Ints, Seconds
-from lmrescore.context.history import Layout, Memory, trace
+from lmrescore.context.history import IN_SENTENCE, Layout, Memory, trace
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.scene import Scene
@@ -72,6 +72,10 @@ class Expander:
                 baseline.lattice.id,
                 "its words have no true times, which timing factors need; for Kaldi's lattices, first run "
                 "`lattice-align-words lang/phones/word_boundary.int final.mdl ark:IN ark:OUT`",
+            )
+        if self.lm is None and (needy := [name for name, source in sources.items() if source.needs_lm]):
+            raise InputError(
+                f"the source {needy[0]} is interpolated with an n-gram, and there is none; give --arpa"
             )
         expansion, arcs, candidates = self.candidates(
             baseline, scene, joint_memory(sources.values()), weights
@@ -144,7 +148,7 @@ class Expander:
     def _within_cap(
         self, expansion: Expansion, expand: Callable[[Lattice, int], Expanded | None], weights: Weights
     ) -> tuple[Expansion, Expanded]:
-        """Expand, and while that passes the cap, first drop the worse third of the arcs. One path always fits."""
+        """While expansion passes the cap, drop the worst third of the arcs. One path always fits."""
         while True:
             lattice = expansion.lattice
             one_path = lattice.num_arcs == lattice.num_states - 1
@@ -181,4 +185,6 @@ def _history_before(scene: Scene, memory: Memory, layout: Layout, start: Seconds
     """The row after those of the side's first-pass words that lie before `start`."""
     words = scene.own.words
     rows = scene.once(("history", memory), lambda: trace(layout, scene.own_ids, words.start, words.end))
-    return rows[np.count_nonzero(words.start + words.end < 2 * start)]
+    row = rows[np.count_nonzero(words.start + words.end < 2 * start)].copy()
+    row[IN_SENTENCE] = 0
+    return row

@@ -1,0 +1,78 @@
+"""Linear interpolation with the n-gram, written as a factor: S = sum of lambda_j P_j / P_backoff.
+
+So an interpolated source is a column like any other. At weight 1, P_bs is exactly the mixture.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lmrescore.archive import Arrays
+from lmrescore.arrays import Floats
+from lmrescore.context.lexicon import FIRST_WORD
+from lmrescore.context.moments import Candidates, Moments
+from lmrescore.factors.source import Predictor, Training
+from lmrescore.ngram.model import EOS
+
+
+def em_weights(ratios: Floats) -> Floats:
+    """The likeliest lambdas, the n-gram's first, given P_j / P_backoff as [components, words]."""
+    ratios = np.vstack([np.ones(ratios.shape[1]), ratios])
+    lambdas = np.full(len(ratios), 1 / len(ratios))
+    for _ in range(1000):
+        before, lambdas = lambdas, lambdas * (ratios / (lambdas @ ratios)).mean(axis=1)
+        if np.abs(lambdas - before).max() < 1e-6:
+            break
+    return lambdas
+
+
+class Interpolated(Predictor):
+    """One or more distributions over the lexicon, mixed with the n-gram by weights that EM finds on dev.
+
+    A component gives NaN where it has no opinion, as an empty cache has none, and the n-gram's probability
+    then stands in. So it does for the words that the lexicon lacks.
+    """
+
+    needs_lm = True
+
+    @classmethod
+    @abstractmethod
+    def fit_components(cls, options: Any, training: Training) -> Arrays: ...
+
+    @abstractmethod
+    def probabilities(self, candidates: Candidates) -> Floats:
+        """[components, candidates]."""
+
+    @abstractmethod
+    def distributions(self, moments: Moments) -> Iterator[Floats]:
+        """For each component, [moments, lexicon ids]."""
+
+    @classmethod
+    def fit(cls, options: Any, training: Training) -> Arrays:
+        arrays = cls.fit_components(options, training)
+        source = cls(options, training.lexicon, arrays)
+        dev = training.transcripts(training.dev, source.memory)
+        ratios = np.hstack([source.ratios(t.candidates)[:, t.predicted] for t in dev])
+        return {**arrays, "lambdas": em_weights(ratios)}
+
+    def ratios(self, candidates: Candidates) -> Floats:
+        ratios = self.probabilities(candidates) * np.exp(-candidates.backoff)
+        known = (candidates.word >= FIRST_WORD) | (candidates.word == EOS)
+        return np.where(known & ~np.isnan(ratios), ratios, 1.0)
+
+    def score(self, candidates: Candidates) -> Floats:
+        lambdas = self.arrays["lambdas"]
+        return np.log(lambdas[0] + lambdas[1:] @ self.ratios(candidates))
+
+    def score_all(self, moments: Moments, backoff: Floats) -> Floats:
+        lambdas = self.arrays["lambdas"].astype(np.float32)
+        mixture = lambdas[0] * backoff
+        for weight, component in zip(lambdas[1:], self.distributions(moments)):
+            mixture += weight * np.where(np.isnan(component), backoff, component)
+        s = np.divide(mixture, backoff, out=np.ones_like(backoff), where=backoff > 0)
+        s[:, :FIRST_WORD] = 1
+        return np.log(s, out=s)
