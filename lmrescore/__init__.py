@@ -1,6 +1,6 @@
 """Rescore word lattices with timing and prosody.
 
-The names in `__all__` are the whole public API. Each is imported on first use, so that commands start quickly.
+The names in `__all__` are the whole public API. Each is imported on first use, to keep start-up quick.
 """
 
 from __future__ import annotations

@@ -6,7 +6,7 @@ import logging
 import math
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from lmrescore.context.dialogs import Dialogs
@@ -44,7 +44,7 @@ class Rescored:
     hypothesis: Hypothesis
     error: str | None = None
     expansion: Expansion | None = None
-    weights: Weights = Weights()
+    weights: Weights = field(default_factory=Weights)
 
     @property
     def lattice(self) -> Lattice | None:

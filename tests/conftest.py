@@ -4,11 +4,13 @@ import importlib.util
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import HealthCheck, settings
 
 from lmrescore.cli.main import main
@@ -35,10 +37,20 @@ def pytest_runtest_makereport(item):
         report.outcome = "failed"
 
 
+@pytest.fixture(scope="session")
+def run_folder(tmp_path_factory):
+    """A folder that all the workers of this run share. LMRESCORE_TEST_KEEP names one that outlasts it."""
+    base = tmp_path_factory.getbasetemp()
+    return Path(
+        os.environ.get("LMRESCORE_TEST_KEEP")
+        or (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base)
+    )
+
+
 @pytest.fixture(scope="session", autouse=True)
-def private_cache(tmp_path_factory):
+def private_cache(run_folder):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("LMRESCORE_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("LMRESCORE_CACHE", str(run_folder / "cache"))
         yield
 
 
@@ -67,6 +79,27 @@ def shared():
         return top
 
     return unpacked
+
+
+@dataclass
+class Tiny:
+    corpus: Path
+    exp: Path
+    printed: str
+
+
+@pytest.fixture(scope="session")
+def tiny(run_folder):
+    """The tiny recipe, run once for all workers. Read its `exp` folder, and write nothing there."""
+    exp, printed = run_folder / "tiny", run_folder / "tiny.txt"
+    with FileLock(run_folder / "tiny.lock"):
+        if not printed.exists():
+            path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+            command = [REPOSITORY / "recipes/tiny/run.sh", "--exp", exp]
+            done = subprocess.run(command, env={**os.environ, "PATH": path}, capture_output=True, text=True)
+            assert done.returncode == 0, done.stderr
+            printed.write_text(done.stdout)
+    return Tiny(REPOSITORY / "recipes/tiny/corpus", exp, printed.read_text())
 
 
 @dataclass

@@ -9,6 +9,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from lmrescore.cli import commands
 from lmrescore.errors import InputError
@@ -20,19 +21,26 @@ def build_parser() -> argparse.ArgumentParser:
         description="Rescore word lattices with timing and prosody.",
         epilog="`lmrescore COMMAND --help` gives a command's options and an example.",
     )
+    _add_commands(parser, commands)
+    return parser
+
+
+def _add_commands(parser: argparse.ArgumentParser, package: ModuleType) -> None:
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+    for found in pkgutil.iter_modules(package.__path__):
+        module = importlib.import_module(f"{package.__name__}.{found.name}")
         description = module.__doc__ or ""
         subparser = subparsers.add_parser(
             found.name.replace("_", "-"),
-            help=description.partition("\n")[0],
+            help=description.partition("\n")[0].replace("%", "%%"),
             description=description,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
-        module.add_arguments(subparser)
-        subparser.set_defaults(run=module.run)
-    return parser
+        if found.ispkg:
+            _add_commands(subparser, module)
+        else:
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -66,7 +66,7 @@ def prepare_training(
 
 
 def assemble(training: Training, config: Config, sources: Mapping[str, Source]) -> Model:
-    """The model of these trained sources. Causal ones are weighted first, so that none leans on look-ahead."""
+    """The model of these trained sources. Causal ones are weighted first, apart from look-ahead."""
     k = {name: wanted.weight for name, wanted in config.sources.items() if wanted.weight is not None}
     predictors = {name: source for name, source in sources.items() if isinstance(source, Predictor)}
     dev = list(training.transcripts(training.dev, joint_memory(predictors.values())))

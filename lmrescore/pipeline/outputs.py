@@ -12,10 +12,10 @@ from urllib.parse import quote
 from lmrescore.context.dialogs import Place
 from lmrescore.files import write_text
 from lmrescore.pipeline.rescoring import Run, Setting
+from lmrescore.pipeline.results import FORMAT_VERSION
 from lmrescore.scoring.comparison import Texts
 from lmrescore.scoring.wer import kaldi_report, score
 
-FORMAT_VERSION = 1
 _OURS = re.compile(r"(text|ctm|baseline\.txt|nbest\.jsonl|summary\.json|wer_[0-9.]+_-?[0-9.]+)")
 
 

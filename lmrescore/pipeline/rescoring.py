@@ -1,4 +1,4 @@
-"""A rescoring run: every lattice through both passes, with all that is wanted of it taken in one expansion."""
+"""A rescoring run: every lattice through both passes, with all that is wanted from one expansion."""
 
 from __future__ import annotations
 

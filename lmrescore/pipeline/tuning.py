@@ -87,7 +87,7 @@ class DevSet:
         return Weights(float(f"{1 / theta[ACOUSTIC]:.4g}"), round(0.0 - float(theta[WORDS]), 3), factors)
 
     def descend(self, start: Weights) -> tuple[Pool, Objective]:
-        """A pool that holds the best strings along the way to the best weights, and an objective set there."""
+        """A pool of the best strings on the way to the best weights, and an objective set there."""
         weights = start
         for _ in range(_ROUNDS):
             pool = self.grow(weights)

@@ -9,6 +9,7 @@ from typing import Any
 from lmrescore.scoring.bootstrap import Interval, paired_interval
 from lmrescore.scoring.perplexity import Perplexity
 from lmrescore.scoring.wer import ErrorCounts, score, total
+from lmrescore.tables import aligned
 
 Texts = Mapping[str, Sequence[str]]
 
@@ -46,19 +47,10 @@ class Comparison:
         rows.append(
             ["change", f"{self.change.value:+.2f}", f"{self.system.errors - self.baseline.errors:+d}"]
         )
-        rows.append(["95% interval", f"{self.change.low:+.2f} to {self.change.high:+.2f}", ""])
-        rows[3:] = [[*row, "", "", ""] for row in rows[3:]]
+        rows.append(["95% interval", f"{self.change.low:+.2f} to {self.change.high:+.2f}"])
         if perplexity is not None:
             p = perplexity
             change = f"{p.change:+.1f}%", f"{p.change_low:+.1f}% to {p.change_high:+.1f}%"
             for row, cell in zip(rows, ("perplexity", f"{p.baseline:.2f}", f"{p.perplexity:.2f}", *change)):
-                row.append(cell)
+                row += [""] * (6 - len(row)) + [cell]
         return aligned(rows)
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> str:
-    """A plain table: the first column to the left, the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows)]
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in rows
-    )

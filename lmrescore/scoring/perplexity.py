@@ -34,7 +34,7 @@ class Perplexity:
     oov: int
     sentences: int
     srilm_baseline: float
-    """The n-gram's perplexity as SRILM's `ngram -ppl` gives it: `</s>` predicted, nothing renormalised."""
+    """The n-gram's as SRILM's `ngram -ppl` gives it: `</s>` predicted, nothing renormalised."""
     gap_mean: float
     gap_rms: float
     """Of ln (sum of P_bs / sum of P_backoff): how far rescoring's P_bs is from being normalised."""

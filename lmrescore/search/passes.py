@@ -106,9 +106,8 @@ def _check_length(lattice: Lattice, place: Place) -> None:
             for scale in (ratio, 1 / ratio):
                 if abs(length * scale - expected) < 0.04 * max(scale, 1) + 0.01 * expected:
                     raise InputError(
-                        f"lattice {lattice.id}: lasts {length:.2f} s but its segment {expected:.2f} s; the frame "
-                        f"shift should be {scale:.3g} times as long, so try --frame-shift "
-                        f"{scale * _frame_shift(lattice):.3g}"
+                        f"lattice {lattice.id}: lasts {length:.2f} s but its segment {expected:.2f} s; "
+                        f"try --frame-shift {scale * _frame_shift(lattice):.3g}"
                     )
     if length > expected:
         raise LatticeError(

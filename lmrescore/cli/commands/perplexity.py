@@ -36,9 +36,7 @@ def run(args: argparse.Namespace) -> int:
         print(json.dumps(found.to_dict()))
         return 0
     print(found.headline().capitalize())
-    print(
-        f"{found.words} words predicted in {found.sentences} sentences; {found.oov} unknown, and not predicted"
-    )
+    print(f"{found.words} words predicted in {found.sentences} sentences; {found.oov} unknown words left out")
     print(f"Baseline by SRILM's convention (</s> predicted, not renormalised): {found.srilm_baseline:.2f}")
     print(
         f"ln of the normaliser that rescoring leaves out: mean {found.gap_mean:+.3f}, rms {found.gap_rms:.3f}"

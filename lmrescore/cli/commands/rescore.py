@@ -77,12 +77,13 @@ def run(args: argparse.Namespace) -> int:
     elif passes.sources and not args.data:
         log.warning("With no --data, each lattice stands alone: no other side, and no earlier segments")
     wanted = Wanted(args.mbr, args.confidence, args.nbest, _sweep(args))
-    with lattice_writer(args.write_lattices) if args.write_lattices else nullcontext() as write:
+    spec = args.write_lattices
+    with lattice_writer(spec, lattices.options.words, args.frame_shift) if spec else nullcontext() as write:
         finished = rescore(passes, lattices, wanted, args.jobs, write)
     summary = summarise(finished, passes, conversations)
     write_run(args.out, finished, passes.dialogs.places, references(conversations), summary.to_dict())
 
-    piped = args.write_lattices and args.write_lattices.rpartition(":")[2] in ("-", "/dev/stdout")
+    piped = spec and spec.rpartition(":")[2] in ("-", "/dev/stdout")
     print(summary.report(), end="", file=sys.stderr if piped else sys.stdout, flush=True)
     log.info("%s", summary.closing_line())
     return int(bool(finished.failed))

@@ -35,8 +35,8 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.model.config import read_config
     from lmrescore.model.train import train
     from lmrescore.ngram.load import load_lm
-    from lmrescore.scoring.comparison import aligned
     from lmrescore.scoring.perplexity import perplexity
+    from lmrescore.tables import aligned
 
     config = read_config(args.config)
     dev, conversations = (load_timed(path, args.allow_commands) for path in (args.dev, args.cuts))

@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
 
     from lmrescore.corpus.conversation import references
     from lmrescore.pipeline.tuning import tune
-    from lmrescore.scoring.comparison import aligned
+    from lmrescore.tables import aligned
 
     passes, lattices, conversations = open_rescoring(args)
     model = passes.expander.model

@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# Makes a virtual environment in the checkout with lmrescore in it, and prints its bin folder.
+# A second run with the same request and the same requirements does nothing.
+#
+# usage: local/setup.sh [--k2] [EXTRA...]
+#   --k2    use .venv-k2, with real k2 on Python 3.9, in place of .venv
+#   EXTRA   an extra of setup.cfg, such as test
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+
+fail() {
+  echo "local/setup.sh: $*" >&2
+  exit 1
+}
+
+python_3_9() {
+  local candidate
+  for candidate in "${PYTHON:-python3}" python3.9 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.9*/bin/python; do
+    if "$candidate" -c 'import sys; sys.exit(sys.version_info[:2] != (3, 9))' 2>/dev/null; then
+      echo "$candidate"
+      return
+    fi
+  done
+  fail "k2 from PyPI needs Python 3.9, and none was found; install it, or name it in PYTHON"
+}
+
+venv=.venv constraints=local/constraints.txt python=${PYTHON:-python3} more=()
+if [ "${1:-}" = --k2 ]; then
+  shift
+  venv=.venv-k2 constraints=local/constraints-k2.txt python=$(python_3_9) more=(k2)
+elif "$python" -c 'import sys; sys.exit(sys.version_info >= (3, 10))' 2>/dev/null; then
+  constraints=/dev/null # The pinned torch has no build for Python 3.9.
+fi
+extras=$(IFS=, && echo "$*")
+stamp=$venv/installed-$(echo "$extras" | cat - setup.cfg "$constraints" | cksum | cut -d' ' -f1)
+
+if [ ! -e "$stamp" ]; then
+  echo "Installing lmrescore into $venv; this takes a minute or two" >&2
+  [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv" ||
+    fail "$python cannot make a virtual environment; install Python 3.9 or later with its venv module"
+  # Compiling every file of torch to byte code would double the time.
+  "$venv/bin/python" -m pip install --no-compile --constraint "$constraints" \
+    --editable ".${extras:+[$extras]}" ${more[@]+"${more[@]}"} >"$venv/install.log" 2>&1 ||
+    { tail -n 20 "$venv/install.log" >&2 && fail "pip failed; all its output is in $venv/install.log"; }
+  touch "$stamp"
+fi
+echo "$PWD/$venv/bin"

@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Runs the tests, in an environment that it sets up. Other arguments go to pytest.
+#
+# usage: local/test.sh [--k2] [PYTEST ARGUMENTS]
+#   --k2   the tests that need real k2, in an environment that has it; there a skipped test fails
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+export OMP_NUM_THREADS=1
+
+if [ "${1:-}" = --k2 ]; then
+  bin=$(local/setup.sh --k2 test)
+  LMRESCORE_REQUIRE_K2=1 exec "$bin/pytest" -q -m k2 "${@:2}"
+fi
+bin=$(local/setup.sh test oracles)
+exec "$bin/pytest" -q -m "not k2" --numprocesses 2 "$@"
