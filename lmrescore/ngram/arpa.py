@@ -138,7 +138,7 @@ def write_arpa(lm: NgramLM, path: PathLike) -> None:
         for n, ngrams in enumerate(sections, 1):
             stream.write(f"\n\\{n}-grams:\n".encode())
             for start in range(0, len(ngrams.score), _LINES_AT_A_TIME):
-                part = Ngrams(*(array[start : start + _LINES_AT_A_TIME] for array in ngrams))
+                part = ngrams.part(slice(start, start + _LINES_AT_A_TIME))
                 stream.write(_lines(lm.words, part).encode())
         stream.write(b"\n\\end\\\n")
 
@@ -167,4 +167,4 @@ def _sections(lm: NgramLM) -> Iterator[Ngrams]:
         backoff = np.zeros(len(entries), np.float32)
         backoff[rows] = tables.backoff[states]
         first_written = UNK + 1 if n == 1 and not lm.has_unk else 0
-        yield Ngrams(*(array[first_written:] for array in (words, tables.score[entries], backoff)))
+        yield Ngrams(words, tables.score[entries], backoff).part(slice(first_written, None))

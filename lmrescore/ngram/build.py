@@ -24,6 +24,9 @@ class Ngrams(NamedTuple):
     score: Floats
     backoff: Floats
 
+    def part(self, rows: slice) -> Ngrams:
+        return Ngrams(self.words[rows], self.score[rows], self.backoff[rows])
+
 
 class Level(NamedTuple):
     """The n-grams of one order as a level of a trie, sorted by context and then by word."""
@@ -156,7 +159,8 @@ def _with_implied_contexts(orders: Sequence[Ngrams]) -> list[Ngrams]:
 
 def _among(rows: Ints, others: Ints) -> Bools:
     whole_row = f"V{4 * rows.shape[1]}"
-    return np.isin(*(np.ascontiguousarray(each, np.int32).view(whole_row).ravel() for each in (rows, others)))
+    ours, theirs = (np.ascontiguousarray(each, np.int32).view(whole_row).ravel() for each in (rows, others))
+    return np.isin(ours, theirs)
 
 
 def _extended(ngrams: Ngrams, rows: Ints, score: float) -> Ngrams:

@@ -37,8 +37,8 @@ def parse_fst(data: bytes, path: PathLike) -> Fst:
         kind = f"a {header.fst_type!r} FST with {header.arc_type!r} arcs"
         raise InputError(f"{path}: {kind}; give a vector or const one with standard arcs, as arpa2fst makes")
     try:
-        final, src, arcs = (_vector if header.fst_type == "vector" else _const)(data, stream.tell(), header)
-        final, score, dst = -final.view("<f4"), -arcs[:, 2].view("<f4"), arcs[:, 3]
+        bits, src, arcs = (_vector if header.fst_type == "vector" else _const)(data, stream.tell(), header)
+        final, score, dst = -bits.view("<f4"), -arcs[:, 2].view("<f4"), arcs[:, 3]
         in_range = 0 <= header.start < len(final) and np.all((dst >= 0) & (dst < len(final)))
         if not (in_range and np.all(final < np.inf) and np.all(score < np.inf)):
             raise ValueError("a state or a weight is out of range")

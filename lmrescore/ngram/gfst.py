@@ -96,7 +96,8 @@ def _entries(fst: Fst, root: int) -> list[np.ndarray]:
 
 def _shortest_first(lower: Ints, start: int) -> Ints:
     """The states that back off to the same last state as `start` does, those nearest to it first."""
-    last, depth = np.arange(len(lower)), np.zeros(len(lower), np.int32)
+    last: Ints = np.arange(len(lower))
+    depth = np.zeros(len(lower), np.int32)
     for _ in range(_LONGEST_HISTORY):
         moves = lower[last] != last
         if not moves.any():

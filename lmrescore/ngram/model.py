@@ -74,7 +74,7 @@ class NgramLM:
         try:
             order, start, has_unk = arrays["facts"].tolist()
             words = tuple(json.loads(arrays["words"].tobytes()))
-            tables = Tables(*(np.require(arrays[name], requirements="CW") for name in Tables._fields))
+            tables = Tables(*(np.require(arrays[name], requirements=["C", "W"]) for name in Tables._fields))
             lm = cls(words, int(order), int(start), tables, bool(has_unk))
             if _is_sound(lm):
                 return lm
