@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -76,6 +77,8 @@ def evaluate(
         systems.append(Evaluation(hypothesis.path, segments, missing, strays))
         name_some(f"{hypothesis.path}: no reference, so not scored", strays)
         name_some(f"{hypothesis.path}: no hypothesis, so counted as deletions", missing)
+        encoded = _encoded_differently(references.values(), found.values())
+        name_some(f"{hypothesis.path}: accents encoded unlike the reference's; convert both to NFC", encoded)
         if not aligner.sclite and case_differs(references.values(), found.values()):
             log.warning(
                 "%s: its case differs from the reference's; to ignore case, add --sclite", hypothesis.path
@@ -104,11 +107,21 @@ def name_some(problem: str, ids: Sequence[str]) -> None:
 
 def case_differs(references: Iterable[Sequence[Item]], hypotheses: Iterable[Sequence[Item]]) -> bool:
     """Whether most of the words that the two have in common are in different cases."""
-    ours, theirs = (
-        {word for line in lines for word in line if isinstance(word, str)}
-        for lines in (references, hypotheses)
-    )
+    ours, theirs = _vocabulary(references), _vocabulary(hypotheses)
     return 2 * len(ours & theirs) < len(set(map(str.lower, ours)) & set(map(str.lower, theirs)))
+
+
+def _encoded_differently(
+    references: Iterable[Sequence[Item]], hypotheses: Iterable[Sequence[Item]]
+) -> list[str]:
+    """Hypothesis words that look like reference words, but are errors to Kaldi, to sclite and here."""
+    ours = _vocabulary(references)
+    composed = {unicodedata.normalize("NFC", word) for word in ours}
+    return sorted(w for w in _vocabulary(hypotheses) - ours if unicodedata.normalize("NFC", w) in composed)
+
+
+def _vocabulary(lines: Iterable[Sequence[Item]]) -> set[str]:
+    return {word for line in lines for word in line if isinstance(word, str)}
 
 
 def _rules(path: PathLike | None, form: str, role: str) -> Glm | None:

@@ -64,6 +64,8 @@ class Glm:
 def read_glm(path: PathLike, form: str, role: str) -> Glm:
     """The rules that apply to a file of `form` ("trn", "stm" or "ctm") in `role` ("ref" or "hyp")."""
     lines = read_text(path).split("\n")
+    if not any(line.strip() for line in lines):
+        raise InputError(f"{path}: is empty; give a GLM file, or leave out --glm")
     first = lines[0].split()
     comment = first[0] if first and not re.search(r"[\w*\[]", first[0]) else ";;"
     rules = []

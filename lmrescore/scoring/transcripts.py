@@ -112,7 +112,7 @@ def _line_form(fields: list[str]) -> str:
         return "stm"
     if fields[2:4] == ["*", "*"]:
         return "ctm"
-    return "trn" if fields[-1].endswith(")") else "text"
+    return "trn" if re.search(r" \([^()]+\)$", " ".join(["", *fields])) else "text"
 
 
 def _speaker_in(utterance_id: str) -> str:

@@ -147,6 +147,17 @@ def test_what_does_not_pair_up_is_named(wer):
     assert "not scored: other A" in wer(ref=STM, hyp=CTM + "other A 0.1 0.1 x\n").err
 
 
+def test_accents_in_another_encoding_are_named(wer):
+    result = wer(ref="u1 caf\u00e9\n", hyp="u1 cafe\u0301\n")
+    assert result.out.startswith("%WER 100.00")
+    assert "convert both to NFC: cafe\u0301" in result.err
+
+
+def test_an_empty_glm_is_refused(wer, tmp_path):
+    (tmp_path / "en.glm").touch()
+    assert wer("--glm", "en.glm", ref=TEXT, hyp=HYP).err.startswith("lmrescore: en.glm: is empty")
+
+
 def test_another_case_is_named_or_folded(wer):
     files = {"ref": "u1 A B\n", "hyp": "u1 a b\n"}
     assert "case differs" in wer(**files).err
