@@ -10,6 +10,8 @@ from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.lattice.lattice import EPSILON, Lattice
 from lmrescore.search.paths import backward
 
+_MIXER = 0x5851F42D4C957F2D
+
 
 def best_strings(lattice: Lattice, scores: Floats, n: int) -> tuple[Ints, Ints]:
     """The best path of each of the `n` best word strings: path `p` is `arcs[offsets[p] : offsets[p + 1]]`."""
@@ -28,8 +30,8 @@ def _search(first: Ints, dst: Ints, word: Ints, loss: Floats, n: int) -> tuple[I
     The queue holds one arc for each node, the best not yet taken. Among equals the deepest goes first.
     """
     # Of each node: its parent, the arc from it, its state, and a hash of its words; and its loss so far.
-    nodes, lost = [(-1, -1, 0, 1)], [0.0]
-    seen = {(0, 1)}
+    nodes, lost = [(-1, -1, 0, _MIXER)], [0.0]
+    seen = {(0, _MIXER)}
     queue = [(0.0, 0, 0, 0)]
     ends = [0][:0]
     while queue and len(ends) < n:
@@ -39,7 +41,7 @@ def _search(first: Ints, dst: Ints, word: Ints, loss: Floats, n: int) -> tuple[I
             heapq.heappush(queue, (lost[node] + loss[arc + 1], depth, node, arc + 1))
         state = np.int64(dst[arc])
         if word[arc] != EPSILON:
-            words = (words ^ (words >> 29) ^ word[arc]) * 0x5851F42D4C957F2D + 1
+            words = (words ^ (words >> 29) ^ word[arc]) * _MIXER
         if (state, words) not in seen:
             seen.add((state, words))
             nodes.append((node, arc, state, words))
