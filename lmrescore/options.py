@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any, TypeVar
 
@@ -23,10 +23,9 @@ def from_mapping(kind: type[_T], given: Any, place: str) -> _T:
     if not isinstance(given, Mapping):
         raise InputError(f"{place}: found {given!r}; write `key: value` lines")
     known = {field.name: field for field in fields(kind)}  # type: ignore[arg-type]
+    require_known(given, known, place)
     values = {}
     for key, value in given.items():
-        if key not in known:
-            raise InputError(f"{place}: unknown key {key!r}; {suggestion(str(key), known)}")
         default = known[key].default
         if is_dataclass(default):
             values[key] = from_mapping(type(default), value, f"{place}: {key}")
@@ -39,6 +38,12 @@ def from_mapping(kind: type[_T], given: Any, place: str) -> _T:
         return kind(**values)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def require_known(keys: Iterable[Any], known: Collection[str], place: str) -> None:
+    for key in keys:
+        if key not in known:
+            raise InputError(f"{place}: unknown key {key!r}; {suggestion(str(key), known)}")
 
 
 def require_positive(options: Any, *names: str) -> None:

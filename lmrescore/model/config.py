@@ -10,7 +10,7 @@ from lmrescore.context.history import HORIZON
 from lmrescore.errors import InputError, suggestion
 from lmrescore.factors.source import source_class
 from lmrescore.files import PathLike, read_text
-from lmrescore.options import from_mapping, require_positive
+from lmrescore.options import from_mapping, require_known, require_positive
 
 _SMOOTHINGS = ("kneser-ney", "katz", "witten-bell")
 
@@ -70,7 +70,9 @@ class SourceConfig:
             options = source_class(common.kind).Options
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-        if "feature" in (field.name for field in fields(options)):
+        known = [field.name for field in (*fields(_Common), *fields(options))]
+        require_known(rest, known, place)
+        if "feature" in known:
             rest.setdefault("feature", name)
         return cls(common.kind, from_mapping(options, rest, place), common.weight)
 
@@ -84,10 +86,7 @@ class Config:
     def parse(cls, given: Any, place: str) -> Config:
         if not isinstance(given, Mapping) or not isinstance(given.get("sources") or {}, Mapping):
             raise InputError(f"{place}: not a config; write `sources:` and under it one `name: {{}}` a line")
-        for key in given:
-            known = ["sources", *(field.name for field in fields(Settings))]
-            if key not in known:
-                raise InputError(f"{place}: unknown key {key!r}; {suggestion(str(key), known)}")
+        require_known(given, ["sources", *(field.name for field in fields(Settings))], place)
         settings = from_mapping(Settings, {k: v for k, v in given.items() if k != "sources"}, place)
         sources = {
             str(name): SourceConfig.parse(str(name), options, f"{place}: sources: {name}")
