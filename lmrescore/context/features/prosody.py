@@ -43,3 +43,26 @@ def time_since_other_low_pitch(moments: Moments) -> Floats:
         if voice.audio is not None:
             since = np.fmin(since, voice.windows.since_low_pitch(moments.onset))
     return np.minimum(since, HORIZON)
+
+
+# The same windows as continuous values, normalised by speaker, for fitted factors.
+
+
+@feature(Buckets.between([0.5, 1, 2, 3]), audio=True)
+def acoustic_rate_value(moments: Moments) -> Floats:
+    return moments.scene.own.windows.rate(moments.onset)
+
+
+@feature(Buckets.between([0.25, 0.5, 0.75, 1, 1.25]), audio=True)
+def volume_value(moments: Moments) -> Floats:
+    return moments.scene.own.windows.volume(moments.onset)
+
+
+@feature(Buckets.between([-2, -1, 0, 1, 2]), audio=True)
+def pitch_height_value(moments: Moments) -> Floats:
+    return moments.scene.own.windows.pitch_height(moments.onset)
+
+
+@feature(Buckets.between([0.1, 0.3, 0.5]), audio=True)
+def pitch_range_value(moments: Moments) -> Floats:
+    return moments.scene.own.windows.pitch_range(moments.onset)

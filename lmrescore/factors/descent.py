@@ -1,0 +1,151 @@
+"""Fitting the network of `network` by gradient descent. Only training imports this, and so torch."""
+
+from __future__ import annotations
+
+import logging
+import math
+from typing import Callable
+
+import numpy as np
+
+from lmrescore.archive import Arrays
+from lmrescore.arrays import Floats, Ints
+from lmrescore.context.lexicon import FIRST_WORD, Lexicon
+from lmrescore.errors import InputError
+from lmrescore.factors.network import KNOTS, Inputs, NetworkOptions, choose_knots, input_rows, ramps
+
+try:
+    import torch
+    from torch.nn import functional
+except ImportError:
+    raise InputError(
+        "fitting factors needs torch, which cannot be imported; run `pip install torch`"
+    ) from None
+
+log = logging.getLogger(__name__)
+
+_BATCH = 1024
+_MIN_STEPS = 300
+_WORD_RANK = 48
+
+Loss = Callable[[torch.Tensor, Ints], torch.Tensor]
+"""Of the network's outputs for some rows of the training data, and those rows' numbers."""
+
+
+class _Network(torch.nn.Module):
+    def __init__(self, options: NetworkOptions, lexicon: Lexicon, inputs: Inputs, outputs: int) -> None:
+        super().__init__()
+        self.knots = choose_knots(inputs.values)
+        size = min(FIRST_WORD + options.words, len(lexicon))
+        self.rows = input_rows(lexicon, size)
+        sizes = [*options.hidden, outputs]
+        self.ramp_weight = _normal(0.1, len(self.knots) * KNOTS, sizes[0])
+        self.bias = _normal(0.0, sizes[0])
+        self.embeddings = _normal(0.1, size, _WORD_RANK)
+        self.projections = _normal(_WORD_RANK**-0.5, inputs.words.shape[1], _WORD_RANK, sizes[0])
+        self.layers = torch.nn.ModuleList(torch.nn.Linear(a, b) for a, b in zip(sizes, sizes[1:]))
+
+    def forward(self, inputs: Inputs) -> torch.Tensor:
+        hidden = torch.addmm(self.bias, torch.from_numpy(ramps(inputs.values, self.knots)), self.ramp_weight)
+        words = functional.embedding(torch.from_numpy(self.rows[inputs.words]), self.embeddings)
+        hidden = hidden + words.flatten(1) @ self.projections.flatten(0, 1)
+        for layer in self.layers:
+            hidden = layer(torch.relu(hidden))
+        return hidden
+
+    def arrays(self) -> Arrays:
+        weights = [self.ramp_weight, *(layer.weight.T for layer in self.layers)]
+        biases = [self.bias, *(layer.bias for layer in self.layers)]
+        arrays = {"knots": self.knots, "word_tables": _array((self.embeddings @ self.projections).half())}
+        for i, (weight, bias) in enumerate(zip(weights, biases)):
+            arrays |= {f"weight{i}": _array(weight), f"bias{i}": _array(bias)}
+        return arrays
+
+
+def fit_word_factors(
+    options: NetworkOptions,
+    lexicon: Lexicon,
+    inputs: Inputs,
+    contest: Callable[[Ints], Ints],
+    rank: int,
+    penalty: float,
+) -> Arrays:
+    """A network and word vectors whose product is ln S.
+
+    `contest(rows)` gives each row's true word, followed by rivals drawn from the n-gram. Their mean S
+    estimates the sum in equation 5, and picking the true word from among them has the same optimum as the
+    likelihood of P_n. `penalty` weighs the square of that sum's log.
+    """
+    torch.manual_seed(options.seed)
+    network = _Network(options, lexicon, inputs, rank)
+    own, shared, common = (
+        _normal(0.01, len(lexicon), rank),
+        _normal(0.0, FIRST_WORD, rank),
+        _normal(0.0, rank),
+    )
+    shapes = torch.from_numpy(lexicon.shape_ids.astype(np.int64))
+
+    def vectors() -> torch.Tensor:
+        return own + functional.embedding(shapes, shared + common)
+
+    def loss(context: torch.Tensor, rows: Ints) -> torch.Tensor:
+        words = functional.embedding(torch.from_numpy(contest(rows)), vectors())
+        log_s = (words * context[:, None, :]).sum(2)
+        log_normaliser = log_s[:, 1:].logsumexp(1) - math.log(log_s.shape[1] - 1)
+        return (log_s.logsumexp(1) - log_s[:, 0] + penalty * log_normaliser**2).mean()
+
+    _descend(network, [own, shared, common], inputs, loss, options)
+    return {**network.arrays(), "word_vectors": _array(vectors().half())}
+
+
+def fit_classifier(
+    options: NetworkOptions, lexicon: Lexicon, inputs: Inputs, classes: Ints, log_prior: Floats
+) -> Arrays:
+    """A network whose outputs, added to `log_prior`, are the logits of each row's class."""
+    torch.manual_seed(options.seed)
+    network = _Network(options, lexicon, inputs, len(log_prior))
+    offset = torch.from_numpy(log_prior)
+
+    def loss(logits: torch.Tensor, rows: Ints) -> torch.Tensor:
+        return functional.cross_entropy(logits + offset, torch.from_numpy(classes[rows]).long())
+
+    _descend(network, [], inputs, loss, options)
+    return network.arrays()
+
+
+def _descend(
+    network: _Network, more: list[torch.nn.Parameter], inputs: Inputs, loss: Loss, options: NetworkOptions
+) -> None:
+    """AdamW, at a rate that rises briefly and then falls to 0. Small corpora get smaller batches."""
+    size = len(inputs.values)
+    batch = int(np.clip(size * options.epochs // _MIN_STEPS, 1, _BATCH))
+    steps = options.epochs * math.ceil(size / batch)
+    fused = {"fused": True} if torch.__version__ >= "2.4" else {}
+    optimiser = torch.optim.AdamW(
+        [*network.parameters(), *more], options.learning_rate, weight_decay=options.weight_decay, **fused
+    )
+    schedule = torch.optim.lr_scheduler.LambdaLR(
+        optimiser, lambda i: min(20 * (i + 1) / steps, 1 - i / steps)
+    )
+    random = np.random.default_rng(options.seed)
+    for epoch in range(options.epochs):
+        order, total = random.permutation(size), 0.0
+        for begin in range(0, size, batch):
+            rows = np.sort(order[begin : begin + batch])
+            value = loss(network(inputs.select(rows)), rows)
+            optimiser.zero_grad()
+            value.backward()
+            optimiser.step()
+            schedule.step()
+            total += value.item() * len(rows)
+        if not math.isfinite(total):
+            raise InputError("the fit diverged; lower learning_rate in the config")
+        log.info("  epoch %d of %d: loss %.4f", epoch + 1, options.epochs, total / size)
+
+
+def _normal(deviation: float, *shape: int) -> torch.nn.Parameter:
+    return torch.nn.Parameter(deviation * torch.randn(*shape))
+
+
+def _array(tensor: torch.Tensor) -> np.ndarray:
+    return tensor.detach().contiguous().numpy().copy()
