@@ -16,7 +16,7 @@ import numpy as np
 
 from lmrescore.arrays import Floats
 from lmrescore.corpus.audio import read_audio
-from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
+from lmrescore.corpus.conversation import NOTHING, Conversation, Segment, Side, Timeline
 from lmrescore.corpus.spelling import Spelling, strip_punctuation
 from lmrescore.errors import InputError
 from lmrescore.files import write_text
@@ -26,17 +26,15 @@ from lmrescore.revoice.decode import _pcm, dictionary, import_pocketsphinx
 log = logging.getLogger(__name__)
 
 _FRAME = 0.01
-_BEAMS = (1e-60, 1e-200)
-"""The wider and slower one is for segments whose last word the first never reaches."""
+_BEAMS = (1e-120, 1e-250)
+"""The second is tried if the first fails. PocketSphinx's own, 1e-48, loses its way in conversation."""
 _TAIL = 0.2
 """Seconds of quiet added after a segment, so that a last word which was cut off can end."""
-_PHONES = dict(
-    pair.split(":")
-    for pair in (
-        "ch:CH sh:SH th:TH ph:F ng:NG ck:K ee:IY ea:IY oo:UW ou:AW ai:EY ay:EY oi:OY er:ER a:AE b:B c:K d:D "
-        "e:EH f:F g:G h:HH i:IH j:JH k:K l:L m:M n:N o:AA p:P q:K r:R s:S t:T u:AH v:V w:W x:K y:IY z:Z"
-    ).split()
+_LETTER_SOUNDS = (
+    "ch:CH sh:SH th:TH ph:F ng:NG ck:K ee:IY ea:IY oo:UW ou:AW ai:EY ay:EY oi:OY er:ER a:AE b:B c:K d:D "
+    "e:EH f:F g:G h:HH i:IH j:JH k:K l:L m:M n:N o:AA p:P q:K r:R s:S t:T u:AH v:V w:W x:K y:IY z:Z"
 )
+_PHONES = dict(pair.split(":") for pair in _LETTER_SOUNDS.split())
 
 
 def align(
@@ -46,30 +44,31 @@ def align(
 
     A segment that fails is named in the log, and keeps its text with no word times.
     """
-    sides = [side for conversation in conversations for side in conversation.sides if side.segments]
+    sides = [side for conversation in conversations for side in conversation.sides]
     tokens = {token for side in sides for segment in side.segments for token in segment.reference or ()}
     _check(sides, bool(tokens))
     with tempfile.TemporaryDirectory() as folder:
         entries = sorted({_entry(word) for word in _words(list(tokens), spelling)})
         lexicon = _write_lexicon(entries, Path(folder))
         outcomes = dict(for_each_side(partial(_align_side, lexicon, spelling), sides, jobs))
-    timed, failed = [], 0
-    for conversation in conversations:
-        aligned = []
-        for side in conversation.sides:
-            segments = []
-            for segment in side.segments:
-                outcome = outcomes.get(side.id, {}).get(segment.id, "its audio could not be read")
-                if isinstance(outcome, str):
-                    log.error("%s: not aligned: %s", segment.id, outcome)
-                    failed += 1
-                    outcome = Timeline.from_rows(())
-                segments.append(replace(segment, words=outcome))
-            aligned.append(
-                replace(side, segments=tuple(segments), audio=side.audio if side.id in outcomes else None)
-            )
-        timed.append(replace(conversation, sides=tuple(aligned)))
-    return timed, failed
+    failed = 0
+    for side in sides:
+        for segment in side.segments:
+            outcome = outcomes[side.id][segment.id] if side.id in outcomes else "its audio could not be read"
+            if isinstance(outcome, str):
+                log.error("%s: not aligned: %s", segment.id, outcome)
+                failed += 1
+    return [
+        replace(conversation, sides=tuple(_timed(side, outcomes.get(side.id)) for side in conversation.sides))
+        for conversation in conversations
+    ], failed
+
+
+def _timed(side: Side, outcomes: dict[str, Timeline | str] | None) -> Side:
+    """A side with no outcomes loses its audio, which could not be read."""
+    words = {id: outcome for id, outcome in (outcomes or {}).items() if isinstance(outcome, Timeline)}
+    segments = tuple(replace(segment, words=words.get(segment.id, NOTHING)) for segment in side.segments)
+    return replace(side, segments=segments, audio=None if outcomes is None else side.audio)
 
 
 def _check(sides: list[Side], has_text: bool) -> None:
@@ -117,7 +116,7 @@ def _align_segment(
         return "it has no text"
     words = _words(segment.reference, spelling)
     if not words:
-        return Timeline.from_rows(())
+        return NOTHING
     stretch = samples[round(segment.start * rate) : round(min(segment.end * rate, len(samples)))]
     if not stretch.any():
         return "its audio is silent" if len(stretch) else "it lies beyond the end of the audio"
@@ -167,5 +166,5 @@ _aligner = lru_cache(maxsize=len(_BEAMS))(_Aligner)
 
 def _guess_phones(entry: str) -> str:
     """A rough pronunciation. It need only hold the word's place between its neighbours."""
-    letters = re.sub(r"([^aeiou])\1", r"\1", re.sub(r"\d", "fiti", entry))
+    letters = re.sub(r"([^aeiou])\1", r"\1", re.sub(r"\d", "fiti", entry))  # A digit is about that long.
     return " ".join(_PHONES[found] for found in re.findall("|".join(_PHONES), letters)) or "AH"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -11,7 +12,7 @@ import numpy as np
 
 from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
 from lmrescore.corpus.spelling import SILENCES
-from lmrescore.corpus.words import Row, channel_index
+from lmrescore.corpus.words import Row, channel_index, channel_name
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike, parse_number, read_rows
 
@@ -63,6 +64,8 @@ def read_tokens(path: PathLike) -> dict[tuple[str, str], list[Row]]:
         elif not passed_over and row.word.lower() not in SILENCES:
             if row.start is None or row.duration is None:
                 raise InputError(f"{path}:{row.line}: {row.word!r} has no time; give its start and duration")
+            if row.start < 0:
+                raise InputError(f"{path}:{row.line}: {row.word!r} starts before 0; count from the start")
             tokens[row.recording, row.channel].append((row.word, row.start, row.start + row.duration))
     return tokens
 
@@ -142,24 +145,23 @@ class _Places:
 
     def __init__(self, conversations: Sequence[Conversation], ctm_channels: set[str]) -> None:
         self.conversations = {c.id: c for c in conversations}
-        self.sides = {side.id: (c.id, side) for c in conversations for side in c.sides}
-        self.segments = {s.id: (id, side, s) for id, side in self.sides.values() for s in side.segments}
-        # Kaldi's recording ids, such as sw02001-A, differ between sides only in the channel's name.
-        self.stems = {
-            side.id[:-1]: id
-            for id, side in self.sides.values()
-            if side.id[-1:].upper() == side.channel.upper()
-        }
+        sides = [(c.id, side) for c in conversations for side in c.sides]
+        self.segments = {s.id: (id, side, s) for id, side in sides for s in side.segments}
+        self.recordings = {side.id: (id, [side]) for id, side in sides}
+        for conversation in conversations:
+            self.recordings.update(_shared_recordings(conversation))
+        # Kaldi's recording ids, such as sw02001-A, are the conversation's and then the channel's.
+        self.stems = {side.id[:-1]: id for id, side in sides if side.id[:-1].rstrip("-_.") == id}
         self.ctm_channels = ctm_channels
-        self.channels = {side.channel for _, side in self.sides.values()}
+        self.channels = {side.channel for _, side in sides}
         self.by_utterance = False
 
     def find(self, name: str, channel: str) -> _Place | None:
         if name in self.conversations:
             sides = [side for side in self.conversations[name].sides if self._same(side.channel, channel)]
-            return self._among(name, sides) if sides else _Place(name, f"{name}-{channel}", [])
-        if name in self.sides:
-            return self._among(self.sides[name][0], [self.sides[name][1]])
+            return self._among(name, sides) if sides else _Place(name, self._missing_side(name, channel), [])
+        if name in self.recordings:
+            return self._among(*self.recordings[name])
         if name in self.segments:
             self.by_utterance = True
             conversation, side, segment = self.segments[name]
@@ -167,6 +169,16 @@ class _Places:
         if name[:-1] in self.stems and channel_index(name[-1], ()) is not None:
             return _Place(self.stems[name[:-1]], name, [])
         return None
+
+    def _missing_side(self, conversation: str, channel: str) -> str:
+        """The id that the side would have if it were named like the others, as it may be in a later batch."""
+        known = self.conversations[conversation].sides
+        index = channel_index(channel, self.ctm_channels)
+        if known and known[0].id[:-1] in self.stems and known[0].id[-1].isupper() and index is not None:
+            id = known[0].id[:-1] + channel_name(index)
+            if id not in self.recordings:
+                return id
+        return f"{conversation}-{channel}"
 
     def _same(self, ours: str, theirs: str) -> bool:
         if self.channels <= self.ctm_channels or self.ctm_channels <= self.channels:
@@ -177,3 +189,15 @@ class _Places:
     @staticmethod
     def _among(conversation: str, sides: list[Side]) -> _Place:
         return _Place(conversation, sides[0].id, [(side.id, s) for side in sides for s in side.segments])
+
+
+def _shared_recordings(conversation: Conversation) -> dict[str, tuple[str, list[Side]]]:
+    """The sides named RECORDING-SPEAKER that share a channel, by each name that RECORDING may be."""
+    names = {}
+    for channel in {side.channel for side in conversation.sides}:
+        sides = [side for side in conversation.sides if side.channel == channel]
+        for dash in re.finditer("-", sides[0].id if len(sides) > 1 else ""):
+            name = sides[0].id[: dash.start()]
+            if len(name) >= len(conversation.id) and all(side.id.startswith(f"{name}-") for side in sides):
+                names[name] = conversation.id, sides
+    return names

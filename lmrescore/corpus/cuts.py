@@ -220,7 +220,7 @@ def _describe(conversation: Conversation) -> Iterator[Manifest]:
 
 
 def _supervision(segment: Segment, recording_end: float) -> Manifest:
-    end = segment.end if math.isfinite(segment.end) else recording_end
+    end = segment.end if math.isfinite(segment.end) else max(recording_end, segment.start + 0.01)
     supervision: Manifest = {
         "id": segment.id,
         "start": segment.start,
