@@ -38,7 +38,7 @@ def detect(head: bytes) -> str | None:
     head = head.removeprefix(codecs.BOM_UTF8)
     if b"\n" not in head:
         head = head.replace(b"\r", b"\n")
-    return next((name for name in ("k2", "slf", "sphinx", "kaldi") if _SIGNATURES[name].match(head)), None)
+    return next((name for name in ("k2", "kaldi", "slf", "sphinx") if _SIGNATURES[name].match(head)), None)
 
 
 def id_from_name(path: Path) -> str:

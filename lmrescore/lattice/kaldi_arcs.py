@@ -40,14 +40,15 @@ class Arcs(NamedTuple):
 def binary_arcs(data: bytes, at: int, num_states: int, arc_type: str) -> tuple[Arcs, int]:
     """The arcs of the states at `data[at:]`, and their size in bytes or else `CUT_SHORT` or `DAMAGED`."""
     fields = np.frombuffer(data, np.int32, (len(data) - at) // 4, at)
-    size, *arrays = _parse_binary(fields, num_states, *ARC_TYPES[arc_type])
-    return Arcs(*arrays), 4 * size if size >= 0 else size
+    parsed = _parse_binary(fields, num_states, *ARC_TYPES[arc_type])
+    size = parsed[0]
+    return Arcs(*parsed[1:]), 4 * size if size >= 0 else size
 
 
 def text_arcs(data: bytes) -> tuple[Arcs, bool, int]:
     """The arcs of these lines, whether they are compact, and the offset of the first bad line or -1."""
-    bad, compact, *arrays = _parse_text(as_array(data), data.count(b"\n") + 1)
-    return Arcs(*arrays), compact, bad
+    parsed = _parse_text(as_array(data), data.count(b"\n") + 1)
+    return Arcs(*parsed[2:]), parsed[1], parsed[0]
 
 
 def join_chains(arcs: Arcs, start: int) -> tuple[Arcs, bool]:
@@ -57,7 +58,7 @@ def join_chains(arcs: Arcs, start: int) -> tuple[Arcs, bool]:
     which marks the end of a word even where silence follows.
     """
     weighted = (arcs.lm != 0) | (arcs.acoustic != 0)
-    was_compact = 2 * np.count_nonzero(weighted) <= len(weighted) or bool((arcs.label[weighted] != 0).all())
+    was_compact = bool(2 * weighted.sum() <= len(weighted) or arcs.label[weighted].all())
     _, states = np.unique(np.concatenate([arcs.src, arcs.dst, [start]]), return_inverse=True)
     src, dst = states[: len(arcs.src)], states[len(arcs.src) : -1]
     leaving, entering = (np.bincount(ends, minlength=states.max() + 1) for ends in (src, dst))
@@ -100,7 +101,7 @@ def _follow(heads: Ints, following: Ints) -> tuple[Ints, Ints]:
 @kernel
 def _score(fields: Ints, at: int, width: int) -> float:
     if width == 1:
-        return 0.0 - np.int32(fields[at]).view(np.float32)
+        return 0.0 - float(np.int32(fields[at]).view(np.float32))
     return 0.0 - np.int64(np.int64(fields[at + 1]) << 32 | np.int64(fields[at]) & 0xFFFFFFFF).view(np.float64)
 
 
