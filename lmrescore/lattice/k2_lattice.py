@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Union
 
 import numpy as np
@@ -25,6 +25,13 @@ Table = Union[Symbols, Mapping[int, str], PathLike]
 """A symbol table, or the file that holds one."""
 
 _SAME_TIME = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class FrameArcs(Alignment):
+    """An alignment in which each of k2's arcs, but a final one, is a frame."""
+
+    frame_shift: Seconds
 
 
 class Converter:
@@ -84,7 +91,8 @@ class Converter:
                         "each word's label is taken to be on its first token, which is not so in a "
                         "determinised graph such as HLG; give tokens.txt and lexicon.txt to be sure",
                     )
-                return lattice
+                frame_arcs = FrameArcs(**vars(lattice.alignment), frame_shift=self.frame_shift)
+                return replace(lattice, alignment=frame_arcs)
             self._warn(
                 id,
                 "has no word times, as its tokens cannot be shared out among its words; "
