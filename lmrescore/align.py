@@ -132,9 +132,9 @@ def _align_segment(
 
 
 def _conditioned(samples: Floats, rate: int) -> Floats:
-    """At half of full scale, under noise 54 dB lower that hides other speakers' crosstalk."""
+    """At half of full scale, under noise 48 dB lower that masks faint crosstalk."""
     padded = np.pad(samples * (0.5 / np.abs(samples).max()), (0, round(_TAIL * rate)))
-    return padded + 0.001 * np.random.default_rng(0).standard_normal(len(padded), np.float32)
+    return padded + 0.002 * np.random.default_rng(0).standard_normal(len(padded), np.float32)
 
 
 class _Aligner:

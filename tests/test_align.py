@@ -5,7 +5,10 @@ import numpy as np
 import pytest
 import soundfile
 
+from lmrescore.align import align
+from lmrescore.corpus.conversation import Audio, Conversation, Segment, Side
 from lmrescore.corpus.cuts import read_cuts
+from lmrescore.corpus.spelling import Spelling
 from lmrescore.revoice.flite import synthesise
 from tests.corpus.helpers import segments, write
 
@@ -81,18 +84,26 @@ def test_refusals(cli, tmp_path, files, message):
     assert not (tmp_path / "cuts.jsonl").exists()
 
 
-def test_real_speech_starts_where_amis_own_alignments_do(cli, tmp_path, shared):
+def test_real_speech_starts_and_ends_where_amis_own_alignments_do(shared):
     ami = shared("speech") / "ami"
-    clips = {path.stem: json.loads(path.read_text()) for path in sorted(ami.glob("scenarios/*take*.json"))}
-    write(
-        tmp_path,
-        wav__scp="".join(f"{id} {ami}/audio/{clip['audio']}\n" for id, clip in clips.items()),
-        text="".join(f"{id} {clip['transcript']['caller']}\n" for id, clip in clips.items()),
-    )
-    assert cli("align", tmp_path, "--out", tmp_path / "cuts.jsonl").status == 0
+    conversations, expected = [], {}
+    for clip in (json.loads(path.read_text()) for path in sorted(ami.glob("scenarios/*.json"))):
+        for who, text in clip["transcript"].items():
+            id = f"{clip['id']}-{who}"
+            audio = Audio(str(ami / "audio" / clip["audio"]), clip["channels"][f"{who}_channel"])
+            side = Side(id, "A", (Segment(id, 0, 9, tuple(text.split())),), audio)
+            conversations.append(Conversation(id, (side,)))
+            expected[id] = clip["reference_render"][f"{who}_segments_sec"]
+    timed, failed = align(conversations, Spelling())
+    assert (len(timed), failed) == (26, 0)
     errors = [
-        abs(segment.words.start[0] - clips[id]["reference_render"]["caller_segments_sec"][0][0])
-        for id, segment in segments(read_cuts(tmp_path / "cuts.jsonl")).items()
+        abs(ours - theirs)
+        for id, s in segments(timed).items()
+        for ours, theirs in ((s.words.start[0], expected[id][0][0]), (s.words.end[-1], expected[id][-1][1]))
+        if 0 < theirs < 9  # The clip's own edges say nothing.
     ]
-    assert len(errors) == 6
+    close = sum(error < 0.1 for error in errors)
+    print(
+        f"median {np.median(errors):.3f} s; {close} of {len(errors)} within 0.1 s; worst {max(errors):.1f} s"
+    )
     assert np.median(errors) < 0.05

@@ -105,6 +105,8 @@ def _parts(path: Path, rows: Iterable[tuple[str, dict[str, str]]]) -> list[Part]
     for place, row in rows:
         if lacking := _lacking(row):
             raise InputError(f"{place}: no {lacking[0]}; give each row a word, a start and an end")
+        if not row["word"]:  # A pause, or a spreadsheet's totals.
+            continue
         start = _seconds(row["start"])
         if "end" in row:
             span = parse_span(start, _seconds(row["end"]), place)

@@ -35,7 +35,7 @@ def whisper(*groups):
         ("json", json.dumps({"words": OBJECTS[::-1]})),
         ("json", json.dumps(ROWS)),
         ("json", "\n".join(map(json.dumps, OBJECTS))),
-        ("csv", "speaker,word,start,end\n" + lines('{0},"{1}",{2},{3}')),
+        ("csv", "speaker,word,start,end\n" + lines('{0},"{1}",{2},{3}') + "Total,,,9.5\n"),
         ("csv", lines("{0}\t{1}\t{2}\t{3}")),
         ("csv", "My call\n\nStart (s); End (s);Word;Speaker\n" + lines("{2};{3};{1};{0}").replace(".", ",")),
         ("csv", "speaker|word|start|duration\n" + lines("{0}|{1}|0:00:0{2}|{4}")),
