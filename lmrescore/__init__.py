@@ -10,19 +10,42 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lmrescore.api import Rescored, Rescorer, read_lattices
+    from lmrescore.context.feature import Buckets, feature
+    from lmrescore.context.history import Memory
+    from lmrescore.context.moments import Moments
     from lmrescore.errors import InputError
     from lmrescore.model.model import load_model
     from lmrescore.search.expansion import Hypothesis
+    from lmrescore.training import perplexity, train
 
-__all__ = ["Hypothesis", "InputError", "Rescored", "Rescorer", "load_model", "read_lattices"]
+__all__ = [
+    "Buckets",
+    "Hypothesis",
+    "InputError",
+    "Memory",
+    "Moments",
+    "Rescored",
+    "Rescorer",
+    "feature",
+    "load_model",
+    "perplexity",
+    "read_lattices",
+    "train",
+]
 
 _MODULES = {
+    "Buckets": "context.feature",
     "Hypothesis": "search.expansion",
     "InputError": "errors",
+    "Memory": "context.history",
+    "Moments": "context.moments",
     "Rescored": "api",
     "Rescorer": "api",
+    "feature": "context.feature",
     "load_model": "model.model",
+    "perplexity": "training",
     "read_lattices": "api",
+    "train": "training",
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import importlib
 import pkgutil
 from collections.abc import Sequence
@@ -14,9 +15,12 @@ import numpy as np
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.history import Memory
 from lmrescore.context.moments import Moments
-from lmrescore.errors import InputError, suggestion
+from lmrescore.errors import InputError
 
 Function = Callable[[Moments], np.ndarray]
+
+ENTRY_POINTS = "lmrescore.features"
+_BUILT_IN = "lmrescore.context.features"
 
 
 @dataclass(frozen=True)
@@ -26,8 +30,17 @@ class Buckets:
     edges: tuple[float, ...]
     labels: tuple[str, ...]
 
+    def __post_init__(self) -> None:
+        if not (np.isfinite(self.edges).all() and (np.diff(self.edges) > 0).all()):
+            raise InputError(f"edges are {list(self.edges)}; list finite numbers in rising order")
+        if len(self.labels) != len(self.edges) + 1:
+            raise InputError(f"{len(self.labels)} labels for {len(self.edges) + 1} buckets; give one each")
+
     @classmethod
     def between(cls, edges: Sequence[float]) -> Buckets:
+        """One bucket below the first edge, and one from each edge on."""
+        if not len(edges):
+            raise InputError("buckets have no edges; list one or more, as in [0.5, 1, 2]")
         inner = (f"{low:g}-{high:g}" for low, high in zip(edges, edges[1:]))
         return cls(tuple(edges), (f"<{edges[0]:g}", *inner, f"{edges[-1]:g}+"))
 
@@ -62,7 +75,20 @@ class Feature:
     audio: bool
 
     def __call__(self, moments: Moments) -> Floats:
-        return np.asarray(self.function(moments), np.float64)
+        values = np.asarray(self.function(moments))
+        if values.shape != (len(moments),) or values.dtype.kind not in "biuf":
+            raise InputError(
+                f"the feature {self.name} returned {values.dtype} of shape {values.shape}; "
+                f"return one number for each moment, shape ({len(moments)},), as `moments.onset` has"
+            )
+        if self.buckets is None:
+            if not ((values >= 0) & (values < len(moments.scene.lexicon))).all():
+                raise InputError(f"the feature {self.name} has no buckets; give it some, or return word ids")
+        elif np.isinf(values).any():
+            raise InputError(
+                f"the feature {self.name} returned infinity; clip it, or return NaN for no value"
+            )
+        return values.astype(np.float64, copy=False)
 
 
 _FEATURES: dict[str, Feature] = {}
@@ -76,30 +102,69 @@ def feature(
     causal: bool = True,
     audio: bool = False,
 ) -> Callable[[Function], Function]:
-    """Register a function as a feature, under its own name unless another is given."""
+    """Register a function as a feature, under its own name unless another is given.
+
+    It takes `Moments` and returns one number for each, or NaN for no factor. `memory` is what it reads of
+    the speaker's earlier words. Pass `causal=False` if it sees anything that has not ended by the onset.
+    """
+    if not isinstance(buckets, (Buckets, type(None))) or not isinstance(memory, (Memory, type(None))):
+        raise InputError("feature() takes Buckets and then Memory; write `@feature(Buckets.between([1, 2]))`")
 
     def register(function: Function) -> Function:
         known_as = name or function.__name__
+        _check_name(known_as, function.__module__)
         _FEATURES[known_as] = Feature(known_as, function, buckets, memory or Memory(), causal, audio)
         return function
 
     return register
 
 
+def _check_name(name: str, module: str | None) -> None:
+    """A module may define its own feature again, as a notebook does, but may not replace another's."""
+    if not str(module).startswith(_BUILT_IN):
+        _import_built_in()
+    owner = _FEATURES[name].function.__module__ if name in _FEATURES else module
+    if owner != module:
+        whose = "a built-in feature" if str(owner).startswith(_BUILT_IN) else f"a feature of {owner}"
+        raise InputError(f"{module}: {name!r} is already {whose}; rename yours, or pass `name=`")
+
+
 @cache
-def _import_features() -> None:
-    package = importlib.import_module("lmrescore.context.features")
-    for module in pkgutil.iter_modules(package.__path__):
-        importlib.import_module(f"{package.__name__}.{module.name}")
+def _import_built_in() -> None:
+    for module in pkgutil.iter_modules(importlib.import_module(_BUILT_IN).__path__):
+        importlib.import_module(f"{_BUILT_IN}.{module.name}")
 
 
 def all_features() -> dict[str, Feature]:
-    _import_features()
+    """The built-in features, and those registered so far."""
+    _import_built_in()
     return dict(_FEATURES)
 
 
 def find_feature(name: str) -> Feature:
-    features = all_features()
-    if name not in features:
-        raise InputError(f"no feature is named {name!r}; {suggestion(name, features)}")
-    return features[name]
+    """An entry point is loaded only when its name is asked for, so a broken one harms no other feature."""
+    if name not in all_features():
+        _load_installed(name)
+    return _FEATURES[name]
+
+
+def _load_installed(name: str) -> None:
+    from importlib.metadata import distributions
+
+    installed = {
+        e.name: e for found in distributions() for e in found.entry_points if e.group == ENTRY_POINTS
+    }
+    if name not in installed:
+        close = difflib.get_close_matches(name, [*_FEATURES, *installed], n=1)
+        raise InputError(
+            f"no feature named {name!r} is installed; {f'did you mean {close[0]!r}? If not, ' if close else ''}"
+            f"install the package that has it as a `{ENTRY_POINTS}` entry point, or in Python "
+            "import the module that defines it first"
+        )
+    entry = f"the entry point `{name} = {installed[name].value}`"
+    try:
+        installed[name].load()
+    except Exception as error:
+        raise InputError(f"{entry} failed to load ({error!r}); mend or reinstall its package") from error
+    if name not in _FEATURES:
+        raise InputError(f"{entry} registers no feature of that name; put `@feature(...)` on its function")
