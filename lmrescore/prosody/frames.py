@@ -59,12 +59,12 @@ def has_octave_jump(pitch: Floats) -> Bools:
     voiced = np.flatnonzero(pitch > 0)
     jumps = np.zeros(len(pitch), dtype=bool)
     jumps[voiced[1:]] = np.abs(np.diff(semitones(pitch[voiced]))) > 6
-    return _recent(jumps, frames_in(PITCH_RANGE_WINDOW) - 1, False).any(axis=1)
+    return _recent(jumps, frames_in(PITCH_RANGE_WINDOW) - 1, False).max(axis=1)
 
 
 def in_low_region(pitch: Floats, low: float) -> Bools:
     """Whether the pitch has now been under `low` for long enough."""
-    return _recent((pitch > 0) & (pitch < low), round(LOW_PITCH_REGION / STEP), False).all(axis=1)
+    return _recent((pitch > 0) & (pitch < low), round(LOW_PITCH_REGION / STEP), False).min(axis=1)
 
 
 def semitones(ratio: Floats) -> Floats:
