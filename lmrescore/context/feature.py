@@ -75,7 +75,11 @@ class Feature:
     audio: bool
 
     def __call__(self, moments: Moments) -> Floats:
-        values = np.asarray(self.function(moments))
+        returned = self.function(moments)
+        try:
+            values = np.asarray(returned)
+        except ValueError:  # Rows of different lengths.
+            values = np.asarray(returned, object)
         if values.shape != (len(moments),) or values.dtype.kind not in "biuf":
             raise InputError(
                 f"the feature {self.name} returned {values.dtype} of shape {values.shape}; "
@@ -156,8 +160,9 @@ def _load_installed(name: str) -> None:
     }
     if name not in installed:
         close = difflib.get_close_matches(name, [*_FEATURES, *installed], n=1)
+        guess = f"did you mean {close[0]!r}? If not, " if close else ""
         raise InputError(
-            f"no feature named {name!r} is installed; {f'did you mean {close[0]!r}? If not, ' if close else ''}"
+            f"no feature named {name!r} is installed; {guess}"
             f"install the package that has it as a `{ENTRY_POINTS}` entry point, or in Python "
             "import the module that defines it first"
         )

@@ -1,0 +1,45 @@
+"""Other measures of the distance into an utterance (section 4.3). Neither gives its first word a factor."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lmrescore.arrays import Floats
+from lmrescore.context.feature import Buckets, feature
+from lmrescore.context.history import HORIZON, LAST_POSITION, LONG_AGO, Memory
+from lmrescore.context.moments import Moments
+from lmrescore.context.scene import Scene
+
+_PLACES = range(2, LAST_POSITION + 2)
+
+
+@feature(Buckets(tuple(_PLACES[1:]), (*map(str, _PLACES[:-1]), f"{_PLACES[-1]}+")), Memory(position=True))
+def word_into_utterance(moments: Moments) -> Floats:
+    """2 for the second word, and so on; 25 for all after the 24th."""
+    return np.where(moments.begins_utterance, np.nan, moments.position + 1)
+
+
+@feature(Buckets.between(range(10, 100, 10)), Memory(utterance=True), causal=False)
+def percent_into_utterance(moments: Moments) -> Floats:
+    """The utterance ends where the side's words do, which in rescoring are the first pass's.
+
+    They also say where it began, once that is further back than a hypothesis remembers.
+    """
+    onset, scene = moments.onset, moments.scene
+    starts, ends = scene.once("own utterances", lambda: _utterances(scene))
+    current = np.searchsorted(ends, onset)
+    goes_on = (starts[current] - onset).round(6) < scene.utterance_pause
+    end = np.where(goes_on, ends[current], onset)
+    long_ago = np.minimum(starts[np.maximum(current - ~goes_on, 0)], onset - HORIZON)
+    start = np.where(moments.utterance_start == LONG_AGO, long_ago, moments.utterance_start)
+    percent = 100 * (onset - start) / np.maximum(end - start, 1e-6)
+    return np.where(moments.begins_utterance, np.nan, percent.round(6))
+
+
+def _utterances(scene: Scene) -> tuple[Floats, Floats]:
+    """When each of the side's utterances starts and ends, and a last one that never comes."""
+    words = scene.own.words
+    until = np.concatenate([[-np.inf], np.maximum.accumulate(words.end)])
+    first = np.flatnonzero((words.start - until[:-1]).round(6) >= scene.utterance_pause)
+    ends = until[np.append(first, len(words))[1:]]
+    return np.append(words.start[first], np.inf), np.append(ends, np.inf)
