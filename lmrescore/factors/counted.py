@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any, Callable
 
 import numpy as np
 
@@ -10,10 +11,11 @@ from lmrescore.archive import Arrays
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.feature import Buckets, find_feature
 from lmrescore.context.history import Memory
-from lmrescore.context.lexicon import Lexicon
+from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.errors import InputError, suggestion
 from lmrescore.factors.source import Predictor, Training
+from lmrescore.factors.word_classes import NO_CLASS, Classes, induced_classes, listed_classes
 from lmrescore.ngram.model import EOS
 
 MIN_EXPECTED = 5
@@ -48,8 +50,19 @@ def log_s(counts: Ints) -> Floats:
     return confidence(counts) * np.log(ratio(counts))
 
 
+def by_class(statistic: Callable[[Ints], Floats], counts: Ints, classes: Ints) -> Floats:
+    """`ratio`, `confidence` or `log_s` of each word, with each class counted as one word (section 4.5)."""
+    own = np.arange(len(classes))
+    _, column = np.unique(np.where(classes == NO_CLASS, own, len(own) + classes), return_inverse=True)
+    pooled = np.zeros((len(counts), column.max() + 1), counts.dtype)
+    np.add.at(pooled.T, column, counts.T)
+    return statistic(pooled)[:, column]
+
+
 @dataclass(frozen=True)
-class Options:
+class BucketOptions:
+    """How moments fall into buckets."""
+
     feature: str
     edges: tuple[float, ...] = ()
     """Other buckets than the feature's own."""
@@ -59,8 +72,6 @@ class Options:
     """Whether an utterance's first word is counted and gets a factor."""
 
     def __post_init__(self) -> None:
-        if np.any(np.diff(self.edges) <= 0):
-            raise InputError(f"edges are {list(self.edges)}; list them in rising order")
         labels = self.buckets.labels
         for label in self.skip:
             if label not in labels:
@@ -77,36 +88,83 @@ class Options:
     def memory(self) -> Memory:
         return find_feature(self.feature).memory | Memory(pause=not self.first_words)
 
+    @property
+    def skipped(self) -> list[int]:
+        return [self.buckets.labels.index(label) for label in self.skip]
 
-class Counted(Predictor):
-    Options = Options
 
-    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+@dataclass(frozen=True)
+class Options(BucketOptions):
+    classes: str | None = None
+    """A file of word classes. Only training reads it."""
+    only_classes: tuple[str, ...] = ()
+    """Those of its classes to use. A word in several takes the first."""
+    induced_classes: int = 0
+    """How many classes to find in the training text, in place of a file's."""
+    common_words: int = 200
+    """This many of the commonest words stay out of classes."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.classes is not None and self.induced_classes:
+            raise InputError("both `classes` and `induced_classes` are given; keep one")
+        if self.only_classes and self.classes is None:
+            raise InputError("`only_classes` picks from a file, and there is none; add `classes: FILE`")
+        if min(self.induced_classes, self.common_words) < 0:
+            raise InputError("`induced_classes` or `common_words` is negative; give 0 or more")
+
+
+class Bucketed(Predictor):
+    """A source made of each word's count in each bucket of one feature."""
+
+    def __init__(self, options: BucketOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         super().__init__(options, lexicon, arrays)
         self.feature = find_feature(options.feature)
         self.buckets = options.buckets
         self.memory = options.memory
         self.causal = self.feature.causal
+        if not np.array_equal(arrays.get("edges", self.buckets.edges), self.buckets.edges):
+            raise InputError(
+                f"the feature {options.feature} had the bucket edges {arrays['edges'].tolist()} in training "
+                f"and now has {list(self.buckets.edges)}; put them back, or train the model again"
+            )
 
     @classmethod
-    def fit(cls, options: Options, training: Training) -> Arrays:
+    def count(cls, options: BucketOptions, training: Training) -> Arrays:
+        """`counts`, as [buckets, lexicon ids], and the `edges` that they were counted with."""
         unfitted = cls(options, training.lexicon, {})
         counts = np.zeros((len(options.buckets) + 1, len(training.lexicon)), np.int32)
         for transcript in training.transcripts(training.train, options.memory):
             np.add.at(counts, (unfitted.bucket(transcript.candidates.moments), transcript.candidates.word), 1)
         counts[:, EOS] = 0
-        table = np.zeros(counts.shape, np.float32)
-        table[:-1] = log_s(counts[:-1])
-        table[[options.buckets.labels.index(label) for label in options.skip]] = 0
-        width = np.flatnonzero(table.any(axis=0)).max(initial=0) + 1
-        return {"counts": counts[:-1], "log_s": np.ascontiguousarray(table[:, :width])}
+        return {"counts": counts[:-1], "edges": np.array(options.buckets.edges, np.float64)}
 
     def bucket(self, moments: Moments) -> Ints:
-        """Each moment's row of `log_s`. The last row, all zeros, is for those with no bucket."""
+        """Each moment's bucket. Those with none get one past the last."""
         values = self.feature(moments)
         if not self.options.first_words:
             values = np.where(moments.begins_utterance, np.nan, values)
         return self.buckets.of(values)
+
+
+class Counted(Bucketed):
+    """`log_s` has a last row of zeros, for moments with no bucket, and lacks its last columns of zeros.
+
+    `classes` holds each lexicon id's place in `class_names`.
+    """
+
+    Options = Options
+
+    @classmethod
+    def fit(cls, options: Any, training: Training) -> Arrays:
+        names, classes = _classes(options, training)
+        arrays = cls.count(options, training)
+        table = np.zeros((len(options.buckets) + 1, len(training.lexicon)), np.float32)
+        table[:-1] = by_class(log_s, arrays["counts"], classes)
+        table[options.skipped] = 0
+        width = np.flatnonzero(table.any(axis=0)).max(initial=0) + 1
+        arrays["log_s"] = np.ascontiguousarray(table[:, :width])
+        return {**arrays, "classes": classes, "class_names": np.array(names, str)}
 
     def score(self, candidates: Candidates) -> Floats:
         table = self.arrays["log_s"]
@@ -115,6 +173,13 @@ class Counted(Predictor):
 
     def score_all(self, moments: Moments, backoff: Floats) -> Floats:
         return self.arrays["log_s"][self.bucket(moments)]
+
+
+def _classes(options: Options, training: Training) -> Classes:
+    first = FIRST_WORD + options.common_words
+    if options.classes is not None:
+        return listed_classes(options.classes, options.only_classes, training.lexicon, first)
+    return induced_classes(options.induced_classes, training, first)
 
 
 SOURCE = Counted
