@@ -177,7 +177,6 @@ first_pass() {
 # shellcheck disable=SC2317
 rescore() {
   rescore_job "$1" "$work/rescore.$1" --context "$work/first_pass.ctm" --write-lattices "ark:$outdir/lat.$1.gz"
-  rm -f "$outdir/lat.$1.gz.words.txt"
 }
 
 # The file $2 of each job of the step $1.

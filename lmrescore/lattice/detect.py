@@ -25,6 +25,7 @@ _SIGNATURES = {
         rb"[ \t]*\d+(?:[ \t]+\d+){0,3}(?:[ \t]+[-+.\w]+,\S+|(?<=\d))[ \t\r]*(?:\n|\Z)|"
         rb"\s*(?:[^\s#]+ \r?\n\r?\n)+\Z"
     ),
+    "nbest": re.compile(rb'\s*\{\s*"(?=.*"words")'),
     "slf": re.compile(_COMMENTS + rb"[A-Za-z]+="),
     "sphinx": re.compile(_COMMENTS + rb"Frames[ \t]+\d"),
 }
@@ -32,13 +33,13 @@ _FOLDER_SIGNS = {"slf": re.compile(rb"(?m)^[ \t]*I="), "kaldi": re.compile(rb"la
 
 
 def detect(head: bytes) -> str | None:
-    """ "kaldi", "slf", "sphinx" or "k2", from a file's first `HEAD_SIZE` bytes."""
+    """The name of the format, from a file's first `HEAD_SIZE` bytes."""
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         head = head.decode("utf-16", errors="replace").encode()
     head = head.removeprefix(codecs.BOM_UTF8)
     if b"\n" not in head:
         head = head.replace(b"\r", b"\n")
-    return next((name for name in ("k2", "kaldi", "slf", "sphinx") if _SIGNATURES[name].match(head)), None)
+    return next((name for name, signature in _SIGNATURES.items() if signature.match(head)), None)
 
 
 def id_from_name(path: Path) -> str:
@@ -74,4 +75,6 @@ def _holds_lattices(path: Path) -> bool:
     kind = detect(head)
     if kind == "k2":
         return path.suffix == ".pt"
+    if kind == "nbest":
+        return ".jsonl" in path.suffixes
     return kind is not None and (kind not in _FOLDER_SIGNS or bool(_FOLDER_SIGNS[kind].search(head)))

@@ -91,7 +91,7 @@ class ArchiveReader:
         except InputError:
             raise self._lose(id, "its header is damaged or cut short") from None
         if header.fst_type != "vector" or header.arc_type not in ARC_TYPES:
-            raise self._lose(id, f"is a {header.fst_type} FST of {header.arc_type} arcs, not a lattice")
+            raise self._lose(id, f"is a {header.fst_type!r} FST of {header.arc_type!r} arcs, not a lattice")
         if not -1 <= header.start < header.num_states or header.num_states < 0:
             raise self._lose(id, "its header is damaged")
         while True:

@@ -54,8 +54,9 @@ def text_arcs(data: bytes) -> tuple[Arcs, bool, int]:
 def join_chains(arcs: Arcs, start: int) -> tuple[Arcs, bool]:
     """A Lattice's arcs of one frame each, joined wherever paths neither part nor meet nor begin a word.
 
-    Also whether they came from a CompactLattice. Then each chain has all its weight on its first arc,
-    which marks the end of a word even where silence follows.
+    Also whether they came from a CompactLattice. Then each chain has all its weight on its first arc and,
+    unless they were sorted since, the states inside chains are numbered last. Either marks the end of a
+    word even where silence follows.
     """
     weighted = (arcs.lm != 0) | (arcs.acoustic != 0)
     was_compact = bool(2 * weighted.sum() <= len(weighted) or arcs.label[weighted].all())
@@ -64,6 +65,10 @@ def join_chains(arcs: Arcs, start: int) -> tuple[Arcs, bool]:
     leaving, entering = (np.bincount(ends, minlength=states.max() + 1) for ends in (src, dst))
     continues = (leaving[src] == 1) & (entering[src] == 1) & (src != states[-1])
     continues &= (arcs.label == 0) & (arcs.dst != FINAL) & ~(weighted & was_compact)
+    last = max(src[~continues].max(initial=0), dst[dst < src].max(initial=0))
+    compact_states = continues & (src <= last)
+    if was_compact and compact_states.sum() <= (~continues).sum():
+        continues &= ~compact_states
     successor = np.full(len(leaving), -1, np.int32)
     successor[src[continues]] = np.flatnonzero(continues)
     heads = np.flatnonzero(~continues)

@@ -21,7 +21,7 @@ Read = Callable[[int], bytes]
 
 class Header(NamedTuple):
     fst_type: str
-    """"vector" or "const"."""
+    """Either "vector" or "const"."""
     arc_type: str
     """Such as "standard", "lattice4" or "compactlattice44"."""
     version: int

@@ -52,7 +52,7 @@ class _Source:
     near: Path | None
     """The file beside which to look for a word table and a frame shift."""
     table: str = ""
-    """"ark" or "scp", if the user said so."""
+    """Either "ark" or "scp", if the user said so."""
 
 
 class Lattices:
@@ -136,6 +136,10 @@ class Lattices:
                 is_archive = source.table == "ark" or (kind is None and is_archive_name(source.path))
                 if kind == "slf":
                     yield from read_slf(head + stream.read(), source.name, id, self.options.node_times)
+                elif kind == "nbest":
+                    from lmrescore.lattice.nbest import read_nbest
+
+                    yield from read_nbest(head + stream.read(), source.name)
                 elif kind == "sphinx":
                     yield read_sphinx(head + stream.read(), source.name, id)
                 elif not head.strip() and is_archive:

@@ -89,6 +89,11 @@ def test_word_alignment_is_judged_unless_stated(tmp_path, arcs, aligned):
     assert read(tmp_path, f"u\n{arcs}\n\n", aligned=not aligned)[0].aligned is not aligned
 
 
+def test_a_silence_without_weight_does_not_join_the_word_before(tmp_path):
+    (lattice,) = read(tmp_path, PLAIN.replace(" 0,4", ""))
+    assert paths(lattice)[0][0] == EXPECTED[0][0]
+
+
 def test_a_lattice_in_doubt_follows_its_archive(tmp_path):
     doubtful, unaligned = "doubt\n0 1 1 0,0,4_3_2_1\n1\n\n", "no\n0 1 1 0,0,2_1\n1 0,0,4_3\n\n"
     assert [x.aligned for x in read(tmp_path, unaligned + doubtful + COMPACT)] == [False, False, True]

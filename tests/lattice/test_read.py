@@ -74,6 +74,11 @@ def test_lattices_with_other_names_are_found_by_content(tmp_path):
     assert ids(read(tmp_path)) == ["one", "u"]
 
 
+def test_an_nbest_list_is_detected(tmp_path):
+    (tmp_path / "list").write_text('{"id": "u", "words": ["a"], "lm": -1, "start": [0], "end": [1]}\n')
+    assert paths(*read(tmp_path / "list")) == [((("a", 0, 1),), 0, -1)]
+
+
 def test_duplicates_are_named(decode):
     first, second = read(decode / "lat.1.gz", decode / "pre_lat.1.gz")
     assert isinstance(second, DuplicateLattice) and not isinstance(first, LatticeError)
