@@ -99,7 +99,9 @@ class FsaRescorer:
         if cuts is None:
             ids = saved.get("ids") or [str(index) for index in range(len(fsas))]
         else:
-            given = [cuts] if isinstance(cuts, str) or hasattr(cuts, "supervisions") else list(cuts)
+            given: list[Any] = (
+                [cuts] if isinstance(cuts, str) or hasattr(cuts, "supervisions") else list(cuts)
+            )
             ids = _segment_ids(given, len(fsas), None if rows is None else rows.tolist())
             if not all(isinstance(cut, str) for cut in given):
                 self.rescorer.place({cut.id: cut for cut in given}.values())

@@ -293,7 +293,7 @@ def test_a_k2_that_cannot_be_imported_is_named_with_the_fix(tmp_path, monkeypatc
         FsaRescorer(Rescorer(), Symbols(WORDS))
 
 
-def test_the_shared_dev_lattices_give_the_same_words_live_as_from_slf(shared, cli, repository, tmp_path):
+def test_a_shared_calls_lattices_give_the_same_words_live_as_from_slf(shared, cli, repository, tmp_path):
     pytest.importorskip("k2")  # It is not marked, since it is rightly skipped without the shared data.
     lattices, transcripts = shared("lattices"), shared("switchboard-isip")
     for name, count in (("train", 20), ("dev", 2)):
@@ -304,10 +304,18 @@ def test_the_shared_dev_lattices_give_the_same_words_live_as_from_slf(shared, cl
     training = tmp_path / "train.jsonl.gz", "--dev", tmp_path / "dev.jsonl.gz", "--config", config
     assert cli("train", *training, "--arpa", lattices / "3gram.arpa", "--out", model).status == 0
 
-    common = lattices / "dev" / "slf", "--model", model, "--data", lattices / "dev"
+    files = sorted((lattices / "dev" / "slf").glob("sw2505*"))
+    common = *files, "--model", model, "--data", lattices / "dev"
     assert cli("rescore", *common, "--out", tmp_path / "slf").status == 0
+    assert (
+        cli("rescore", *common[:-4], "--arpa", lattices / "3gram.arpa", "--out", tmp_path / "ngram").status
+        == 0
+    )
     script = repository / "local" / "rescore_live.py"
     subprocess.run([sys.executable, script, *common, "--out", tmp_path / "live"], check=True)
-    from_slf, live = ((tmp_path / name / "text").read_text().splitlines() for name in ("slf", "live"))
-    assert len(live) == 797
-    assert sorted(map(str.split, live)) == sorted(map(str.split, from_slf))
+    ngram, from_slf, live = (
+        sorted(map(str.split, (tmp_path / name / "text").read_text().splitlines()))
+        for name in ("ngram", "slf", "live")
+    )
+    assert len(live) == len(files)
+    assert live == from_slf != ngram

@@ -112,7 +112,9 @@ def _arcs_and_bounds(tensor: Any, place: str) -> tuple[Ints, Ints]:
 
 
 def _words(labels: Any, num_arcs: int, place: str) -> tuple[Ints, Ints]:
-    if isinstance(labels, Ragged):
+    splits: Any
+    values: Any
+    if isinstance(labels, Ragged):  # A damaged pickle may have left it unfilled.
         splits, values = getattr(labels, "splits", None), getattr(labels, "values", None)
     else:
         splits, values = np.arange(num_arcs + 1), labels

@@ -91,8 +91,9 @@ def _converter_for(attributes: dict[str, Any], options: ReadOptions, path: Path)
     source = words or table("aux_labels_sym" if is_transducer else "labels_sym") or find_words(path)
     if source is None:
         raise InputError(f"{path}: holds word ids, and no words.txt is near it; give one with --words")
-    tokens = options.tokens or (table("labels_sym") if is_transducer else None)
-    return _converter(source, options.frame_shift, tokens, options.lexicon)
+    tokens, lexicon = (None if name is None else Path(name) for name in (options.tokens, options.lexicon))
+    own_tokens = table("labels_sym") if is_transducer else None
+    return _converter(source, options.frame_shift, tokens or own_tokens, lexicon)
 
 
 @lru_cache(maxsize=1)

@@ -8,6 +8,7 @@ the time its first token is reached, and can be moved there. `collapse` then joi
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -219,7 +220,7 @@ def _runs(
     """Rows of (source, destination, word) and of (acoustic, LM), and each run's arcs as a ragged array."""
     # A partial run is (source, word, last arc, the run before that arc, a rival, acoustic, LM).
     # Rivals have the same source and have reached the same state; `newest` heads their list.
-    partial = [(0, 0, 0, 0, 0, 0.0, 0.0)][:0]
+    partial: list[Any] = [(0, 0, 0, 0, 0, 0.0, 0.0)][:0]
     low, high = np.zeros(len(cut), np.int64), np.zeros(len(cut), np.int64)
     newest = np.zeros(len(cut), np.int64) - 1
     for arc in by_dst:

@@ -1,0 +1,94 @@
+#!/usr/bin/env python3
+"""CPU time of n-gram rescoring on the lattices that run.py saved: composing with G in k2, and ours.
+
+Both sides use the model's n-gram and return what icefall's `rescore_with_whole_lattice` does.
+
+    recipes/k2/speed.py exp/k2 --model exp/timing.model
+"""
+
+from __future__ import annotations
+
+import argparse
+import timeit
+from pathlib import Path
+from time import process_time
+
+import k2
+import numpy as np
+import torch
+
+from lmrescore import Rescorer, load_model
+from lmrescore.fsa import FsaRescorer
+from lmrescore.lattice.k2_arrays import FINAL, arc_rows
+from lmrescore.ngram.model import EOS, ROOT, NgramLM
+
+SCALES = [scale / 10 for scale in range(1, 21)]
+LEAST_POSTERIOR = 1e-3
+"""Both sides get lattices pruned to this, as icefall prunes those that are too large to compose."""
+
+
+def grammar(lm: NgramLM) -> k2.Fsa:
+    """G with back-off as epsilon arcs. Word ids are one above the LM's, as in run.py."""
+    tables, count = lm.tables, len(lm.tables.backoff)
+    states = np.arange(count)
+    number = states.copy()
+    number[[0, lm.start]] = lm.start, 0
+    ends, backs_off = tables.word == EOS, states[states != ROOT]
+    rows = arc_rows(
+        number[np.concatenate([np.repeat(states, np.diff(tables.first)), backs_off])],
+        np.concatenate([np.where(ends, count, number[tables.next_state]), number[tables.lower[backs_off]]]),
+        np.concatenate([np.where(ends, FINAL, tables.word + 1), 0 * backs_off]),
+        np.concatenate([tables.score, tables.backoff[backs_off]]),
+    )
+    fsa = k2.Fsa(torch.from_numpy(rows[rows[:, 0].argsort(kind="stable")]))
+    fsa = k2.arc_sort(k2.add_epsilon_self_loops(k2.create_fsa_vec([fsa])))
+    fsa.lm_scores = fsa.scores.clone()
+    return fsa
+
+
+def compose(lattice: k2.Fsa, graph: k2.Fsa) -> k2.Fsa:
+    by_word = k2.invert(lattice)
+    by_word.scores = by_word.scores - by_word.lm_scores
+    del by_word.lm_scores
+    only_graph = torch.zeros(lattice.shape[0], dtype=torch.int32)
+    both = k2.intersect_device(graph, by_word, only_graph, sorted_match_a=True)
+    return k2.invert(k2.top_sort(k2.connect(both)))
+
+
+def sweep(lattice: k2.Fsa) -> list[k2.Fsa]:
+    acoustic, paths = lattice.scores - lattice.lm_scores, []
+    for scale in SCALES:
+        lattice.scores = acoustic / scale + lattice.lm_scores
+        paths.append(k2.shortest_path(lattice, use_double_scores=True))
+    return paths
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path, metavar="DIR")
+    parser.add_argument("--model", required=True)
+    args = parser.parse_args()
+    torch.set_num_threads(1)
+    model, lattice = load_model(args.model), k2.Fsa.from_dict(torch.load(args.folder / "lattices.pt"))
+    lattice = k2.connect(k2.prune_on_arc_post(lattice, LEAST_POSTERIOR, use_double_scores=True))
+    graph = grammar(model.lm)
+    plain, timing = (
+        FsaRescorer(rescorer, args.folder / "words.txt", frame_shift=0.02, tokens=args.folder / "tokens.txt")
+        for rescorer in (Rescorer(arpa=model.lm, lm_weight=1), Rescorer(model, lm_weight=1))
+    )
+    print(f"{lattice.shape[0]} lattices, {lattice.num_arcs} arcs")
+    for name, work in {
+        "lattice, k2": lambda: compose(lattice, graph),
+        "lattice, ours": lambda: plain.rescore(lattice).lattice,
+        "lattice, ours with factors": lambda: timing.rescore(lattice).lattice,
+        "20 scales, k2": lambda: sweep(compose(lattice, graph)),
+        "20 scales, ours": lambda: plain.rescore(lattice).best_paths(SCALES),
+        "20 scales, ours with factors": lambda: timing.rescore(lattice).best_paths(SCALES),
+    }.items():
+        print(f"{name}: {min(timeit.repeat(work, timer=process_time, number=1, repeat=3)):.3f} s", flush=True)
+
+
+if __name__ == "__main__":
+    main()
