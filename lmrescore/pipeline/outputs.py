@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 from lmrescore.context.dialogs import Place
 from lmrescore.files import write_text
+from lmrescore.pipeline.details import write_details
 from lmrescore.pipeline.rescoring import Run, Setting
 from lmrescore.pipeline.results import FORMAT_VERSION
 from lmrescore.scoring.comparison import Texts
@@ -47,6 +48,7 @@ def write_run(
         ):
             if stale.name == "summary.json" or str(stale.relative_to(folder)) not in files:
                 stale.unlink()
+    write_details(folder, run, places)
     for name, text in files.items():
         write_text(folder / name, text)
 
