@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _FORMATS = {
     "swbd": ("ISIP's word-aligned Switchboard transcripts", "swb_ms98_transcriptions"),
+    "librispeech": ("LibriSpeech's chapters, ready for `lmrescore align`", "LibriSpeech --joined audio/"),
     "ctm": ("CTM rows of recording, channel, start, duration and word", "words.ctm --data data/train"),
     "textgrid": ("Praat TextGrids, such as the Montreal Forced Aligner's", "aligned/ --audio wav/"),
     "whisper": ("Whisper's or WhisperX's JSON, with word times", "transcripts/ --audio wav/"),
@@ -42,6 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
         form.add_argument("--out", metavar="CUTS", required=True, help="the file to write, NAME.jsonl.gz")
+        if name == "librispeech":
+            _add_librispeech_arguments(form)
+            continue
         form.add_argument(
             "--audio", metavar="DIR", help="holds audio named like the recordings, at any depth"
         )
@@ -50,6 +54,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             form.add_argument("--only", metavar="LIST", help="a file of the calls to take, such as sw2347")
         else:
             _add_general_arguments(form, name)
+
+
+def _add_librispeech_arguments(form: argparse.ArgumentParser) -> None:
+    form.add_argument("folders", metavar="FOLDER", nargs="+", help="the corpus, or subsets such as dev-clean")
+    form.add_argument("--joined", metavar="DIR", required=True, help="where to write each chapter's audio")
+    form.add_argument("--only", metavar="LIST", help="a file of the readers to take, such as 84")
+    form.add_argument(
+        "--minutes", metavar="M", type=float, default=float("inf"), help="take each reader's first M minutes"
+    )
 
 
 def _add_general_arguments(form: argparse.ArgumentParser, name: str) -> None:
@@ -77,7 +90,7 @@ def _add_general_arguments(form: argparse.ArgumentParser, name: str) -> None:
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.cuts import write_cuts
 
-    conversations = _switchboard(args) if args.format == "swbd" else _any_corpus(args)
+    conversations = {"swbd": _switchboard, "librispeech": _librispeech}.get(args.format, _any_corpus)(args)
     write_cuts(conversations, args.out)
     sides = [side for conversation in conversations for side in conversation.sides]
     segments = [segment for side in sides for segment in side.segments]
@@ -95,6 +108,12 @@ def _switchboard(args: argparse.Namespace) -> list[Conversation]:
 
     conversations = list(read_isip(args.transcripts, read_calls(args.only) if args.only else None))
     return attach_audio(conversations, args.audio) if args.audio else conversations
+
+
+def _librispeech(args: argparse.Namespace) -> list[Conversation]:
+    from lmrescore.corpus.librispeech import read_librispeech
+
+    return read_librispeech(args.folders, args.joined, args.only, args.minutes)
 
 
 def _any_corpus(args: argparse.Namespace) -> list[Conversation]:
