@@ -12,7 +12,6 @@ from lmrescore.archive import read_archive, write_archive
 from lmrescore.corpus.audio import Encoded
 from lmrescore.corpus.conversation import Audio
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike
 from lmrescore.prosody.tracks import LOWEST_RATE, SETTINGS, Track, Tracks, analyse
 
 log = logging.getLogger(__name__)
@@ -21,12 +20,10 @@ KIND, VERSION = "tracks", 1
 
 
 class TrackStore:
-    """A folder of tracks: by default `tracks` in $LMRESCORE_CACHE, or else in ~/.cache/lmrescore."""
+    """The folder `tracks` in $LMRESCORE_CACHE, or else in ~/.cache/lmrescore."""
 
-    def __init__(self, folder: PathLike | None = None) -> None:
-        if folder is None:
-            folder = Path(os.environ.get("LMRESCORE_CACHE") or Path.home() / ".cache/lmrescore", "tracks")
-        self.folder = Path(folder)
+    def __init__(self) -> None:
+        self.folder = Path(os.environ.get("LMRESCORE_CACHE") or Path.home() / ".cache/lmrescore", "tracks")
 
     def tracks(self, audio: Audio) -> Tracks:
         """The side's tracks, analysed and stored now unless they are here already."""

@@ -14,8 +14,9 @@ from tests.prosody.helpers import data_directory, voice, write
 
 
 @pytest.fixture
-def store(tmp_path):
-    return TrackStore(tmp_path / "store")
+def store(tmp_path, monkeypatch):
+    monkeypatch.setenv("LMRESCORE_CACHE", str(tmp_path / "cache"))
+    return TrackStore()
 
 
 def test_stored_tracks_equal_fresh_ones_even_after_a_move(tmp_path, store):
@@ -59,10 +60,11 @@ def test_the_default_folder(tmp_path, monkeypatch):
     assert TrackStore().folder == tmp_path / ".cache/lmrescore/tracks"
 
 
-def test_an_unusable_store_or_sample_rate_gets_the_fix(tmp_path, store):
+def test_an_unusable_store_or_sample_rate_gets_the_fix(tmp_path, store, monkeypatch):
     path = write(tmp_path / "a.wav", voice(110, 1))
+    monkeypatch.setenv("LMRESCORE_CACHE", path)
     with pytest.raises(InputError, match="LMRESCORE_CACHE"):
-        TrackStore(path).add(Audio(path))
+        TrackStore().add(Audio(path))
     with pytest.raises(InputError, match="too few for speech"):
         store.add(Audio(write(tmp_path / "slow.wav", voice(110, 1), rate=100)))
 
@@ -71,12 +73,12 @@ def test_the_command_names_a_bad_side_and_finishes_the_rest(cli, tmp_path, store
     recordings = {f"r{pitch}": write(tmp_path / f"{pitch}.wav", voice(pitch, 1)) for pitch in (100, 120, 140)}
     (tmp_path / "120.wav").write_text("no sound")
     data = data_directory(tmp_path / "data", recordings)
-    first = cli("prosody", data, "--store", store.folder, "--jobs", 2)
+    first = cli("prosody", data, "--jobs", 2)
     assert (first.status, first.out) == (1, "Done 2 sides (0 already stored), failed for 1\n")
     assert "120.wav: not audio" in first.err
     assert "1 of 3 sides" in first.err
     write(tmp_path / "120.wav", voice(120, 1))
-    second = cli("prosody", data, "--store", store.folder)
+    second = cli("prosody", data)
     assert (second.status, second.out) == (0, "Done 3 sides (2 already stored), failed for 0\n")
 
 
@@ -88,7 +90,7 @@ def test_the_command_carries_on_after_a_kill(cli, tmp_path, store):
     data = data_directory(
         tmp_path / "data", {"a": tmp_path / "100.wav", "b": tmp_path / "120.wav", "c": fatal}
     )
-    arguments = ["prosody", data, "--store", store.folder]
+    arguments = ["prosody", data]
     refused = cli(*arguments)
     assert refused.status == 1
     assert "--allow-commands" in refused.err

@@ -2,6 +2,7 @@
 
 Other commands analyse whatever they find missing; this one does it in parallel, with progress. A side
 is analysed once, and again only if its audio changes, so a run that was stopped carries on from there.
+The tracks are kept under $LMRESCORE_CACHE, or else under ~/.cache/lmrescore.
 
 Example:
   lmrescore prosody train.jsonl.gz --jobs 8
@@ -19,11 +20,6 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("corpus", metavar="CUTS|DIR", help="Lhotse cuts or a Kaldi data directory")
-    parser.add_argument(
-        "--store",
-        metavar="DIR",
-        help="where tracks are kept (default: tracks in $LMRESCORE_CACHE or ~/.cache/lmrescore)",
-    )
     parser.add_argument("--jobs", metavar="N", type=int, default=1, help="sides at a time (default: 1)")
     parser.add_argument(
         "--allow-commands", action="store_true", help="run the shell commands that give the audio"
@@ -45,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
         )
     if mute := [side.id for side in sides if side.audio is None]:
         log.warning("%s: %d sides have no audio, such as %s", args.corpus, len(mute), mute[0])
-    store = TrackStore(args.store)
+    store = TrackStore()
     log.info("Keeping tracks in %s", store.folder)
     made = for_each_side(store.add, audios, args.jobs)
     failed = len(audios) - len(made)
