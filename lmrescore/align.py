@@ -21,7 +21,7 @@ from lmrescore.corpus.spelling import Spelling, strip_punctuation
 from lmrescore.errors import InputError
 from lmrescore.files import write_text
 from lmrescore.prosody.workers import for_each_side
-from lmrescore.revoice.decode import _pcm, dictionary, import_pocketsphinx
+from lmrescore.revoice.decode import decoder_input, dictionary, import_pocketsphinx
 
 log = logging.getLogger(__name__)
 
@@ -120,7 +120,7 @@ def _align_segment(
     stretch = samples[round(segment.start * rate) : round(min(segment.end * rate, len(samples)))]
     if not stretch.any():
         return "its audio is silent" if len(stretch) else "it lies beyond the end of the audio"
-    pcm = _pcm(_conditioned(stretch, rate), rate)
+    pcm = decoder_input(_conditioned(stretch, rate), rate)
     length = len(stretch) / rate
     for beam in _BEAMS:
         if spans := _aligner(lexicon, beam).spans([_entry(word) for word in words], pcm):

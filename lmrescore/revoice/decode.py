@@ -69,7 +69,7 @@ class Recogniser:
         decoder = self._decoder
         decoder.reinit_feat()  # Forget the previous segment's noise.
         decoder.start_utt()
-        decoder.process_raw(_pcm(samples, rate), full_utt=True)
+        decoder.process_raw(decoder_input(samples, rate), full_utt=True)
         decoder.end_utt()
         best = decoder.hyp()
         decoder.get_prob()  # This fills in the links' posteriors.
@@ -82,7 +82,8 @@ class Recogniser:
             return Decoded(tuple(best.hypstr.split()), prune(path.read_text(encoding="utf-8")))
 
 
-def _pcm(samples: Floats, rate: int) -> bytes:
+def decoder_input(samples: Floats, rate: int) -> bytes:
+    """Samples whose full scale is 1, as the 16-bit PCM at 16 kHz that PocketSphinx takes."""
     if rate != DECODER_RATE:
         from scipy.signal import resample_poly
 
