@@ -129,14 +129,13 @@ class RescoredFsa:
 
     @cached_property
     def lattice(self) -> k2.Fsa:
-        """The expanded lattices, on which `k2.shortest_path` finds `hypotheses`. A bad one is an empty FSA.
+        """An FsaVec on which `k2.shortest_path` finds `hypotheses`. A bad lattice is an empty FSA.
 
         `lm_scores` is the new LM score less the word penalty, and `scores` adds the acoustic score over the
         LM weight. Every other attribute is the original's, and so is the device.
         """
         parts = [NO_ARCS if scored is None else unfold(scored, scored.lm) for scored in self._scored]
-        fsas = self._as_fsas(parts, [result.weights.lm_weight for result in self.results])
-        return fsas if len(self.original.shape) == 3 else fsas[0]
+        return self._as_fsas(parts, [result.weights.lm_weight for result in self.results])
 
     def best_paths(self, lm_scale_list: Iterable[float]) -> dict[str, k2.Fsa]:
         """What icefall's `rescore_with_whole_lattice` returns: an FsaVec of best paths for each LM weight."""

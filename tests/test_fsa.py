@@ -218,6 +218,8 @@ def test_supervision_segments_say_which_cut_an_fsa_is(rescorer, language):
 
 @pytest.mark.k2
 def test_a_first_pass_over_other_batches_is_context(rescorer, language):
+    import k2
+
     lattice, cuts = make_batch(language, 0)
     together = rescorer().rescore(lattice, cuts).hypotheses
     live = rescorer()
@@ -225,7 +227,7 @@ def test_a_first_pass_over_other_batches_is_context(rescorer, language):
         live.first_pass(lattice[index], cut)
     apart = [live.rescore(lattice[index], cut) for index, cut in enumerate(cuts)]
     assert [each.hypotheses[0] for each in apart] == together
-    assert len(apart[1].lattice.shape) == 2
+    assert_k2_agrees(k2.shortest_path(apart[1].lattice, use_double_scores=True), together[1:2])
     assert rescorer().rescore(lattice[1], cuts[1]).hypotheses[0].score != together[1].score
 
 
