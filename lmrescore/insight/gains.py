@@ -15,6 +15,8 @@ from lmrescore.scoring.alignment import CORRECT, align
 from lmrescore.scoring.wer import count_errors
 
 _Z_95 = 1.96
+_FEWEST_CHANGES = 6
+"""Fewer could all go one way by chance more often than one time in twenty."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ def gain(name: str, changes: Floats, sizes: Floats, before: int | None = None) -
     buckets would take far longer than the run.
     """
     words, change = int(sizes.sum()), int(changes.sum())
-    if not words or np.count_nonzero(changes) < 2:
+    if not words or np.count_nonzero(changes) < _FEWEST_CHANGES:
         return Gain(name, words, before, change, None)
     deviation = float(np.linalg.norm(changes - sizes * change / words)) / words
     return Gain(name, words, before, change, 100 * _Z_95 * deviation)

@@ -72,20 +72,24 @@ def _counted(source: Bucketed) -> Profile:
 
 
 def _fitted(source: Fitted, words: Ints) -> Iterator[tuple[str, Buckets, Floats]]:
-    """Partial dependence: one feature is set to each bucket in turn, and the others are averaged over.
-
-    What all words share in a bucket is taken away, as is what a word has in all buckets.
-    """
-    contexts, zipf = _contexts(source.network, source.lexicon, _CONTEXTS), _zipf(len(source.lexicon))
-    vectors = source.vectors[words] - zipf @ source.vectors[FIRST_WORD:]
+    """Each word's mean ln S in a bucket, less its mean anywhere, and less what all words share there."""
+    vectors = source.vectors[words] - _zipf(len(source.lexicon)) @ source.vectors[FIRST_WORD:]
     numeric = [(f.name, f.buckets) for f in source.features if f.buckets is not None]
     for column, (name, buckets) in enumerate(numeric):
-        log_s = np.full((len(buckets), len(words)), np.nan)
-        for bucket, value in _typical(buckets, source.network.knots[column]).items():
-            values = contexts.values.copy()
-            values[:, column] = value
-            log_s[bucket] = vectors @ source.network(contexts._replace(values=values)).mean(axis=0)
-        yield name, buckets, log_s - np.nanmean(log_s, axis=0)
+        means = source.arrays.get(f"means/{column}")
+        if means is None:
+            means = _partial_dependence(source, column, buckets)
+        yield name, buckets, means[:, : vectors.shape[1]] @ vectors.T
+
+
+def _partial_dependence(source: Fitted, column: int, buckets: Buckets) -> Floats:
+    """For a model that kept no means: one feature is set to each bucket in turn, among made-up others."""
+    contexts = _contexts(source.network, source.lexicon, _CONTEXTS)
+    means = np.full((len(buckets), source.vectors.shape[1]), np.nan)
+    for bucket, value in _typical(buckets, source.network.knots[column]).items():
+        contexts.values[:, column] = value
+        means[bucket] = source.network(contexts).mean(axis=0)[: means.shape[1]]
+    return means - np.nanmean(means, axis=0)
 
 
 def _density(source: Density, words: Ints) -> Iterator[tuple[str, Buckets, Floats]]:

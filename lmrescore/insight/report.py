@@ -8,7 +8,6 @@ import hashlib
 import json
 import logging
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import resources
@@ -134,13 +133,13 @@ def _row(u: Utterance, scored: Scored | None) -> list[Any]:
 def _most_changed_first(
     conversations: Sequence[Conversation], utterances: Sequence[Utterance], scored: Mapping[str, Scored]
 ) -> list[Conversation]:
-    """Those of the run, from the one whose utterance was most helped or harmed."""
-    most: Counter[str] = Counter()
-    for u in utterances:
-        s = scored.get(u.id)
-        change = abs(s.after - s.before) if s else int(u.baseline.text != u.rescored.text)
-        most[u.place.conversation] = max(most[u.place.conversation], change)
-    return sorted((c for c in conversations if c.id in most), key=lambda c: -most[c.id])
+    """Those of the run, in the order of the page's lists: the most helped and the most harmed by turns."""
+    change = {key: s.after - s.before for key, s in scored.items()}
+    helped = sorted(utterances, key=lambda u: (change.get(u.id, 0), u.baseline.text == u.rescored.text))
+    harmed = sorted(utterances, key=lambda u: -change.get(u.id, 0))
+    order = dict.fromkeys(u.place.conversation for pair in zip(helped, harmed) for u in pair)
+    by_id = {conversation.id: conversation for conversation in conversations}
+    return [by_id[key] for key in order if key in by_id]
 
 
 def _packed(data: Any) -> str:

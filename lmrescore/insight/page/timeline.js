@@ -12,7 +12,7 @@ function timed(words, steps) {
 }
 
 class Timeline {
-  seconds = 9;
+  seconds = 7;
 
   // `packed` holds each conversation's times and sound, which are unpacked only when it is shown.
   constructor(packed) {
