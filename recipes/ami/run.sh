@@ -1,0 +1,77 @@
+#!/usr/bin/env bash
+# The AMI meetings: free dialog with audio and word times, from each speaker's headset.
+# It has been run only on a small made-up corpus in AMI's layout, never on the whole of AMI.
+#
+# usage: recipes/ami/run.sh --corpus DIR [options]
+#   --corpus DIR       the headsets' audio and the annotations, as `lhotse download ami --mic ihm DIR` leaves them
+#   --annotations DIR  ami_public_manual_1.6.2, unpacked, if it is elsewhere
+#   --configs LIST     the models, by their names in conf/ (paper-transcript paper fitted fitted-prosody)
+#   --exp DIR          where results go (exp/ami)
+#   --jobs N           (2)
+#   --stage N --stop-stage N
+#
+# Stages: 1 cuts, 2 pitch and energy, 3 training, 4 perplexity, 5 lattices, 6 tuning, 7 rescoring, 8 results.
+# Stage 5 needs flite, and is the slow one: --stop-stage 4 gives perplexity without it.
+set -euo pipefail
+corpus='' annotations='' configs="paper-transcript paper fitted fitted-prosody" exp=exp/ami jobs=2
+# shellcheck source=local/recipe.sh
+. "$(dirname "${BASH_SOURCE[0]}")/../../local/recipe.sh"
+parse_options "$@"
+
+[ "$stage" -gt 1 ] || [ -d "$corpus" ] || fail "give --corpus, the folder of AMI's audio and annotations"
+read -ra models <<<"$configs"
+use_environment "torch pocketsphinx" fit align
+
+if stage 1 "Cuts, from Lhotse's manifests"; then
+  [ -d "$annotations" ] || [ -d "$corpus/ami_public_manual_1.6.2" ] || [ -f "$corpus/ami_public_manual_1.6.2.zip" ] ||
+    fail "$corpus has no ami_public_manual_1.6.2; give --annotations, the folder that holds words/ and segments/"
+  lhotse prepare ami --mic ihm --partition full-corpus-asr --normalize-text kaldi \
+    ${annotations:+--annotations "$annotations"} "$(cd "$corpus" && pwd)" "$exp/manifests"
+  for part in train dev test; do
+    lmrescore prepare lhotse "$exp/manifests/ami-ihm_"{recordings,supervisions}"_$part.jsonl.gz" \
+      --keep-case --out "$exp/$part.jsonl.gz"
+  done
+fi
+
+if stage 2 "Pitch and energy"; then
+  for part in train dev test; do lmrescore prosody "$exp/$part.jsonl.gz" --jobs "$jobs"; done
+fi
+
+if stage 3 "Training"; then
+  lmrescore ngram "$exp/train.jsonl.gz" --out "$exp/3gram.arpa"
+  for name in "${models[@]}"; do
+    lmrescore train "$exp/train.jsonl.gz" --dev "$exp/dev.jsonl.gz" --arpa "$exp/3gram.arpa" \
+      --config "$root/conf/$name.yaml" --out "$exp/models/$name-untuned.model"
+  done
+fi
+
+if stage 4 "Perplexity on test"; then
+  for name in "${models[@]}"; do
+    echo "$name:" && lmrescore perplexity "$exp/models/$name-untuned.model" "$exp/test.jsonl.gz"
+  done
+fi
+
+if stage 5 "PocketSphinx's lattices"; then
+  for part in dev test; do
+    lmrescore revoice "$exp/$part.jsonl.gz" --own-audio --arpa "$exp/3gram.arpa" --jobs "$jobs" \
+      --out "$exp/lattices/$part"
+  done
+fi
+
+if stage 6 "Tuning on the dev lattices"; then
+  for name in "${models[@]}"; do
+    lmrescore tune "$exp/lattices/dev/slf" --data "$exp/dev.jsonl.gz" --jobs "$jobs" \
+      --model "$exp/models/$name-untuned.model" --out "$exp/models/$name.model"
+  done
+fi
+
+if stage 7 "Rescoring the test lattices"; then
+  for name in "${models[@]}"; do
+    lmrescore rescore "$exp/lattices/test/slf" --data "$exp/test.jsonl.gz" --jobs "$jobs" \
+      --model "$exp/models/$name.model" --out "$exp/test/$name"
+  done
+fi
+
+if stage 8 "Results"; then
+  lmrescore results "${models[@]/#/$exp/test/}"
+fi

@@ -1,0 +1,79 @@
+#!/usr/bin/env bash
+# LibriSpeech's dev-clean and test-clean: pitch, energy and timing factors on real voices and real lattices.
+#
+# usage: recipes/librispeech/run.sh --corpus DIR [options]
+#   --corpus DIR       holds dev-clean and test-clean (OpenSLR 12), unpacked, in one LibriSpeech folder or two
+#   --minutes M        how much of each dev and test reader is decoded (3)
+#   --configs LIST     the models, by their names in conf/ (paper-transcript paper fitted fitted-prosody)
+#   --exp DIR          where results go, with 1.3 GB of audio (exp/librispeech)
+#   --jobs N           (2)
+#   --stage N --stop-stage N
+#
+# Stages: 1 cuts, 2 lattices, 3 word times, 4 pitch and energy, 5 training, 6 tuning, 7 rescoring, 8 results.
+# It needs flite, and takes about half an hour of one core.
+set -euo pipefail
+corpus='' minutes=3 configs="paper-transcript paper fitted fitted-prosody" exp=exp/librispeech jobs=2
+# shellcheck source=local/recipe.sh
+. "$(dirname "${BASH_SOURCE[0]}")/../../local/recipe.sh"
+parse_options "$@"
+
+[ "$stage" -gt 1 ] || [ -d "$corpus" ] || fail "give --corpus, the folder that holds dev-clean and test-clean"
+read -ra models <<<"$configs"
+use_environment "torch pocketsphinx" fit align
+
+if stage 1 "Cuts, with each chapter's files joined"; then
+  for part in train dev test; do
+    prepare=(lmrescore prepare librispeech "$corpus" --only "$root/conf/splits/librispeech-$part.txt")
+    "${prepare[@]}" --joined "$exp/audio" --out "$exp/untimed/$part.jsonl.gz"
+    [ $part = train ] ||
+      "${prepare[@]}" --joined "$exp/audio" --minutes "$minutes" --out "$exp/untimed/$part-decoded.jsonl.gz"
+  done
+fi
+
+if stage 2 "A trigram of the training text, and PocketSphinx's lattices"; then
+  lmrescore ngram "$exp/untimed/train.jsonl.gz" --out "$exp/3gram.arpa"
+  for part in dev test; do
+    lmrescore revoice "$exp/untimed/$part-decoded.jsonl.gz" --own-audio --arpa "$exp/3gram.arpa" \
+      --jobs "$jobs" --out "$exp/lattices/$part"
+  done
+fi
+
+if stage 3 "Word times"; then
+  for part in train dev test test-decoded; do
+    lmrescore align "$exp/untimed/$part.jsonl.gz" --jobs "$jobs" --out "$exp/$part.jsonl.gz"
+  done
+fi
+
+if stage 4 "Pitch and energy"; then
+  for part in train dev test; do lmrescore prosody "$exp/untimed/$part.jsonl.gz" --jobs "$jobs"; done
+fi
+
+if stage 5 "Training"; then
+  for name in "${models[@]}"; do
+    lmrescore train "$exp/train.jsonl.gz" --dev "$exp/dev.jsonl.gz" --arpa "$exp/3gram.arpa" \
+      --config "$root/conf/$name.yaml" --out "$exp/models/$name-untuned.model"
+  done
+fi
+
+if stage 6 "Tuning on the dev lattices"; then
+  for name in "${models[@]}"; do
+    lmrescore tune "$exp/lattices/dev/slf" --data "$exp/untimed/dev-decoded.jsonl.gz" --jobs "$jobs" \
+      --model "$exp/models/$name-untuned.model" --out "$exp/models/$name.model"
+  done
+fi
+
+if stage 7 "Rescoring the test lattices"; then
+  for name in "${models[@]}"; do
+    lmrescore rescore "$exp/lattices/test/slf" --data "$exp/test-decoded.jsonl.gz" --jobs "$jobs" \
+      --model "$exp/models/$name.model" --out "$exp/test/$name"
+  done
+fi
+
+if stage 8 "Results"; then
+  for name in "${models[@]}"; do
+    echo "$name, on all that the test readers read:"
+    lmrescore perplexity "$exp/models/$name.model" "$exp/test.jsonl.gz"
+  done
+  echo "On the decoded part of test:"
+  lmrescore results "${models[@]/#/$exp/test/}"
+fi
