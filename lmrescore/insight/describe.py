@@ -46,15 +46,15 @@ def overview(model: Model) -> str:
                 "yes" if any(feature.audio for feature in features) else "no",
             ]
         )
-    features = [_features(name, source) for name, source in model.sources.items()]
+    seen = [_features(name, source) for name, source in model.sources.items()]
     notes = [_note(name, value) for name, value in model.notes.items() if name != "card"]
     parts = [str(model.notes.get("card", "")).strip(), "\n".join(facts), aligned(rows)]
-    return "\n\n".join(filter(None, [*parts, "\n".join(filter(None, features)), "\n".join(notes)]))
+    return "\n\n".join(filter(None, [*parts, "\n".join(filter(None, seen)), "\n".join(notes)]))
 
 
 def characteristic_words(name: str, profile: Profile, words: Sequence[str], count: int) -> str:
     """The paper's Table 2. Half as many uncharacteristic words are shown."""
-    rows = [("bucket", "high-S words", "low-S words")]
+    rows: list[tuple[str, ...]] = [("bucket", "high-S words", "low-S words")]
     for bucket, label in enumerate(profile.buckets.labels):
         high, low = profile.extremes(bucket, count)
         if len(high) or len(low):

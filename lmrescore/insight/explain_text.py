@@ -79,9 +79,9 @@ def _source_columns(rows: Sequence[Row], name: str) -> list[list[Column]]:
         ]
         for feature in features
     ]
-    statistics = {"R": [f and f.r for f in factors], "q": [f and f.q for f in factors]}
+    statistics = {"R": [f.r if f else None for f in factors], "q": [f.q if f else None for f in factors]}
     numbers = [_column(n, values, ".2f") for n, values in statistics.items() if set(values) != {None}]
-    numbers.append(_column("S", (f and math.exp(f.log_s) for f in factors), ".3f"))
+    numbers.append(_column("S", (_exp(f.log_s) if f else None for f in factors), ".3f"))
     if len(features) == 1:
         return [buckets + numbers]
     return [[[name, *column[1:]]] for column in (*buckets, *numbers)]

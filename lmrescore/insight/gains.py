@@ -47,7 +47,7 @@ class Gain(NamedTuple):
     """Half the width of the 95% interval of 100 * change / words. None if too few utterances changed."""
 
 
-def gain(name: str, changes: Floats, sizes: Floats, before: int | None = None) -> Gain:
+def gain(name: str, changes: Floats | Ints, sizes: Ints, before: int | None = None) -> Gain:
     """From each utterance's change in errors and its words.
 
     The interval is the normal approximation to the paired bootstrap, which for thousands of speakers and

@@ -65,8 +65,11 @@ def _read_summary(folder: Path) -> dict[str, Any]:
     try:
         summary = json.loads(read_text(path))
         kept = ("failed", "pruned", "weights", "baseline_weights", "wer", "perplexity", "perplexity_of")
+        summary["weights"]["factors"] = {n: float(k) for n, k in summary["weights"]["factors"].items()}
+        if not all(math.isfinite(value or 0) for value in (summary["perplexity"] or {}).values()):
+            summary["perplexity"] = None  # It overflowed, and a browser's JSON has no infinity.
         return {key: summary[key] for key in kept}
-    except (ValueError, KeyError, TypeError):
+    except (AttributeError, ValueError, KeyError, TypeError):
         raise InputError(f"{path}: not the summary of a run; run `lmrescore rescore` again") from None
 
 

@@ -27,7 +27,7 @@ _DECIBELS = 45.0
 
 def word_times(utterances: Sequence[Utterance], segments: Mapping[str, Segment]) -> list[list[Any]]:
     """For each: the baseline's times, rescoring's, and the reference's timed words and their times."""
-    rows = []
+    rows: list[list[Any]] = []
     for utterance in utterances:
         segment = segments.get(utterance.id)
         old, new = (_steps(words) for words in (utterance.baseline, utterance.rescored))
@@ -40,7 +40,8 @@ def word_times(utterances: Sequence[Utterance], segments: Mapping[str, Segment])
 
 def _steps(words: Timeline) -> list[int]:
     """Each start and end, in hundredths of a second since the one before, which compresses well."""
-    steps, now = [], 0
+    steps: list[int] = []
+    now = 0
     for _, start, end in words:
         first, last = round(100 * start), round(100 * end)
         steps += (first - now, last - first)
