@@ -14,17 +14,20 @@ if TYPE_CHECKING:
     from lmrescore.context.history import Memory
     from lmrescore.context.moments import Moments
     from lmrescore.errors import InputError
+    from lmrescore.fsa import FsaRescorer, RescoredFsa
     from lmrescore.model.model import load_model
     from lmrescore.search.expansion import Hypothesis
     from lmrescore.training import perplexity, train
 
 __all__ = [
     "Buckets",
+    "FsaRescorer",
     "Hypothesis",
     "InputError",
     "Memory",
     "Moments",
     "Rescored",
+    "RescoredFsa",
     "Rescorer",
     "feature",
     "load_model",
@@ -35,11 +38,13 @@ __all__ = [
 
 _MODULES = {
     "Buckets": "context.feature",
+    "FsaRescorer": "fsa",
     "Hypothesis": "search.expansion",
     "InputError": "errors",
     "Memory": "context.history",
     "Moments": "context.moments",
     "Rescored": "api",
+    "RescoredFsa": "fsa",
     "Rescorer": "api",
     "feature": "context.feature",
     "load_model": "model.model",

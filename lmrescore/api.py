@@ -11,7 +11,7 @@ from typing import Any
 
 from lmrescore.context.dialogs import Dialogs
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.corpus.ctm import read_context
+from lmrescore.corpus.ctm import read_context, read_tokens
 from lmrescore.corpus.cuts import from_lhotse
 from lmrescore.corpus.load import load_corpus
 from lmrescore.errors import InputError
@@ -84,7 +84,7 @@ class Rescorer:
         symbols = None if words is None or arpa is old_arpa is None else read_symbols(words)
         lm = _lm(arpa, symbols) or (loaded.lm if loaded else None)
         tuned, baseline = (loaded.rescoring, loaded.baseline) if loaded else (Weights(), Weights())
-        self._context = context
+        self._context = None if context is None else (context, read_tokens(context))
         self.passes = Passes(
             Expander(loaded, lm, _lm(old_arpa, symbols), max_arcs),
             Dialogs(),
@@ -108,7 +108,9 @@ class Rescorer:
         self.passes.dialogs.add(conversations)
         self.passes.placed = True
         if self._context is not None:
-            self.passes.dialogs.give(read_context(self._context, conversations))
+            path, tokens = self._context
+            so_far = [self.passes.dialogs.conversation(conversation.id) for conversation in conversations]
+            self.passes.dialogs.give(read_context(path, so_far, tokens))
 
     def first_pass(
         self, lattices: Iterable[Lattice | LatticeError], cuts: Iterable[Any] | PathLike | None = None

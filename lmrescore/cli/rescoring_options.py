@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import argparse
 import math
+import os
 from typing import TYPE_CHECKING, Any
 
 from lmrescore.cli.lattice_options import add_lattice_arguments, open_lattices
+from lmrescore.errors import InputError
 
 if TYPE_CHECKING:
     from lmrescore.corpus.conversation import Conversation
@@ -63,6 +65,7 @@ def add_commands_argument(parser: argparse.ArgumentParser) -> None:
 def open_rescoring(args: argparse.Namespace, **options: Any) -> tuple[Passes, Lattices, list[Conversation]]:
     """The passes that `args` and these further options of `Rescorer` set up, the lattices, and the data."""
     from lmrescore.api import Rescorer
+    from lmrescore.corpus.cuts import segment_ids
     from lmrescore.corpus.load import load_corpus
 
     if args.max_arcs:
@@ -76,11 +79,18 @@ def open_rescoring(args: argparse.Namespace, **options: Any) -> tuple[Passes, La
     conversations = load_corpus(args.data, args.allow_commands) if args.data else []
     segments = [segment.id for c in conversations for side in c.sides for segment in side.segments]
     lattices = open_lattices(args, segments if args.data else None)
+    if args.data and os.path.isfile(args.data):
+        known = set(segments)
+        lattices.renamed = {
+            cut: segment for cut, segment in segment_ids(args.data).items() if cut not in known
+        }
     rescorer = Rescorer(
         args.model, arpa=args.arpa, old_arpa=args.old_arpa, words=args.words, context=args.context, **options
     )
     if args.data:
         rescorer.place(conversations)
+    elif args.context:
+        raise InputError("--context needs --data, to place the lattices among its words; give both")
     return rescorer.passes, lattices, conversations
 
 

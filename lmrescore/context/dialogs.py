@@ -11,10 +11,13 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+
 from lmrescore.arrays import Seconds
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.scene import Scene, Voice, scenes
-from lmrescore.corpus.conversation import Audio, Conversation, Timeline
+from lmrescore.corpus.conversation import Audio, Conversation, Segment, Side, Timeline
+from lmrescore.corpus.spelling import is_wordless
 
 _SCENES_KEPT = 16
 
@@ -29,15 +32,17 @@ class Place(NamedTuple):
 
 @dataclass
 class _Heard:
+    channel: str = "1"
+    segments: dict[str, Segment] = field(default_factory=dict)
     audio: Audio | None = None
     first_pass: dict[str, Timeline] = field(default_factory=dict)
     given: Timeline | None = None
 
     def voice(self, side_id: str) -> Voice:
         segments = (self.first_pass[segment] for segment in sorted(self.first_pass))
-        return Voice(
-            side_id, Timeline.merged(segments) if self.given is None else self.given, audio=self.audio
-        )
+        words = Timeline.merged(segments) if self.given is None else self.given
+        spoken = np.array([not is_wordless(word) for word in words.text], bool)
+        return Voice(side_id, words.select(spoken), audio=self.audio)
 
 
 class Dialogs:
@@ -49,12 +54,20 @@ class Dialogs:
 
     def add(self, conversations: Iterable[Conversation]) -> None:
         """Take the segments' times and the audio. A conversation may come a few segments at a time."""
-        for conversation in conversations:
+        for conversation in map(Conversation.without_references, conversations):
             for side in conversation.sides:
-                self._heard(conversation.id, side.id).audio = side.audio
+                heard = self._heard(conversation.id, side.id)
+                heard.channel, heard.audio = side.channel, side.audio
                 for segment in side.segments:
+                    heard.segments[segment.id] = segment
                     place = Place(conversation.id, side.id, side.channel, segment.start, segment.end)
                     self.places[segment.id] = place
+
+    def conversation(self, conversation_id: str) -> Conversation:
+        """With all its segments so far."""
+        sides = self._sides[conversation_id].items()
+        known = (Side(key, h.channel, tuple(h.segments.values()), h.audio) for key, h in sides if h.segments)
+        return Conversation(conversation_id, tuple(known))
 
     def add_alone(self, segment_id: str) -> None:
         """A segment of which nothing is known is a conversation of its own."""
@@ -69,6 +82,8 @@ class Dialogs:
     def give(self, context: Mapping[str, Mapping[str, Timeline]]) -> None:
         """Take whole sides' words, by conversation and side, in place of the first pass's."""
         for conversation, sides in context.items():
+            # A side that only an earlier context had may now be known under another id.
+            self._sides[conversation] = {k: h for k, h in self._sides[conversation].items() if h.segments}
             for side, words in sides.items():
                 self._heard(conversation, side).given = words
 

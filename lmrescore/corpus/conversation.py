@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,13 +19,16 @@ class Timeline:
     text: tuple[str, ...]
     start: Floats
     end: Floats
+    confidence: Floats | None = None
+    """A recogniser's posterior for each token, where there is one."""
 
     @classmethod
-    def from_rows(cls, rows: Iterable[tuple[str, Seconds, Seconds]]) -> Timeline:
-        """From (text, start, end) rows in any order. Times are rounded to microseconds."""
+    def from_rows(cls, rows: Iterable[Sequence[Any]]) -> Timeline:
+        """From (text, start, end[, confidence]) rows in any order. Times are rounded to microseconds."""
         ordered = sorted(rows, key=lambda row: row[1])
-        times = np.array([row[1:] for row in ordered], dtype=np.float64).reshape(-1, 2).round(6)
-        return cls(tuple(row[0] for row in ordered), times[:, 0].copy(), times[:, 1].copy())
+        times = np.array([row[1:3] for row in ordered], dtype=np.float64).reshape(-1, 2).round(6)
+        confidence = np.array([row[3] for row in ordered]) if ordered and len(ordered[0]) > 3 else None
+        return cls(tuple(row[0] for row in ordered), times[:, 0].copy(), times[:, 1].copy(), confidence)
 
     @classmethod
     def merged(cls, parts: Iterable[Timeline]) -> Timeline:
@@ -35,6 +39,9 @@ class Timeline:
             tuple(text for part in filled for text in part.text),
             np.concatenate([part.start for part in filled]),
             np.concatenate([part.end for part in filled]),
+            None
+            if all(part.confidence is None for part in filled)
+            else np.concatenate([np.ones(len(p)) if p.confidence is None else p.confidence for p in filled]),
         )
         if np.all(np.diff(joined.start) >= 0):
             return joined
@@ -42,7 +49,9 @@ class Timeline:
 
     def select(self, which: Bools | Ints) -> Timeline:
         index = np.arange(len(self))[which]
-        return Timeline(tuple(self.text[i] for i in index.tolist()), self.start[index], self.end[index])
+        text = tuple(self.text[i] for i in index.tolist())
+        confidence = None if self.confidence is None else self.confidence[index]
+        return Timeline(text, self.start[index], self.end[index], confidence)
 
     def __len__(self) -> int:
         return len(self.text)

@@ -12,13 +12,18 @@ import numpy as np
 
 from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
 from lmrescore.corpus.spelling import SILENCES
-from lmrescore.corpus.words import Row, channel_index, channel_name
+from lmrescore.corpus.words import channel_index, channel_name
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike, parse_number, read_rows
 
 log = logging.getLogger(__name__)
 
 ALT_BEGIN, ALT, ALT_END = "<ALT_BEGIN>", "<ALT>", "<ALT_END>"
+
+Token = tuple[str, float, float, float]
+"""A word, its start, its end and its confidence."""
+Tokens = dict[tuple[str, str], list[Token]]
+"""What is heard, by recording and channel."""
 
 
 class CtmRow(NamedTuple):
@@ -54,11 +59,11 @@ def read_ctm(path: PathLike) -> list[CtmRow]:
     return rows
 
 
-def read_tokens(path: PathLike) -> dict[tuple[str, str], list[Row]]:
-    """What is heard, by recording and channel. Of alternatives, the first is taken."""
-    tokens: dict[tuple[str, str], list[Row]] = defaultdict(list)
+def read_tokens(*paths: PathLike) -> Tokens:
+    """Of alternatives, the first is taken. A word with no confidence gets 1."""
+    tokens: Tokens = defaultdict(list)
     passed_over = False
-    for row in read_ctm(path):
+    for path, row in ((file, row) for file in paths for row in read_ctm(file)):
         if row.word.upper() in (ALT_BEGIN, ALT, ALT_END):
             passed_over = row.word.upper() == ALT
         elif not passed_over and row.word.lower() not in SILENCES:
@@ -66,32 +71,36 @@ def read_tokens(path: PathLike) -> dict[tuple[str, str], list[Row]]:
                 raise InputError(f"{path}:{row.line}: {row.word!r} has no time; give its start and duration")
             if row.start < 0:
                 raise InputError(f"{path}:{row.line}: {row.word!r} starts before 0; count from the start")
-            tokens[row.recording, row.channel].append((row.word, row.start, row.start + row.duration))
+            confidence = 1.0 if row.confidence is None else min(max(row.confidence, 0.0), 1.0)
+            tokens[row.recording, row.channel].append(
+                (row.word, row.start, row.start + row.duration, confidence)
+            )
     return tokens
 
 
-def read_context(path: PathLike, conversations: Iterable[Conversation]) -> dict[str, dict[str, Timeline]]:
+def read_context(
+    path: PathLike, conversations: Iterable[Conversation], tokens: Tokens | None = None
+) -> dict[str, dict[str, Timeline]]:
     """The CTM's words on each conversation's clock, by conversation id and side id.
 
     Rows may be keyed by recording and channel, by Kaldi's recording id, or by utterance id with times
     within the segment. A side with no rows is left out, and a side that only the CTM has is added.
+    `tokens` are the file's, if it has been read already.
     """
     return {
         conversation: {side: Timeline.merged(parts.values()) for side, parts in sides.items()}
-        for conversation, sides in place_tokens([path], list(conversations)).items()
+        for conversation, sides in place_tokens(
+            tokens or read_tokens(path), path, list(conversations)
+        ).items()
     }
 
 
 def place_tokens(
-    paths: Sequence[PathLike], conversations: Sequence[Conversation]
+    tokens: Tokens, path: PathLike, conversations: Sequence[Conversation]
 ) -> dict[str, dict[str, dict[str | None, Timeline]]]:
-    """The CTMs' tokens by conversation, side and segment. The segment is None on a side that has none."""
-    tokens: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    for path in paths:
-        for key, rows in read_tokens(path).items():
-            tokens[key] += rows
+    """A CTM's tokens by conversation, side and segment. The segment is None on a side that has none."""
     places = _Places(conversations, {channel for _, channel in tokens})
-    placed: dict[str, dict[str, dict[str | None, list[Row]]]] = {c.id: {} for c in conversations}
+    placed: dict[str, dict[str, dict[str | None, list[Token]]]] = {c.id: {} for c in conversations}
     unknown = []
     for (name, channel), rows in tokens.items():
         if found := places.find(name, channel):
@@ -127,12 +136,12 @@ class _Place(NamedTuple):
     segments: list[tuple[str, Segment]]
     offset: float = 0.0
 
-    def share_out(self, rows: list[Row]) -> Iterable[tuple[str, str | None, Row]]:
+    def share_out(self, rows: list[Token]) -> Iterable[tuple[str, str | None, Token]]:
         """Each row goes to the segment that it sticks out of least."""
         starts = np.array([segment.start for _, segment in self.segments])
         ends = np.array([segment.end for _, segment in self.segments])
-        for word, start, end in rows:
-            row = word, start + self.offset, end + self.offset
+        for word, start, end, confidence in rows:
+            row = word, start + self.offset, end + self.offset, confidence
             if self.segments:
                 nearest = np.maximum(starts - row[1], row[2] - ends).argmin() if len(starts) > 1 else 0
                 yield self.segments[nearest][0], self.segments[nearest][1].id, row

@@ -44,7 +44,7 @@ def normalise(token: str) -> tuple[str, str]:
     return _UNSPOKEN.sub("", token), "laughter" if laughed else ""
 
 
-def _call_id(name: str) -> str:
+def call_id(name: str) -> str:
     """`sw2347` for `sw02347`, `SW2347` or `2347`. Any other name stays as it is."""
     number = _CALL.fullmatch(name)
     return f"sw{number[1]}" if number else name
@@ -68,7 +68,7 @@ def read_isip(folder: PathLike, only: Iterable[str] | None = None) -> Iterator[C
         raise InputError(
             f"{folder}: no file like sw2347A-ms98-a-word.text; give ISIP's unpacked swb_ms98_transcriptions"
         )
-    wanted = set(calls if only is None else map(_call_id, only))
+    wanted = set(calls if only is None else map(call_id, only))
     if missing := sorted(wanted - set(calls)):
         raise InputError(
             f"{folder}: no transcript of {missing[0]} ({len(missing)} of the listed calls have none); "

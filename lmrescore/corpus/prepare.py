@@ -28,7 +28,10 @@ _ONE_SIDE = re.compile(r"(.+?)(?:[._-]|(?<=\d))([AB])")
 
 
 def _read_ctm_parts(path: Path) -> list[Part]:
-    return [Part(str(path), name, "", channel, rows) for (name, channel), rows in read_tokens(path).items()]
+    return [
+        Part(str(path), name, "", channel, [row[:3] for row in rows])
+        for (name, channel), rows in read_tokens(path).items()
+    ]
 
 
 _FORMATS = {
@@ -92,7 +95,7 @@ def add_word_times(
     conversations: Sequence[Conversation], ctms: Sequence[PathLike], transcriber: Transcriber
 ) -> list[Conversation]:
     """The conversations with the CTMs' words in their segments. Reference texts stay as they are."""
-    placed = place_tokens(list(_files(ctms, "ctm")), conversations)
+    placed = place_tokens(read_tokens(*_files(ctms, "ctm")), ctms[0], conversations)
     timed = []
     for conversation in conversations:
         tokens = placed[conversation.id]

@@ -43,6 +43,11 @@ class Spelling:
         return token if self.keep_case else lower(token, self.language), ""
 
 
+def is_wordless(token: str) -> bool:
+    """Whether a recogniser's token, such as [noise] or !SIL, stands for silence or a sound."""
+    return token[:1] in "[<{!" and not Spelling()(token)[0]
+
+
 def lower(word: str, language: str = "") -> str:
     """Lower case. Only the language can tell whether I is the capital of a dotless i."""
     if re.match(r"(tr|az|tur|aze)\b", language.lower().replace("_", "-")):

@@ -62,6 +62,8 @@ class Source(ABC):
     """Whether it sees only what has ended by the word's onset."""
     needs_lm = False
     """Whether it must know P_backoff, which a lattice's own scores do not give."""
+    wants_confidence = False
+    """Whether the first pass should give its words' posteriors, which takes longer."""
 
     def __init__(self, options: Any, lexicon: Lexicon, arrays: Arrays) -> None:
         self.options = options

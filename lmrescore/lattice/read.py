@@ -12,8 +12,8 @@ import sys
 import tempfile
 import weakref
 from collections import deque
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from glob import glob
 from itertools import groupby
 from pathlib import Path
@@ -66,11 +66,15 @@ class Lattices:
         self.options = options or ReadOptions()
         self._sources = [source for spec in specs for source in self._expand(os.fspath(spec))]
         self._tables: dict[Path, Symbols] = {}
+        self.renamed: Mapping[str, str] = {}
+        """Other ids for the lattices: a segment's, say, for one that is named after its cut."""
 
     def __iter__(self) -> Iterator[Lattice | LatticeError]:
         first_seen: dict[str, str] = {}
         for source in self._sources:
             for lattice in self._read(source):
+                if isinstance(lattice, Lattice) and lattice.id in self.renamed:
+                    lattice = replace(lattice, id=self.renamed[lattice.id])
                 if lattice.id in first_seen:
                     cause = f"duplicate id, first seen in {first_seen[lattice.id]}; give each lattice once"
                     yield DuplicateLattice(lattice.id, cause, source.name)

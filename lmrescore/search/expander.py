@@ -16,6 +16,7 @@ from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.scene import Scene
 from lmrescore.context.support import Speller, Support
+from lmrescore.corpus.spelling import is_wordless
 from lmrescore.errors import InputError
 from lmrescore.factors.normaliser import log_normalisers
 from lmrescore.factors.source import Predictor, Source, joint_memory
@@ -71,7 +72,8 @@ class Expander:
             raise LatticeError(
                 baseline.lattice.id,
                 "its words have no true times, which timing factors need; for Kaldi's lattices, first run "
-                "`lattice-align-words lang/phones/word_boundary.int final.mdl ark:IN ark:OUT`",
+                "`lattice-align-words lang/phones/word_boundary.int final.mdl ark:IN ark:OUT`; "
+                "for k2's, give --frame-shift, --tokens and --lexicon",
             )
         if self.lm is None and (needy := [name for name, source in sources.items() if source.needs_lm]):
             raise InputError(
@@ -178,6 +180,9 @@ class Expander:
 def _ids(symbols: Symbols, vocabulary: Speller | Lexicon) -> Ints:
     ids = vocabulary.ids(symbols.words)
     ids[EPSILON] = NO_WORD
+    if isinstance(vocabulary, Lexicon):
+        # An LM may have [noise] or !SIL as words. To the factors they are silence, as they were in training.
+        ids[[i for i, word in enumerate(symbols.words) if is_wordless(word)]] = NO_WORD
     return ids
 
 

@@ -30,7 +30,8 @@ class Hypothesis:
     confidence: tuple[float, ...] | None = None
 
     def timeline(self) -> Timeline:
-        return Timeline(self.words, np.array(self.start, float), np.array(self.end, float))
+        confidence = None if self.confidence is None else np.array(self.confidence)
+        return Timeline(self.words, np.array(self.start, float), np.array(self.end, float), confidence)
 
 
 @dataclass(frozen=True, eq=False)

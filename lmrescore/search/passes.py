@@ -18,7 +18,9 @@ from lmrescore.search.expander import Expander
 from lmrescore.search.expansion import Expansion, Hypothesis
 
 _T = TypeVar("_T")
-_FRAME_SHIFT_RATIOS = (2, 3, 4)
+_FRAME_SHIFT_ERRORS = (2, 3, 4, 1 / 2, 1 / 3, 1 / 4)
+_SLACK = 0.5
+"""Seconds by which a lattice's length may differ from its segment's."""
 
 
 @dataclass(eq=False)
@@ -47,7 +49,9 @@ class Passes:
         return self.dialogs.places[lattice.id]
 
     def with_ngram(self, lattice: Lattice) -> Expansion:
-        return self.expander.with_ngram(lattice, self.place(lattice).start, self.baseline)
+        place = self.place(lattice)
+        _check_frame_shift(lattice, place)
+        return self.expander.with_ngram(lattice, place.start, self.baseline)
 
     def with_factors(self, baseline: Expansion, sources: Mapping[str, Source] | None = None) -> Expansion:
         """With the weighted sources, unless others are named. The first pass must have been heard."""
@@ -61,10 +65,16 @@ class Passes:
         scene = self.dialogs.scene(place, model.lexicon, model.sentences.utterance_pause)
         return self.expander.with_factors(baseline, scene, sources, self.weights, self.normalised)
 
+    def context_from(self, baseline: Expansion) -> Hypothesis:
+        model = self.expander.model
+        if model and any(source.wants_confidence for source in model.sources.values()):
+            return baseline.consensus(self.baseline, mbr=False)
+        return baseline.best(self.baseline)
+
     def first_pass(self, lattices: Iterable[Lattice | LatticeError], jobs: int = 1) -> dict[str, Hypothesis]:
         """The baseline's best paths, which are remembered as context. Bad lattices are passed over."""
         best = {}
-        for found in each(lambda lattice: self.with_ngram(lattice).best(self.baseline), lattices, jobs):
+        for found in each(lambda lattice: self.context_from(self.with_ngram(lattice)), lattices, jobs):
             if isinstance(found, Hypothesis):
                 best[found.id] = found
                 self.dialogs.hear(found.id, found.timeline())
@@ -96,31 +106,22 @@ def each(
         yield from (future.result() for future in running)
 
 
-def _check_length(lattice: Lattice, place: Place) -> None:
-    """A wrong frame shift would stretch every time, and no score would show it."""
+def _check_frame_shift(lattice: Lattice, place: Place) -> None:
+    """A wrong frame shift would stretch every time of every lattice, and no score would show it."""
     length, expected = float(lattice.time[-1]), place.end - place.start
-    if not lattice.aligned or math.isinf(expected) or abs(length - expected) < 0.5:
+    shift = getattr(lattice.alignment, "frame_shift", None)
+    if shift is None or math.isinf(expected) or abs(length - expected) < _SLACK:
         return
-    if lattice.alignment is not None and length > 0:
-        for ratio in _FRAME_SHIFT_RATIOS:
-            for scale in (ratio, 1 / ratio):
-                if abs(length * scale - expected) < 0.04 * max(scale, 1) + 0.01 * expected:
-                    raise InputError(
-                        f"lattice {lattice.id}: lasts {length:.2f} s but its segment {expected:.2f} s; "
-                        f"try --frame-shift {scale * _frame_shift(lattice):.3g}"
-                    )
-    if length > expected:
-        raise LatticeError(
-            lattice.id,
-            f"lasts {length:.2f} s but its segment {expected:.2f} s; check --frame-shift and --data",
-        )
+    for scale in _FRAME_SHIFT_ERRORS:
+        if abs(length * scale - expected) < 0.04 * max(scale, 1) + 0.01 * expected:
+            raise InputError(
+                f"lattice {lattice.id}: lasts {length:.2f} s but its segment {expected:.2f} s; "
+                f"try --frame-shift {scale * shift:.3g}"
+            )
 
 
-def _frame_shift(lattice: Lattice) -> float:
-    """As the lattice was read: its longest arc's time over that arc's frames."""
-    assert lattice.alignment is not None
-    durations = lattice.time[lattice.dst] - lattice.time[lattice.src]
-    row = lattice.alignment.row[durations.argmax()]
-    return float(
-        durations.max() / max(lattice.alignment.offsets[row + 1] - lattice.alignment.offsets[row], 1)
-    )
+def _check_length(lattice: Lattice, place: Place) -> None:
+    length, expected = float(lattice.time[-1]), place.end - place.start
+    if lattice.aligned and length > expected + _SLACK:
+        cause = f"lasts {length:.2f} s but its segment {expected:.2f} s; check --frame-shift and --data"
+        raise LatticeError(lattice.id, cause)

@@ -139,7 +139,7 @@ def rescored(graph, model, **options):
 
 
 def transcript_scores(model, spoken, side=0):
-    """For each sentence of one side: the sums of ln P_backoff and of each source's ln S, by the transcript."""
+    """For each sentence of one side's transcript: the sums of ln P_backoff and of each source's ln S."""
     support, memory = Support(model.lm, model.lexicon), joint_memory(model.sources.values())
     transcript = list(transcripts([spoken], support, model.sentences, memory))[side]
     columns = [
@@ -150,7 +150,7 @@ def transcript_scores(model, spoken, side=0):
     return np.add.reduceat(np.array(columns, float).T, first)
 
 
-def assert_transcript_and_lattices_agree(model, spoken):
+def assert_transcript_and_lattices_agree(model, spoken, all_score=True):
     """Each segment scores the same as a transcript and as a lattice with one path."""
     model = model.with_weights(dict.fromkeys(model.sources, 1.0))
     batch = [one_path(s) for side in spoken.sides for s in side.segments]
@@ -160,4 +160,4 @@ def assert_transcript_and_lattices_agree(model, spoken):
     ]
     expected = np.concatenate([transcript_scores(model, spoken, side) for side in range(len(spoken.sides))])
     np.testing.assert_allclose(found, expected, atol=2e-4, rtol=1e-5)
-    assert np.abs(expected).sum(axis=0).all(), "a source scored nothing"
+    assert np.abs(expected).sum(axis=0).all() or not all_score, "a source scored nothing"

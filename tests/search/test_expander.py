@@ -129,6 +129,15 @@ def test_an_epsilon_takes_time_and_leaves_the_history():
     assert best.score == pytest.approx(ngram_score(trigram(), ["i", "think"]) - 2)
 
 
+def test_a_noise_in_the_lattice_is_silence_to_the_factors():
+    def factors(middle):
+        arcs = [(0, 1, "i", 0, 0), (1, 2, middle, 0, 0), (2, 3, "uh", 0, 0)]
+        graph = lattice("it", arcs, [0, 0.5, 0.9, 1.2], Symbols(("<eps>", "i", "uh", "[noise]", "zebra")))
+        return [column.sum() for column in rescored(graph, paper_model()).expansion.factors.values()]
+
+    assert factors("[noise]") == factors(None) != factors("zebra")
+
+
 def test_letter_case_changes_no_score():
     arcs = [(0, 1, "well", 0, 0), (1, 2, "uh", 0, 0)]
     upper = [(a, b, word.upper(), *scores) for a, b, word, *scores in arcs]
