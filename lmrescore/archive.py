@@ -63,3 +63,14 @@ def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
     except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, MemoryError):
         raise InputError(f"{path}: not an lmrescore {kind} file, or damaged; make it again") from None
     return header, arrays
+
+
+def nested(folder: str, arrays: Arrays) -> Arrays:
+    """A part's arrays, named so that they can lie beside other parts'."""
+    return {f"{folder}/{name}": array for name, array in arrays.items()}
+
+
+def under(folder: str, arrays: Arrays) -> Arrays:
+    """The inverse of `nested`."""
+    prefix = f"{folder}/"
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}

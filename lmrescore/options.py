@@ -10,7 +10,13 @@ from typing import Any, TypeVar
 from lmrescore.errors import InputError, suggestion
 
 _T = TypeVar("_T")
-_NAMES = {"bool": "true or false", "int": "a whole number", "float": "a number", "str": "text, in quotes"}
+_NAMES = {
+    "bool": "true or false",
+    "int": "a whole number",
+    "float": "a number",
+    "str": "text, in quotes",
+    "dict": "`key: value` lines",
+}
 
 
 def from_mapping(kind: type[_T], given: Any, place: str) -> _T:

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import logging
 import math
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
 from lmrescore.archive import Arrays
-from lmrescore.arrays import Floats, Ints
+from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.errors import InputError
-from lmrescore.factors.network import KNOTS, Inputs, NetworkOptions, choose_knots, input_rows, ramps
+from lmrescore.factors.network import KNOTS, Inputs, NetworkOptions, choose_knots, input_rows, products, ramps
 
 try:
     import torch
@@ -62,11 +62,40 @@ class _Network(torch.nn.Module):
         return arrays
 
 
+class _Products(torch.autograd.Function):
+    """[rows, words]: each row of `context` times some of `vectors`, with no copy of those made."""
+
+    @staticmethod
+    def forward(kept: Any, context: torch.Tensor, vectors: torch.Tensor, words: Ints) -> torch.Tensor:
+        rows = np.repeat(np.arange(len(words), dtype=np.int32), words.shape[1])
+        kept.arrays = context.detach().numpy(), vectors.detach().numpy(), rows, words.reshape(-1)
+        return torch.from_numpy(products(*kept.arrays).reshape(words.shape))
+
+    @staticmethod
+    def backward(kept: Any, slope: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, None]:
+        of_context, of_vectors = _product_slopes(*kept.arrays, slope.contiguous().numpy().reshape(-1))
+        return torch.from_numpy(of_context), torch.from_numpy(of_vectors), None
+
+
+@kernel
+def _product_slopes(
+    context: Floats, vectors: Floats, rows: Ints, words: Ints, slope: Floats
+) -> tuple[Floats, Floats]:
+    of_context, of_vectors = np.zeros_like(context), np.zeros_like(vectors)
+    for i in range(len(words)):
+        row, word, weight = rows[i], words[i], slope[i]
+        for k in range(context.shape[1]):
+            of_context[row, k] += weight * vectors[word, k]
+        for k in range(context.shape[1]):
+            of_vectors[word, k] += weight * context[row, k]
+    return of_context, of_vectors
+
+
 def fit_word_factors(
     options: NetworkOptions,
     lexicon: Lexicon,
     inputs: Inputs,
-    contest: Callable[[Ints], Ints],
+    contest: Callable[[Ints], tuple[Ints, Floats | None]],
     rank: int,
     penalty: float,
 ) -> Arrays:
@@ -74,10 +103,11 @@ def fit_word_factors(
 
     `contest(rows)` gives each row's true word, followed by rivals drawn from the n-gram. Their mean S
     estimates the sum in equation 5, and picking the true word from among them has the same optimum as the
-    likelihood of P_n. `penalty` weighs the square of that sum's log.
+    likelihood of P_n. `penalty` weighs the square of that sum's log. The network's last output multiplies
+    what else `contest` gives for each word, if anything.
     """
     torch.manual_seed(options.seed)
-    network = _Network(options, lexicon, inputs, rank)
+    network = _Network(options, lexicon, inputs, rank + 1)
     own, shared, common = (
         _normal(0.01, len(lexicon), rank),
         _normal(0.0, FIRST_WORD, rank),
@@ -89,8 +119,10 @@ def fit_word_factors(
         return own + functional.embedding(shapes, shared + common)
 
     def loss(context: torch.Tensor, rows: Ints) -> torch.Tensor:
-        words = functional.embedding(torch.from_numpy(contest(rows)), vectors())
-        log_s = (words * context[:, None, :]).sum(2)
+        words, lift = contest(rows)
+        log_s = _Products.apply(context[:, :-1].contiguous(), vectors(), words)
+        if lift is not None:
+            log_s = log_s + context[:, -1:] * torch.from_numpy(lift)
         log_normaliser = log_s[:, 1:].logsumexp(1) - math.log(log_s.shape[1] - 1)
         return (log_s.logsumexp(1) - log_s[:, 0] + penalty * log_normaliser**2).mean()
 

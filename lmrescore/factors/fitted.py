@@ -10,23 +10,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from lmrescore.archive import Arrays
-from lmrescore.arrays import Floats, Ints, kernel
+from lmrescore.arrays import Floats, Ints
 from lmrescore.context.feature import find_feature
-from lmrescore.context.lexicon import Lexicon
+from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.context.moments import Candidates, Moments
-from lmrescore.factors.network import Inputs, Network, NetworkOptions
-from lmrescore.factors.rivals import rivals
+from lmrescore.factors.bucket_means import bucket_means
+from lmrescore.factors.network import Inputs, Network, NetworkOptions, products
+from lmrescore.factors.rivals import contests
 from lmrescore.factors.source import Predictor, Training, joint_memory
 from lmrescore.ngram.model import SPECIAL_WORDS
 from lmrescore.options import require_positive
 
 _RIVALS = 24
+_MAX_LIFT = 12
 
 
 @dataclass(frozen=True)
 class Options(NetworkOptions):
     rank: int = 48
     """The length of the words' vectors."""
+    trust: bool = False
+    """Whether the features also say how far to trust the n-gram's history, which a pause weakens."""
     normaliser_penalty: float = 0.3
     """How hard the fit tries to keep P_bs normalised."""
     shuffled: bool = False
@@ -47,6 +51,7 @@ class Fitted(Predictor):
         self.features = [find_feature(name) for name in options.features]
         self.memory = joint_memory(self.features)
         self.causal = all(feature.causal for feature in self.features)
+        self.needs_lm = options.trust
         self.network = Network(arrays, lexicon)
         self.vectors = arrays["word_vectors"].astype(np.float32).reshape(len(lexicon), options.rank)
 
@@ -55,43 +60,58 @@ class Fitted(Predictor):
         from lmrescore.factors.descent import fit_word_factors
 
         features = [find_feature(name) for name in options.features]
-        parts, spoken = [], []
-        for transcript in training.transcripts(training.train, joint_memory(features)):
-            rows = np.flatnonzero(transcript.predicted)
-            parts.append(Inputs.at(transcript.candidates.moments.select(rows), features))
-            spoken.append(transcript.candidates.word[rows])
-        inputs, words, pool = Inputs.joined(parts), np.concatenate(spoken), rivals(training)
-        random = np.random.default_rng(options.seed)
+        inputs = Inputs.joined(
+            [
+                Inputs.at(
+                    transcript.candidates.moments.select(np.flatnonzero(transcript.predicted)), features
+                )
+                for transcript in training.transcripts(training.train, joint_memory(features))
+            ]
+        )
+        pool, random = contests(training), np.random.default_rng(options.seed)
         if options.shuffled:
             inputs = inputs._replace(values=random.permutation(inputs.values))
+        counts = np.bincount(pool.word[:, 0], minlength=len(training.lexicon)) + 1
+        unigram = np.log(counts / counts.sum(), dtype=np.float32)
 
-        def contest(rows: Ints) -> Ints:
-            begin = random.integers(pool.shape[1] - _RIVALS + 1)
-            return np.column_stack([words[rows], pool[rows, begin : begin + _RIVALS]]).astype(np.int64)
+        def contest(rows: Ints) -> tuple[Ints, Floats | None]:
+            begin = random.integers(1, pool.word.shape[1] - _RIVALS + 1)
+            words, backoff = (np.column_stack([a[rows, 0], a[rows, begin : begin + _RIVALS]]) for a in pool)
+            return words.astype(np.int32), _lift(words, backoff, unigram) if options.trust else None
 
-        arrays = fit_word_factors(
-            options, training.lexicon, inputs, contest, options.rank, options.normaliser_penalty
-        )
+        penalty = options.normaliser_penalty
+        arrays = fit_word_factors(options, training.lexicon, inputs, contest, options.rank, penalty)
         arrays["word_vectors"][: len(SPECIAL_WORDS)] = 0
-        return arrays
+        means = bucket_means(Network(arrays, training.lexicon), inputs, features)
+        return {**arrays, **means, "unigram": unigram}
 
-    def context(self, moments: Moments) -> Floats:
-        """[moments, rank]."""
-        return self.network(Inputs.at(moments, self.features)).reshape(len(moments), self.options.rank)
+    def context(self, moments: Moments) -> tuple[Floats, Floats]:
+        """[moments, rank] to multiply the words' vectors, and [moments] to multiply their lifts."""
+        outputs = self.network(Inputs.at(moments, self.features)).reshape(len(moments), self.options.rank + 1)
+        return np.ascontiguousarray(outputs[:, :-1]), outputs[:, -1]
 
     def score(self, candidates: Candidates) -> Floats:
-        return _products(self.context(candidates.moments), self.vectors, candidates.row, candidates.word)
+        context, trust = self.context(candidates.moments)
+        log_s = products(context, self.vectors, candidates.row, candidates.word)
+        if self.options.trust:
+            log_s += trust[candidates.row] * _lift(
+                candidates.word, candidates.backoff, self.arrays["unigram"]
+            )
+        return log_s
 
     def score_all(self, moments: Moments, backoff: Floats) -> Floats:
-        return self.context(moments) @ self.vectors.T
+        context, trust = self.context(moments)
+        log_s = context @ self.vectors.T
+        if self.options.trust:
+            log_backoff = np.log(np.maximum(backoff, np.float32(1e-30)))
+            log_s += trust[:, None] * _lift(np.arange(len(self.lexicon)), log_backoff, self.arrays["unigram"])
+        return log_s
 
 
-@kernel
-def _products(context: Floats, vectors: Floats, rows: Ints, words: Ints) -> Floats:
-    products = np.zeros(len(words), np.float32)
-    for i in range(len(words)):
-        products[i] = np.dot(context[rows[i]], vectors[words[i]])
-    return products
+def _lift(words: Ints, backoff: Floats, unigram: Floats) -> Floats:
+    """How much the n-gram's history adds to a word's log probability. 0 for words that the lexicon lacks."""
+    lift = backoff.astype(np.float32, copy=False) - unigram[words]
+    return np.clip(lift, -_MAX_LIFT, _MAX_LIFT, out=lift) * (words >= FIRST_WORD)
 
 
 SOURCE = Fitted

@@ -96,6 +96,15 @@ def ramps(values: Floats, knots: Floats) -> Floats:
     return encoded
 
 
+@kernel
+def products(context: Floats, vectors: Floats, rows: Ints, words: Ints) -> Floats:
+    """`context[rows[i]] @ vectors[words[i]]` for each i."""
+    found = np.zeros(len(words), np.float32)
+    for i in range(len(words)):
+        found[i] = np.dot(context[rows[i]], vectors[words[i]])
+    return found
+
+
 def input_rows(lexicon: Lexicon, size: int) -> Ints:
     """Each word's row in a table of `size` rows: its own if it has one, or else its shape's."""
     return np.where(np.arange(len(lexicon)) < size, np.arange(len(lexicon)), lexicon.shape_ids)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lmrescore.archive import Arrays, read_archive, write_archive
+from lmrescore.archive import nested, read_archive, under, write_archive
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.transcript import Sentences
 from lmrescore.errors import InputError, suggestion
@@ -19,6 +21,7 @@ from lmrescore.model.config import Config
 from lmrescore.ngram.model import NgramLM
 
 FORMAT_VERSION = 1
+_READY = Path(__file__).parents[1] / "ready"
 
 
 @dataclass(frozen=True)
@@ -87,28 +90,28 @@ class Model:
         }
         arrays = {"lexicon/mean_duration": self.lexicon.mean_duration}
         if self.lm is not None:
-            arrays |= _nested("lm", self.lm.to_arrays())
+            arrays |= nested("lm", self.lm.to_arrays())
         for number, source in enumerate(self.sources.values()):
-            arrays |= _nested(f"sources/{number}", source.arrays)
+            arrays |= nested(f"sources/{number}", source.arrays)
         write_archive(path, "model", FORMAT_VERSION, header, arrays, compress=self.lm is None)
 
 
 def load_model(path: PathLike) -> Model:
-    """The model in a file that `lmrescore train` or `lmrescore tune` wrote."""
-    header, arrays = read_archive(path, "model", FORMAT_VERSION)
+    """The model in a file that `train` or `tune` wrote, or a ready one by name: "english-conversation"."""
+    header, arrays = read_archive(_located(path), "model", FORMAT_VERSION)
     try:
         config = Config.parse(header["config"], str(path))
         settings = config.settings
         words, durations = tuple(header["lexicon"]), np.asarray(arrays["lexicon/mean_duration"], np.float64)
         lexicon = Lexicon(words, durations.reshape(len(words)), settings.fillers, settings.backchannels)
         sources = {
-            name: source_class(source.kind)(source.options, lexicon, _under(f"sources/{number}", arrays))
+            name: source_class(source.kind)(source.options, lexicon, under(f"sources/{number}", arrays))
             for number, (name, source) in enumerate(config.sources.items())
         }
         return Model(
             config,
             lexicon,
-            NgramLM.from_arrays(lm) if (lm := _under("lm", arrays)) else None,
+            NgramLM.from_arrays(lm) if (lm := under("lm", arrays)) else None,
             Sentences(header["sentences_at_pauses"], settings.utterance_pause),
             sources,
             header["k"],
@@ -120,10 +123,12 @@ def load_model(path: PathLike) -> Model:
         raise InputError(f"{path}: a damaged model ({error!r}); train it again") from None
 
 
-def _nested(folder: str, arrays: Arrays) -> Arrays:
-    return {f"{folder}/{name}": array for name, array in arrays.items()}
-
-
-def _under(folder: str, arrays: Arrays) -> Arrays:
-    prefix = f"{folder}/"
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+def _located(path: PathLike) -> PathLike:
+    if Path(path).is_file():
+        return path
+    ready = {file.stem: file for file in _READY.glob("*.model")}
+    if str(path) in ready:
+        return ready[str(path)]
+    if close := difflib.get_close_matches(str(path), ready, n=1, cutoff=0.7):
+        raise InputError(f"{path}: no such model; did you mean {close[0]!r}?")
+    return path

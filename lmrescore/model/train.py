@@ -32,14 +32,7 @@ def train(
 ) -> Model:
     """With no `lm`, one is estimated on sentences cut at pauses; with one, each segment is a sentence."""
     training = prepare_training(conversations, dev, config.settings, lm)
-    sources = {}
-    for name, wanted in config.sources.items():
-        log.info("Training %s", name)
-        kind = source_class(wanted.kind)
-        try:
-            sources[name] = kind(wanted.options, training.lexicon, kind.fit(wanted.options, training))
-        except CannotLearn as reason:
-            log.warning("Leaving out %s: %s", name, reason)
+    sources = fit_sources(training, config)
     return assemble(training, replace(config, sources={n: config.sources[n] for n in sources}), sources)
 
 
@@ -63,6 +56,18 @@ def prepare_training(
     if not any(support.speller.ids(side.words.text).any() for c in dev for side in c.sides):
         raise InputError("the n-gram knows none of the dev words; give dev cuts and an LM of one language")
     return Training(conversations, dev, support, sentences, settings.ngram.smoothing)
+
+
+def fit_sources(training: Training, config: Config) -> dict[str, Source]:
+    sources = {}
+    for name, wanted in config.sources.items():
+        log.info("Training %s", name)
+        kind = source_class(wanted.kind)
+        try:
+            sources[name] = kind(wanted.options, training.lexicon, kind.fit(wanted.options, training))
+        except CannotLearn as reason:
+            log.warning("Leaving out %s: %s", name, reason)
+    return sources
 
 
 def assemble(training: Training, config: Config, sources: Mapping[str, Source]) -> Model:

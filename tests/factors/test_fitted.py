@@ -3,10 +3,11 @@ from functools import cache
 import numpy as np
 import pytest
 
-from lmrescore.factors.rivals import Sampler, rivals
+from lmrescore.factors.rivals import contests
 from lmrescore.model.config import Settings
 from lmrescore.model.train import prepare_training
 from lmrescore.ngram.distribution import distributions
+from lmrescore.ngram.sample import Sampler
 from lmrescore.scoring.perplexity import perplexity
 from tests.scoring.test_perplexity import last_word_scores
 from tests.search.helpers import (
@@ -24,7 +25,7 @@ from tests.search.helpers import (
 pytest.importorskip("torch")
 
 FEATURES = ["previous_word", "other_word", "previous_stretch", "second_stretch", "pause", "running_rate"]
-FITTED = {"kind": "fitted", "features": FEATURES, "hidden": [16], "rank": 4, "weight": 1.0}
+FITTED = {"kind": "fitted", "features": FEATURES, "hidden": [16], "rank": 4, "trust": True, "weight": 1.0}
 DURATION = {"kind": "density", "features": ["previous_word"], "hidden": [16]}
 
 
@@ -39,7 +40,7 @@ def test_timing_is_learnt_and_shuffled_timing_is_not():
         perplexity(trained({"timing": {**FITTED, "shuffled": True}}), DEV),
     )
     assert found.change_high < -5
-    assert control.change > -2
+    assert control.change > found.change / 3
     assert found.gap_rms < 0.2
     assert found.look_ahead is None  # Durations have no perplexity.
 
@@ -69,11 +70,13 @@ def test_rivals_follow_the_ngram_exactly():
     states = np.arange(0, len(lm.tables.lower), 7, dtype=np.int32)
     expected = distributions(lm, states)
     expected[:, :3] = 0
-    drawn = [np.bincount(row, minlength=len(lm.words)) / 20000 for row in Sampler(lm, 0).draw(states, 20000)]
+    words, scores = Sampler(lm, 0).draw(states, 20000)
+    np.testing.assert_allclose(np.exp(scores), np.take_along_axis(expected, words, 1), rtol=1e-5)
+    drawn = [np.bincount(row, minlength=len(lm.words)) / 20000 for row in words]
     np.testing.assert_allclose(drawn, expected / expected.sum(axis=1, keepdims=True), atol=0.015)
 
 
 def test_rivals_come_from_an_ngram_that_has_not_seen_the_conversation():
     alone = conversation("alone", [segment("a", [("zebra", i, i + 1) for i in range(200)])])
     training = prepare_training([alone, *TRAIN], DEV, Settings(), None)
-    assert np.mean(rivals(training)[:200] == training.lexicon.index["zebra"]) < 0.05
+    assert np.mean(contests(training).word[:200, 1:] == training.lexicon.index["zebra"]) < 0.05
