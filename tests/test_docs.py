@@ -38,7 +38,7 @@ def pages():
             yield pytest.param(blocks, id=f"{page.name}-k2", marks=pytest.mark.k2)
 
 
-@pytest.mark.parametrize("blocks", pages())
+@pytest.mark.parametrize("blocks", list(pages()))
 def test_examples_run(blocks, tiny, tmp_path, monkeypatch):
     for name in ("conf", "local", "recipes"):
         (tmp_path / name).symlink_to(ROOT / name)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from lmrescore.scoring.bootstrap import Interval, paired_interval
@@ -30,12 +30,9 @@ class Comparison:
         return cls(total(before), total(after), Interval(*(100 * value for value in change)))
 
     def to_dict(self) -> dict[str, Any]:
-        def counts(errors: ErrorCounts) -> dict[str, float]:
-            return {"wer": 100 * errors.rate, "errors": errors.errors, **asdict(errors)}
-
         return {
-            "baseline": counts(self.baseline),
-            "system": counts(self.system),
+            "baseline": self.baseline.as_data(),
+            "system": self.system.as_data(),
             "change": self.change._asdict(),
         }
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lmrescore.arrays import Floats
+from lmrescore.arrays import Floats, Ints
 from lmrescore.context.support import Support
 from lmrescore.context.transcript import Transcript, transcripts
 from lmrescore.corpus.conversation import Conversation
@@ -17,7 +17,7 @@ from lmrescore.factors.normaliser import log_normalisers
 from lmrescore.factors.source import Predictor, joint_memory
 from lmrescore.model.model import Model
 from lmrescore.ngram.model import EOS, UNK, NgramLM
-from lmrescore.scoring.bootstrap import paired_interval
+from lmrescore.scoring.bootstrap import Interval, paired_interval
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Perplexity:
     oov: int
     sentences: int
     srilm_baseline: float
-    """The n-gram's as SRILM's `ngram -ppl` gives it: `</s>` predicted, nothing renormalised."""
+    """As SRILM's `ngram -ppl` gives it: `</s>` predicted, nothing renormalised."""
     gap_mean: float
     gap_rms: float
     """Of ln (sum of P_bs / sum of P_backoff): how far rescoring's P_bs is from being normalised."""
@@ -46,8 +46,8 @@ class Perplexity:
 
     def headline(self) -> str:
         return (
-            f"perplexity {self.perplexity:.2f} against the baseline's {self.baseline:.2f}: {self.change:+.2f}% "
-            f"(95% interval {self.change_low:+.2f}% to {self.change_high:+.2f}%)"
+            f"perplexity {self.perplexity:.2f} against the baseline's {self.baseline:.2f}: "
+            f"{self.change:+.2f}% (95% interval {self.change_low:+.2f}% to {self.change_high:+.2f}%)"
         )
 
 
@@ -94,16 +94,10 @@ def perplexity(model: Model, conversations: Iterable[Conversation], lm: NgramLM 
         )
 
     token = np.concatenate(tokens)
-    sentence = np.cumsum(token == EOS)[token > EOS]
     baseline, p_n, gap = (
         np.concatenate([getattr(s, name) for s in scores]) for name in ("baseline", "p_n", "gap")
     )
-    interval = paired_interval(
-        np.bincount(sentence, -baseline), np.bincount(sentence, -p_n), np.bincount(sentence)
-    )
-    change, low, high = (
-        100 * float(np.expm1(nats)) for nats in (interval.value, interval.low, interval.high)
-    )
+    change, low, high = percent_change(baseline, p_n, token)
     return Perplexity(
         baseline=_per_word(baseline),
         perplexity=_per_word(p_n),
@@ -118,6 +112,15 @@ def perplexity(model: Model, conversations: Iterable[Conversation], lm: NgramLM 
         gap_rms=float(np.sqrt(np.mean(gap**2))),
         look_ahead=_per_word(np.concatenate(ahead)) if ahead else None,
     )
+
+
+def percent_change(before: Floats, after: Floats, tokens: Ints) -> Interval:
+    """Of the perplexity, over sentences, from two log probabilities for each predicted word of `tokens`."""
+    sentence = np.cumsum(tokens == EOS)[tokens > EOS]
+    nats = paired_interval(
+        np.bincount(sentence, -before), np.bincount(sentence, -after), np.bincount(sentence)
+    )
+    return Interval(*(100 * float(np.expm1(value)) for value in nats))
 
 
 def _per_word(log_probabilities: Floats) -> float:
