@@ -107,6 +107,8 @@ class DevSet:
 
     def helpful(self, pool: Pool, objective: Objective, free: Bools) -> Bools:
         """Drop sources, the most harmful first, while the held-out folds expect no more errors without."""
+        if not self.fold.any():
+            return free
         errors = self.cross_validate(pool, objective, free)[1]
         while free.any():
             fewer = [free & (np.arange(len(free)) != source) for source in np.flatnonzero(free)]
@@ -124,14 +126,16 @@ def tune(
     baseline, dev, failed = expand_dev(passes, lattices, references, jobs)
     log.info("Tuning the weights of %d sources", len(dev.names))
     pool, objective = dev.descend(replace(baseline, factors=passes.weights.factors))
-    free = np.ones(len(dev.names), bool)
-    if dev.fold.any():
-        free = dev.helpful(pool, objective, free)
+    free = dev.helpful(pool, objective, np.ones(len(dev.names), bool))
     return tuned_with(dev, pool, objective, baseline, free), len(dev.expansions), failed
 
 
 def expand_dev(
-    passes: Passes, lattices: Iterable[Lattice | LatticeError], references: Texts, jobs: int = 1
+    passes: Passes,
+    lattices: Iterable[Lattice | LatticeError],
+    references: Texts,
+    jobs: int = 1,
+    beam: float = BEAM,
 ) -> tuple[Weights, DevSet, int]:
     """The baseline's tuned weights, the lattices with every source's column, and how many failed."""
     outcomes = list(each(passes.with_ngram, lattices, jobs))
@@ -141,12 +145,12 @@ def expand_dev(
     pool, objective = plain.descend(min(map(Weights, _LM_WEIGHTS), key=plain.errors))
     passes.baseline = plain.weights(objective.minimise(pool, np.ones(0, bool)))
     for expansion in expansions:
-        passes.dialogs.hear(expansion.lattice.id, expansion.best(passes.baseline).timeline())
+        passes.dialogs.hear(expansion.lattice.id, passes.context_from(expansion).timeline())
 
     model, by_id = passes.expander.model, {e.lattice.id: e for e in plain.expansions}
 
     def with_factors(lattice: Lattice) -> Expansion:
-        near = by_id[lattice.id].pruned(passes.baseline, BEAM)
+        near = by_id[lattice.id].pruned(passes.baseline, beam)
         return passes.with_factors(near, model.sources if model else {})
 
     dev = _dev_set(passes, list(each(with_factors, (e.lattice for e in plain.expansions), jobs)), references)

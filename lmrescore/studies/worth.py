@@ -1,0 +1,202 @@
+"""What each source, and each feature of a fitted source, is worth: alone, and when left out."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lmrescore.arrays import Floats
+from lmrescore.context.dialogs import Dialogs
+from lmrescore.context.feature import find_feature
+from lmrescore.corpus.conversation import Conversation, references
+from lmrescore.errors import InputError, suggestion
+from lmrescore.factors.likelihood import likeliest_weights
+from lmrescore.factors.source import Predictor, Source, Training, joint_memory
+from lmrescore.lattice.lattice import Lattice, LatticeError
+from lmrescore.model.config import Config, SourceConfig
+from lmrescore.model.model import Model, Weights
+from lmrescore.model.train import UNTUNED_WEIGHT, fit_sources
+from lmrescore.pipeline.tuning import expand_dev
+from lmrescore.scoring.bootstrap import Interval
+from lmrescore.scoring.comparison import Comparison, Texts
+from lmrescore.scoring.perplexity import percent_change, word_scores
+from lmrescore.search.expander import Expander
+from lmrescore.search.passes import Passes, each
+from lmrescore.tables import Rows
+
+log = logging.getLogger(__name__)
+
+BEAM = 7.0
+"""Of the baseline, on dev and on test, to keep a lattice with so many columns small."""
+
+System = frozenset[str]
+"""Sources that are weighted together, by name."""
+NOTHING: System = frozenset()
+
+
+class Row(NamedTuple):
+    label: str
+    alone: System
+    without: System | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The config's sources, with the variants of its fitted one, and the table's rows."""
+
+    config: Config
+    everything: System
+    rows: Sequence[Row]
+
+    @classmethod
+    def of(cls, config: Config, groups: Mapping[str, Sequence[str]]) -> Plan:
+        """`groups` name features of the fitted source that go in and out together."""
+        sources, everything = dict(config.sources), frozenset(config.sources)
+        rows = [Row("all together", everything)]
+        rows += [Row(f"`{name}`", frozenset([name]), everything - {name}) for name in sources]
+        if not groups:
+            return cls(config, everything, rows)
+        fitted = next((name for name, source in sources.items() if source.kind == "fitted"), None)
+        if fitted is None:
+            raise InputError(
+                "--group names features of a fitted source, and the config has none; leave it out"
+            )
+        whole, others = sources[fitted], everything - {fitted}
+
+        def variant(label: str, features: Iterable[str], shuffled: bool = False) -> System:
+            options = replace(whole.options, features=tuple(features), shuffled=shuffled)
+            sources[label] = SourceConfig(whole.kind, options)
+            return frozenset([label])
+
+        features = whole.options.features
+        for label, group in groups.items():
+            for name in set(group) - set(features):
+                raise InputError(
+                    f"--group {label}: {fitted} has no feature {name!r}; {suggestion(name, features)}"
+                )
+            rest = variant(f"all but {label}", (name for name in features if name not in group))
+            rows.append(Row(f"`{fitted}`: {label}", variant(label, group), others | rest))
+        words = [name for name in features if find_feature(name).buckets is None]
+        rows.append(Row(f"control: `{fitted}` with its timing shuffled", variant("shuffled", features, True)))
+        rows.append(Row(f"control: `{fitted}` with its words and no timing", variant("no timing", words)))
+        return cls(replace(config, sources=sources), everything, rows)
+
+    @property
+    def systems(self) -> list[System]:
+        named = (system for row in self.rows for system in (row.alone, row.without) if system is not None)
+        return list(dict.fromkeys([NOTHING, *named]))
+
+    def with_epochs(self, epochs: int) -> Plan:
+        """With no network fitted for longer."""
+        sources = {
+            name: replace(source, options=replace(source.options, epochs=min(epochs, source.options.epochs)))
+            if hasattr(source.options, "epochs")
+            else source
+            for name, source in self.config.sources.items()
+        }
+        return replace(self, config=replace(self.config, sources=sources))
+
+
+def perplexity_cells(plan: Plan, training: Training, test: Sequence[Conversation]) -> list[list[str]]:
+    """For each row, the change alone from the baseline and the change when left out, on test."""
+    fitted = fit_sources(training, plan.config)
+    causal = {name: s for name, s in fitted.items() if isinstance(s, Predictor) and s.causal}
+    dev, scored = (
+        list(training.transcripts(part, joint_memory(causal.values()))) for part in (training.dev, test)
+    )
+    tokens = np.concatenate([transcript.lm_word for transcript in scored])
+    found: dict[System, Floats] = {}
+    for system in dict.fromkeys(system.intersection(causal) for system in plan.systems):
+        sources = {name: source for name, source in causal.items() if name in system}
+        k = likeliest_weights(training.support, sources, {}, dev)
+        log.info("Perplexity with %s", k)
+        found[system] = np.concatenate([word_scores(t, training.support, sources, k).p_n for t in scored])
+
+    def cell(before: System, after: System | None) -> str:
+        if after is None or not (before ^ after).intersection(causal):
+            return ""
+        return _cell(
+            percent_change(found[before.intersection(causal)], found[after.intersection(causal)], tokens), 1
+        )
+
+    return [[cell(NOTHING, row.alone), cell(plan.everything, row.without)] for row in plan.rows]
+
+
+def wer_cells(
+    plan: Plan,
+    training: Training,
+    test: Sequence[Conversation],
+    lattices: tuple[Iterable[Lattice | LatticeError], Iterable[Lattice | LatticeError]],
+    jobs: int,
+) -> list[list[str]]:
+    """The same in WER, after the cross-validated change on dev when the row's part is left out."""
+    sources = fit_sources(training, plan.config)
+    start = Weights(factors={name: UNTUNED_WEIGHT for name in sources if name in plan.everything})
+    lm = training.support.lm
+    model = Model(
+        plan.config, training.lexicon, lm, training.sentences, sources, start.factors, start, Weights()
+    )
+    passes = Passes(Expander(model, lm), Dialogs([*training.dev, *test]), Weights(), start)
+    baseline, dev, _ = expand_dev(passes, lattices[0], references(training.dev), jobs, BEAM)
+    pool, objective = dev.descend(replace(baseline, factors=start.factors))
+    weights, held_out = {}, {}
+    for system in plan.systems:
+        free = np.array([name in system for name in dev.names])
+        weights[system] = dev.weights(objective.minimise(pool, free)) if system else baseline
+        held_out[system] = dev.decode(dev.cross_validate(pool, objective, free)[0])
+    log.info("Weights of all together: %s", weights[plan.everything])
+    dev_references = dev.references
+    del dev
+    decoded = _decode(replace(passes, beam=BEAM), sources, weights, lattices[1], jobs)
+
+    def cell(truth: Texts, texts: Mapping[System, Texts], before: System, after: System | None) -> str:
+        return "" if after is None else _cell(Comparison.of(truth, texts[before], texts[after]).change, 2)
+
+    truth = references(test)
+    return [
+        [
+            cell(truth, decoded, NOTHING, row.alone),
+            cell(truth, decoded, plan.everything, row.without),
+            cell(dev_references, held_out, plan.everything, row.without),
+        ]
+        for row in plan.rows
+    ]
+
+
+def _decode(
+    passes: Passes,
+    sources: Mapping[str, Source],
+    weights: Mapping[System, Weights],
+    lattices: Iterable[Lattice | LatticeError],
+    jobs: int,
+) -> dict[System, dict[str, Sequence[str]]]:
+    """Every system's best paths, from one expansion of each lattice."""
+    decoded: dict[System, dict[str, Sequence[str]]] = {system: {} for system in weights}
+
+    def work(lattice: Lattice) -> None:
+        expansion = passes.with_factors(passes.with_ngram(lattice), sources)
+        for system, ours in weights.items():
+            decoded[system][lattice.id] = expansion.best(ours).words
+
+    passes.first_pass(lattices, jobs)
+    for failure in filter(None, each(work, lattices, jobs)):
+        log.error("%s", failure)
+    return decoded
+
+
+def table(plan: Plan, perplexity: Sequence[Sequence[str]], wer: Sequence[Sequence[str]] | None) -> Rows:
+    header = ["", "Perplexity alone, %", "left out, %"]
+    if wer is not None:
+        header += ["WER alone, points", "left out", "left out, on dev"]
+    return [
+        header,
+        *([row.label, *perplexity[i], *(wer[i] if wer else ())] for i, row in enumerate(plan.rows)),
+    ]
+
+
+def _cell(change: Interval, digits: int) -> str:
+    return f"{change.value:+.{digits}f} ({change.low:+.{digits}f}, {change.high:+.{digits}f})"

@@ -1,0 +1,126 @@
+#!/usr/bin/env bash
+# Switchboard: perplexity from ISIP's word-aligned transcripts, and WER when there are lattices.
+#
+# usage: recipes/swbd/run.sh --transcripts DIR [options]
+#   --transcripts DIR  ISIP's swb_ms98_transcriptions (OpenSLR 5)
+#   --audio DIR        the recordings (LDC97S62), which add conf/paper.yaml
+#   --swda DIR         SwDA's CSV release, for the sources that learn from its labels
+#   --lattices DIR     holds 3gram.arpa, and lattices named by ISIP's segments in dev/slf and test/slf
+#   --revoice          make the dev and test lattices that are lacking, with a synthetic voice
+#                      (needs flite; about two minutes a call on one core)
+#   --configs LIST     the models, by their names in conf/ (paper-transcript)
+#   --exp DIR          where results go (exp/swbd)
+#   --jobs N           (2)
+#   --stage N --stop-stage N
+#
+# Stages 1 to 6 run unless told otherwise: cuts, prosody, the small set-up's perplexity, lattices, the full
+# set-up's models, and WER. Each later stage is one study, run with --stage N --stop-stage N:
+#   7 the ready model        8 what each feature and source is worth
+#   9 Ward and Vega         10 Hunter        11 Meteer and Iyer (needs --swda)
+set -euo pipefail
+transcripts='' audio='' swda='' lattices='' revoice=false configs=paper-transcript exp=exp/swbd jobs=2
+# shellcheck source=local/recipe.sh
+. "$(dirname "${BASH_SOURCE[0]}")/../../local/recipe.sh"
+stop_stage=6
+parse_options "$@"
+
+[ "$stage" -le "$stop_stage" ] || fail "--stage $stage is past --stop-stage $stop_stage; give both"
+[ "$stage" -gt 1 ] || [ -d "$transcripts" ] || fail "give --transcripts, the folder of ISIP's transcripts"
+[ -z "$lattices" ] || [ -f "$lattices/3gram.arpa" ] || fail "$lattices has no 3gram.arpa; see --help"
+read -ra models <<<"$configs${audio:+ paper}"
+for name in "${models[@]}"; do [ -f "$root/conf/$name.yaml" ] || fail "there is no conf/$name.yaml"; done
+use_environment "torch pocketsphinx" fit align
+
+small=$exp/train-1000-sides.jsonl.gz train=$exp/train.jsonl.gz dev=$exp/dev.jsonl.gz test=$exp/test.jsonl.gz
+arpa=${lattices:-$exp}/3gram.arpa
+dev_lattices=() test_lattices=()
+find_lattices() {
+  local from
+  dev_lattices=() test_lattices=()
+  for from in ${lattices:+"$lattices"} "$exp/revoiced"; do
+    [ ! -d "$from/dev/slf" ] || dev_lattices+=("$from/dev/slf")
+    [ ! -d "$from/test/slf" ] || test_lattices+=("$from/test/slf")
+  done
+  [ ${#dev_lattices[@]} -gt 0 ] && [ ${#test_lattices[@]} -gt 0 ]
+}
+
+if stage 1 "Cuts"; then
+  for part in train train-1000-sides dev test; do
+    lmrescore prepare swbd "$transcripts" ${audio:+--audio "$audio"} ${swda:+--swda "$swda"} \
+      --only "$root/conf/splits/$part.txt" --out "$exp/$part.jsonl.gz"
+  done
+fi
+
+if [ -n "$audio" ] && stage 2 "Pitch and energy"; then
+  for cuts in "$train" "$dev" "$test"; do lmrescore prosody "$cuts" --jobs "$jobs"; done
+fi
+
+if stage 3 "Perplexity in the small set-up"; then
+  for name in "${models[@]}"; do
+    lmrescore train "$small" --dev "$dev" --config "$root/conf/$name.yaml" --out "$exp/small/$name.model"
+    echo "$name, on test:" && lmrescore perplexity "$exp/small/$name.model" "$test"
+  done
+fi
+
+if $revoice && stage 4 "Lattices, from a synthetic voice"; then
+  [ -f "$arpa" ] || lmrescore ngram "$train" --vocabulary-size 25000 --out "$arpa"
+  for part in dev test; do
+    while read -r call; do
+      [ -n "$lattices" ] && compgen -G "$lattices/$part/slf/$call*" >/dev/null || echo "$call"
+    done <"$root/conf/splits/$part.txt" >"$exp/$part-lacking.txt"
+    [ -s "$exp/$part-lacking.txt" ] || continue
+    lmrescore prepare swbd "$transcripts" --only "$exp/$part-lacking.txt" --out "$exp/$part-lacking.jsonl.gz"
+    lmrescore revoice "$exp/$part-lacking.jsonl.gz" --arpa "$arpa" --jobs "$jobs" --out "$exp/revoiced/$part"
+  done
+fi
+
+if ! find_lattices && [ "$stop_stage" -ge 5 ] && [ "$stage" -le 8 ]; then
+  echo "With neither --lattices nor --revoice there is no WER." >&2
+  exit
+fi
+
+if stage 5 "Training in the full set-up, and tuning on the dev lattices"; then
+  for name in "${models[@]}"; do
+    lmrescore train "$train" --dev "$dev" --arpa "$arpa" --config "$root/conf/$name.yaml" \
+      --out "$exp/full/$name-untuned.model"
+    lmrescore tune "${dev_lattices[@]}" --data "$dev" --model "$exp/full/$name-untuned.model" --jobs "$jobs" \
+      --out "$exp/full/$name.model"
+  done
+fi
+
+if stage 6 "WER beside perplexity, on test"; then
+  for name in "${models[@]}"; do
+    lmrescore rescore "${test_lattices[@]}" --data "$test" --model "$exp/full/$name.model" --jobs "$jobs" \
+      --out "$exp/test/$name"
+  done
+  lmrescore results "${models[@]/#/$exp/test/}"
+  echo "The baseline is the trigram, tuned on dev. Re-voiced lattices have a synthetic voice."
+fi
+
+if stage 7 "The ready model"; then
+  ready=$exp/english-conversation.model
+  lmrescore train "$train" --dev "$dev" --arpa "$arpa" --config "$root/conf/english-conversation.yaml" \
+    --factors-only --out "$exp/full/english-conversation-untuned.model"
+  lmrescore tune "${dev_lattices[@]}" --data "$dev" --arpa "$arpa" --jobs "$jobs" \
+    --model "$exp/full/english-conversation-untuned.model" --out "$ready"
+  lmrescore rescore "${test_lattices[@]}" --data "$test" --arpa "$arpa" --model "$ready" --jobs "$jobs" \
+    --out "$exp/test/english-conversation"
+  echo "To ship it, copy $ready to lmrescore/ready/."
+fi
+
+worth() {
+  lmrescore study worth "$small" --dev "$dev" --test "$test" --full "$train" --arpa "$arpa" --jobs "$jobs" \
+    --dev-lattices "${dev_lattices[@]}" --test-lattices "${test_lattices[@]}" "$@"
+}
+
+if stage 8 "What each timing feature is worth"; then
+  worth --config "$root/conf/timing.yaml" --epochs 1 \
+    --group "pauses=pause,previous_pause" \
+    --group "previous word's duration=previous_duration,previous_stretch" \
+    --group "the duration before that=second_stretch" \
+    --group "running rate=running_rate" \
+    --group "time into utterance=time_into_utterance" \
+    --group "other side's timing=time_since_other_end,time_since_other_word,other_utterance_length,overlap" \
+    --group "other side's last word=other_word" \
+    --group "previous word=previous_word" | tee "$exp/features.md"
+fi
