@@ -1,0 +1,30 @@
+"""Hunter's comparisons of caches, trigger pairs and clusters, and sources that go beyond them.
+
+Figures are reductions of test perplexity from a Kneser-Ney trigram, with a 95% paired bootstrap interval
+over sentences. The last rows need torch.
+
+example:
+  lmrescore study hunter train-1000-sides.jsonl.gz --dev dev.jsonl.gz --test test.jsonl.gz
+"""
+
+from __future__ import annotations
+
+import argparse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("cuts", metavar="TRAIN", help="the training conversations, from `lmrescore prepare`")
+    parser.add_argument("--dev", required=True, metavar="CUTS", help="for the weights and other choices")
+    parser.add_argument("--test", required=True, metavar="CUTS")
+
+
+def run(args: argparse.Namespace) -> int:
+    from lmrescore.corpus.timed import load_timed
+    from lmrescore.studies.hunter import Study
+    from lmrescore.studies.ward_vega_trials import Bench
+    from lmrescore.tables import markdown
+
+    bench = Bench(*map(load_timed, (args.cuts, args.dev, args.test)))
+    for title, rows in Study(bench).tables():
+        print(f"### {title}\n\n{markdown(rows)}\n", flush=True)
+    return 0

@@ -1,0 +1,77 @@
+"""Mixtures of the trigrams of clusters of whole dialogues, static and adaptive (Hunter, section 7.2)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+
+from lmrescore.archive import Arrays
+from lmrescore.arrays import Floats
+from lmrescore.context.lexicon import FIRST_WORD, Lexicon
+from lmrescore.context.moments import Candidates, Moments
+from lmrescore.discourse.cluster_lms import MEMORY, ClusterLMs, estimate_clusters, histories
+from lmrescore.discourse.heard import Call
+from lmrescore.discourse.kmeans import Clustering, Metric, count_dialogues, k_means
+from lmrescore.factors.interpolated import Interpolated
+from lmrescore.factors.source import Training
+
+_EM_STEPS = 20
+
+
+@dataclass(frozen=True)
+class Options(Clustering):
+    adaptive: bool = True
+    """Whether the clusters are weighted afresh for each sentence, on the words of the call before it."""
+
+
+class Clusters(Interpolated):
+    Options = Options
+    memory = MEMORY
+
+    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+        super().__init__(options, lexicon, arrays)
+        self.lms = ClusterLMs(arrays, lexicon)
+
+    @classmethod
+    def fit_components(cls, options: Options, training: Training) -> Arrays:
+        TF = count_dialogues(training.train, training.lexicon)
+        metric = Metric.learn(options.metric, TF)
+        cluster = k_means(metric, metric.vectors(TF), options.clusters, options.seed)
+        members = (compress(training.train, cluster == k) for k in range(cluster.max() + 1))
+        return estimate_clusters(map(training.sentences.texts, members), training)
+
+    def probabilities(self, candidates: Candidates) -> Floats:
+        moments, row = candidates.moments, candidates.row
+        each = self.lms.in_every_cluster(histories(moments)[:, row], candidates.word)
+        return (self.weights(moments)[:, row] * each).sum(axis=0)[None] if self.options.adaptive else each
+
+    def distributions(self, moments: Moments) -> Iterator[Floats]:
+        each = (self.lms.distributions(k, histories(moments)) for k in range(len(self.lms)))
+        if self.options.adaptive:
+            weights = self.weights(moments).astype(np.float32)[:, :, None]
+            yield sum(weight * distribution for weight, distribution in zip(weights, each))
+        else:
+            yield from each
+
+    def weights(self, moments: Moments) -> Floats:
+        """[clusters, moments]."""
+        call = Call.of(moments.scene)
+        known = call.word >= FIRST_WORD
+        heard = moments.scene.once(self, lambda: self.lms.in_every_cluster(call.previous, call.word))
+        ends, which = np.unique(call.ended_by(moments.opening), return_inverse=True)
+        weights = [_adapted(heard[:, :end][:, known[:end]]) for end in ends]
+        return np.reshape(weights, (len(ends), len(self.lms))).T[:, which]
+
+
+def _adapted(heard: Floats) -> Floats:
+    """EM on [clusters, words] of probabilities. Each cluster starts with one word, so none is ruled out."""
+    weights = np.full(len(heard), 1 / len(heard))
+    for _ in range(_EM_STEPS):
+        weights = (1 + weights * (heard @ (1 / (weights @ heard)))) / sum(heard.shape)
+    return weights
+
+
+SOURCE = Clusters

@@ -1,0 +1,88 @@
+"""A topic unigram: the words of the training conversations that are most like this one.
+
+It is a mixture of clusters of dialogues taken to its limit, with one dialogue in each cluster.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lmrescore.archive import Arrays
+from lmrescore.arrays import Floats, Seconds
+from lmrescore.context.lexicon import Lexicon
+from lmrescore.context.moments import Moments
+from lmrescore.discourse.heard import Call, Hearing, Reach
+from lmrescore.discourse.kmeans import collection_frequency_weights, count_dialogues, unit_rows
+from lmrescore.discourse.unigrams import Ratio, Tabled, corpus_unigram
+from lmrescore.factors.source import Training
+from lmrescore.options import require_positive
+
+STEP: Seconds = 2.0
+"""The topic is judged afresh this often."""
+
+
+@dataclass(frozen=True)
+class Options(Ratio, Hearing):
+    ratio: bool = True
+    half_life: float = 200.0
+    neighbours: int = 60
+    """How many training conversations are mixed."""
+    sharpness: float = 2.5
+    """A neighbour's weight is its similarity to this power."""
+    prior: float = 0.2
+    """Added to what the neighbours say of a word and to what is usual, so rare words stay near the usual."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive(self, "half_life", "neighbours", "sharpness", "prior")
+
+
+class Topic(Tabled):
+    Options = Options
+
+    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+        from scipy.sparse import csr_matrix
+
+        super().__init__(options, lexicon, arrays)
+        dialogue, word, times = arrays["counts"]
+        counts = csr_matrix(
+            (times, (dialogue, word)), (dialogue.max(initial=0) + 1, len(lexicon)), np.float32
+        )
+        self.CFW = collection_frequency_weights(counts)
+        self.damped = counts.sqrt()
+        self.usual = np.asarray(self.damped.mean(axis=0), np.float32).ravel()
+        self.profiles = unit_rows(self.damped.multiply(self.CFW)).T.tocsr()
+
+    @classmethod
+    def fit_components(cls, options: Options, training: Training) -> Arrays:
+        counts = count_dialogues(training.train, training.lexicon).tocoo()
+        triples = np.array([counts.row, counts.col, counts.data], np.int32)
+        return {"unigram": corpus_unigram(training), "counts": triples}
+
+    def reach(self, call: Call, moments: Moments) -> Reach:
+        earlier = np.floor(moments.onset / STEP) * STEP
+        reach, later = (
+            call.reach(replace(moments, onset=at), self.options) for at in (earlier, earlier + STEP)
+        )
+        own_from = later.own_from if self.options.look_ahead else reach.own_from
+        return reach._replace(own_from=own_from, recent=np.zeros_like(reach.recent))
+
+    def table(self, call: Call, reach: Reach) -> Floats:
+        from scipy.sparse import csr_matrix
+
+        options = self.options
+        by_age = np.exp2(-np.arange(len(call)) / options.half_life).astype(np.float32)
+        heard = np.sqrt(call.bags(reach, call.weight(options), by_age)) * self.CFW[call.vocabulary]
+        similarity = heard @ self.profiles[call.vocabulary]
+        ranked = np.sort(similarity, axis=1)
+        nearest, last = ranked[:, -1:], ranked[:, -options.neighbours :][:, :1]
+        weights = (similarity / np.maximum(nearest, 1e-30)) ** options.sharpness * (similarity >= last)
+        found = (csr_matrix(weights) @ self.damped).toarray()
+        expected = weights.sum(axis=1, keepdims=True) * self.usual
+        table = (found + options.prior) / (expected + options.prior) * self.unigram
+        return table / table.sum(axis=1, keepdims=True)
+
+
+SOURCE = Topic
