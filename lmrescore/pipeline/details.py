@@ -46,10 +46,11 @@ def write_details(folder: Path, run: Run, places: Mapping[str, Place]) -> None:
     """A lattice that is no segment of the data is left out."""
     decoded = {key: run.decoded[key] for key in sorted(run.decoded) if key in places}
     words: dict[str, int] = {}
-    no_words = np.empty((len(run.labels), 0), np.int32)
+    size = sum(len(d.baseline.words) for d in decoded.values())
+    buckets = [run.buckets[key] for key in decoded if key in run.buckets]
     arrays = {
         "span": np.array([(places[key].start, places[key].end) for key in decoded]).reshape(-1, 2),
-        "buckets": np.hstack([no_words, *(run.buckets.get(key, no_words) for key in decoded)]),
+        "buckets": np.hstack(buckets) if buckets else np.empty((len(run.labels), size), np.int32),
         **_packed("baseline", [d.baseline for d in decoded.values()], words),
         **_packed("rescored", [d.best for d in decoded.values()], words),
     }

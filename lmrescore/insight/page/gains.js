@@ -42,8 +42,8 @@ function showHeadline({ name, summary, absent }, utterances, scored) {
         ? `${count((u) => u.change < 0)} helped, ${count((u) => u.change > 0)} harmed, ` +
           `${count((u) => u.changed && !u.change)} neither`
         : "With references in --data, the report shows which were helped",
-      `${whole(failed.length)} lattices failed, ${whole(pruned.length)} pruned`,
-      absent > 0 && `${whole(absent)} references have no lattice and count as deleted`));
+      `Lattices failed: ${whole(failed.length)}; pruned: ${whole(pruned.length)}`,
+      absent > 0 && `References with no lattice, counted as deleted: ${whole(absent)}`));
 }
 
 function readGain([name, words, before, change, margin]) {
