@@ -33,13 +33,14 @@ class UtteranceList {
     byId("later").onclick = () => this.turn(this.first + PAGE);
   }
 
-  // The query is part of an id, a speaker's whole name, or whole words in a row.
+  // The query is a speaker's name, or else part of an id or whole words in a row.
   select(view, query) {
     this.view = view;
     byId("search").value = query;
     const sought = query.trim().toLowerCase();
-    const matches = (u) => u.id.toLowerCase().includes(sought) ||
-      ` ${u.side} \n ${u.reference ?? ""} \n ${u.baseline} \n ${u.rescored} `.toLowerCase().includes(` ${sought} `);
+    const isSpeaker = this.utterances.some((u) => u.side === query);
+    const matches = isSpeaker ? (u) => u.side === query : (u) => u.id.toLowerCase().includes(sought) ||
+      ` ${u.reference ?? ""} \n ${u.baseline} \n ${u.rescored} `.toLowerCase().includes(` ${sought} `);
     this.found = VIEWS.get(view)(sought ? this.utterances.filter(matches) : this.utterances);
     show("views", this.views.map((name) =>
       html("button", { "aria-pressed": name === view, click: () => this.select(name, query) }, name)));
