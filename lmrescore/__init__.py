@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from lmrescore.context.feature import Buckets, feature
     from lmrescore.context.history import Memory
     from lmrescore.context.moments import Moments
+    from lmrescore.discourse.acts.accuracy import score_tagger
+    from lmrescore.discourse.acts.read import read_dialogs
+    from lmrescore.discourse.acts.tagger import load_tagger, train_tagger
     from lmrescore.errors import InputError
     from lmrescore.fsa import FsaRescorer, RescoredFsa
     from lmrescore.model.model import load_model
@@ -31,9 +34,13 @@ __all__ = [
     "Rescorer",
     "feature",
     "load_model",
+    "load_tagger",
     "perplexity",
+    "read_dialogs",
     "read_lattices",
+    "score_tagger",
     "train",
+    "train_tagger",
 ]
 
 _MODULES = {
@@ -48,9 +55,13 @@ _MODULES = {
     "Rescorer": "api",
     "feature": "context.feature",
     "load_model": "model.model",
+    "load_tagger": "discourse.acts.tagger",
     "perplexity": "training",
+    "read_dialogs": "discourse.acts.read",
     "read_lattices": "api",
+    "score_tagger": "discourse.acts.accuracy",
     "train": "training",
+    "train_tagger": "discourse.acts.tagger",
 }
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
 
-from lmrescore.corpus.isip import _call_id as call_id
+from lmrescore.corpus.isip import call_id
 from lmrescore.corpus.spelling import strip_punctuation
 from lmrescore.corpus.swda_tags import ACT_NAMES, CONTINUATION, cluster
 from lmrescore.errors import InputError

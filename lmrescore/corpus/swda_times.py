@@ -14,7 +14,7 @@ import numpy as np
 
 from lmrescore.arrays import Ints, kernel
 from lmrescore.corpus.conversation import Conversation, Side, Timeline
-from lmrescore.corpus.isip import _call_id as call_id
+from lmrescore.corpus.isip import call_id
 from lmrescore.corpus.swda import Unit
 
 log = logging.getLogger(__name__)

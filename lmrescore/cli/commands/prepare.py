@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         if name == "swbd":
             form.add_argument("transcripts", metavar="TRANSCRIPTS", help="the folder of transcripts")
             form.add_argument("--only", metavar="LIST", help="a file of the calls to take, such as sw2347")
+            form.add_argument("--swda", metavar="DIR", help="SwDA's CSV files, to add its dialog acts")
         else:
             _add_general_arguments(form, name)
 
@@ -105,8 +106,14 @@ def run(args: argparse.Namespace) -> int:
 def _switchboard(args: argparse.Namespace) -> list[Conversation]:
     from lmrescore.corpus.attach import attach_audio
     from lmrescore.corpus.isip import read_calls, read_isip
+    from lmrescore.corpus.swda import read_swda
+    from lmrescore.corpus.swda_times import add_acts
 
-    conversations = list(read_isip(args.transcripts, read_calls(args.only) if args.only else None))
+    only = read_calls(args.only) if args.only else None
+    units = read_swda(args.swda, only) if args.swda else {}
+    conversations = list(read_isip(args.transcripts, only))
+    if args.swda:
+        conversations = add_acts(conversations, units)
     return attach_audio(conversations, args.audio) if args.audio else conversations
 
 

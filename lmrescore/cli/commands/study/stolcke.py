@@ -1,0 +1,58 @@
+"""The tables of Stolcke et al.'s paper on dialog acts: tagging, and with lattices, rescoring.
+
+The cuts come from `lmrescore prepare swbd --swda`, and name the calls to take from SwDA's files.
+Prosody is measured on word times, and on the audio too where the cuts have it.
+
+example:
+  lmrescore study stolcke train.jsonl.gz --dev dev.jsonl.gz --test test.jsonl.gz --swda swda \\
+    --tagger acts.tagger --arpa 3gram.arpa --dev-lattices dev/slf --test-lattices test/slf
+"""
+
+from __future__ import annotations
+
+import argparse
+from itertools import chain
+
+from lmrescore.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("cuts", metavar="TRAIN", help="the training conversations")
+    parser.add_argument("--dev", required=True, metavar="CUTS", help="for the weights")
+    parser.add_argument("--test", required=True, metavar="CUTS")
+    parser.add_argument("--swda", required=True, metavar="DIR", help="SwDA's CSV files")
+    parser.add_argument("--tagger", help="also score this one, from `lmrescore acts train`")
+    group = parser.add_argument_group("for recognised words and word errors, give all three")
+    group.add_argument("--arpa", metavar="LM", help="the baseline's n-gram")
+    group.add_argument("--dev-lattices", nargs="+", metavar="PATH")
+    group.add_argument("--test-lattices", nargs="+", metavar="PATH")
+
+
+def run(args: argparse.Namespace) -> int:
+    from lmrescore.corpus.load import load_corpus
+    from lmrescore.discourse.acts.dialog import dialog_of
+    from lmrescore.discourse.acts.read import read_dialogs
+    from lmrescore.discourse.acts.tagger import labelled, load_tagger
+    from lmrescore.lattice.read import Lattices
+    from lmrescore.ngram.load import load_lm
+    from lmrescore.studies.stolcke import Models, Split, Tagging
+    from lmrescore.studies.stolcke_rescoring import Rescoring
+    from lmrescore.tables import markdown
+
+    given = [args.arpa, args.dev_lattices, args.test_lattices]
+    if any(given) and not all(given):
+        raise InputError("--arpa, --dev-lattices and --test-lattices go together; give all three or none")
+    tagger = load_tagger(args.tagger) if args.tagger else None
+    train, dev, test = (load_corpus(path) for path in (args.cuts, args.dev, args.test))
+    parts = {"training": train, "dev": dev, "test": test}
+    timed = [labelled(map(dialog_of, part), role) for role, part in parts.items()]
+    text = [read_dialogs(args.swda, [conversation.id for conversation in part]) for part in parts.values()]
+    rescoring = None
+    if args.arpa:
+        lattices = Lattices(args.dev_lattices), Lattices(args.test_lattices)
+        rescoring = Rescoring(train, dev, test, load_lm(args.arpa), *lattices)
+    recognised = rescoring.recognised if rescoring else None
+    tagging = Tagging(Models(Split(*text)), Models(Split(*timed)), recognised, tagger)
+    for title, rows in chain(tagging.tables(), rescoring.tables() if rescoring else ()):
+        print(f"### {title}\n\n{markdown(rows)}\n", flush=True)
+    return 0
