@@ -2,4 +2,4 @@
 sources:
   time_into_utterance: {}
   time_since_other_end: {}
-  duration_rate: {}
+  duration_rate: {first_words: false}

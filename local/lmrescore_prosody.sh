@@ -73,9 +73,10 @@ check_inputs() {
   ((${#runner[@]})) || die "--cmd is empty; source cmd.sh first, or leave the option out"
   command -v lmrescore >/dev/null || die "lmrescore is not on PATH; add its environment's bin/ in path.sh"
   local file job
-  for file in "$lang/words.txt" "$model" "$data/utt2spk" "$indir/num_jobs" ${arpa:+"$arpa"}; do
+  for file in "$lang/words.txt" "$data/utt2spk" "$indir/num_jobs" ${arpa:+"$arpa"}; do
     [[ -e $file ]] || die "missing file $file"
   done
+  [[ -e $model || $model == english-conversation ]] || die "missing file $model"
   [[ ${old_arpa:-none} == none || -e $old_arpa ]] || die "missing file $old_arpa"
   [[ ! $indir -ef $outdir ]] || die "$outdir is the input folder; name another for the output"
   nj=$(tr -d '[:space:]' <"$indir/num_jobs")

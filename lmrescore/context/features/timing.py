@@ -32,19 +32,9 @@ def previous_pause(moments: Moments) -> Floats:
     return moments.gap(1)
 
 
-@feature(_PAUSES, Memory(gaps=2))
-def second_pause(moments: Moments) -> Floats:
-    return moments.gap(2)
-
-
 @feature(None, Memory(words=1))
 def previous_word(moments: Moments) -> Ints:
     return moments.word(1)
-
-
-@feature(None, Memory(words=2))
-def second_word(moments: Moments) -> Ints:
-    return moments.word(2)
 
 
 @feature(_DURATIONS, Memory(durations=1))
