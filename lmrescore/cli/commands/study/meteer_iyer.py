@@ -1,0 +1,69 @@
+"""Meteer and Iyer's tables on sentence boundaries, disfluencies and the pivot, with ours beside them.
+
+Tables 1 and 2 need cuts made with `prepare swbd --swda`. Table 3 needs --dev and --lattices too, and
+Tables 5 to 12 need --swda. Brackets hold 95% bootstrap intervals.
+
+example:
+  lmrescore study meteer-iyer train.jsonl.gz --dev dev.jsonl.gz --test test.jsonl.gz --swda swda \\
+      --arpa 3gram.arpa --lattices dev/slf test/slf
+"""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from lmrescore.cli.rescoring_options import positive_integer
+from lmrescore.errors import InputError
+
+if TYPE_CHECKING:
+    from lmrescore.tables import Rows
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("cuts", metavar="TRAIN", help="the training conversations, from `lmrescore prepare`")
+    parser.add_argument("--test", required=True, metavar="CUTS")
+    parser.add_argument("--swda", metavar="DIR", help="SwDA's CSV files, for Tables 5 to 12")
+    group = parser.add_argument_group("Table 3")
+    group.add_argument("--lattices", nargs="+", metavar="LATTICES", help="those of dev and of test")
+    group.add_argument("--dev", metavar="CUTS", help="for each system's LM weight and word penalty")
+    group.add_argument("--arpa", metavar="LM", help="draws the lists (default: the lattices' own scores)")
+    group.add_argument("--nbest", type=positive_integer, default=2500, metavar="N", help="(default: 2500)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from lmrescore.api import read_lattices
+    from lmrescore.corpus.swda import read_swda
+    from lmrescore.corpus.timed import load_timed
+    from lmrescore.ngram.load import load_lm
+    from lmrescore.studies.meteer_nbest import word_error_rates
+    from lmrescore.studies.meteer_parts import Parts
+    from lmrescore.studies.meteer_segments import Segments
+
+    if args.lattices and not args.dev:
+        raise InputError("--lattices needs --dev, on whose lattices the weights are tuned; give it")
+    lattices = read_lattices(*args.lattices) if args.lattices else None
+    dev, lm = load_timed(args.dev) if args.dev else [], load_lm(args.arpa) if args.arpa else None
+    parts = Parts(read_swda(args.swda)) if args.swda else None
+    test = load_timed(args.test)
+    segments = Segments(load_timed(args.cuts), test)
+
+    _show("Table 1: perplexity by segmentation, with boundaries as tokens", segments.pairings())
+    _show("Table 2: perplexity of the words, with hidden boundaries", segments.hidden())
+    if lattices is not None:
+        rows = word_error_rates(segments, dev, test, lattices, lm, args.nbest)
+        _show(f"Table 3: WER of {args.nbest}-best lists", rows)
+    if parts is not None:
+        _show(f"Table 5: {len(parts.calls):,} calls divided at the pivot", parts.sizes())
+        _show("Table 6: the commonest words", parts.commonest_words())
+        _show("Tables 8 and 9: words on one side of the pivot only", parts.vocabulary_differences())
+        _show("Table 10: disfluencies", parts.disfluencies())
+        _show("Table 11: bigram perplexity before and after the pivot", parts.perplexities())
+        _show("Table 12: transitions within a turn, the paper's and then ours", parts.transitions())
+    return 0
+
+
+def _show(title: str, rows: Rows) -> None:
+    from lmrescore.tables import markdown
+
+    print(f"### {title}\n\n{markdown(rows)}\n", flush=True)
