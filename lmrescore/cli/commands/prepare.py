@@ -105,6 +105,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _switchboard(args: argparse.Namespace) -> list[Conversation]:
     from lmrescore.corpus.attach import attach_audio
+    from lmrescore.corpus.disfluency_times import add_parts
     from lmrescore.corpus.isip import read_calls, read_isip
     from lmrescore.corpus.swda import read_swda
     from lmrescore.corpus.swda_times import add_acts
@@ -113,7 +114,7 @@ def _switchboard(args: argparse.Namespace) -> list[Conversation]:
     units = read_swda(args.swda, only) if args.swda else {}
     conversations = list(read_isip(args.transcripts, only))
     if args.swda:
-        conversations = add_acts(conversations, units)
+        conversations = add_parts(add_acts(conversations, units), units)
     return attach_audio(conversations, args.audio) if args.audio else conversations
 
 
