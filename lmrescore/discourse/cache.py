@@ -22,7 +22,7 @@ _SIDES = {"together": [(1, 1)], "apart": [(1, 0), (0, 1)], "own": [(1, 0)], "oth
 
 
 @dataclass(frozen=True)
-class Options(Ratio, Window):
+class CacheOptions(Ratio, Window):
     sides: str = "together"
     half_life: float | None = None
     """After this many more words, a word counts half."""
@@ -50,10 +50,10 @@ class _Contents(NamedTuple):
 
 
 class Cache(Adapted):
-    Options = Options
+    Options = CacheOptions
 
     @classmethod
-    def fit_components(cls, options: Options, training: Training) -> Arrays:
+    def fit_components(cls, options: CacheOptions, training: Training) -> Arrays:
         return {"unigram": corpus_unigram(training)}
 
     def probabilities(self, candidates: Candidates) -> Floats:

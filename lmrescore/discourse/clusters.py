@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from itertools import compress
 
 import numpy as np
@@ -22,21 +23,21 @@ _EM_STEPS = 20
 
 
 @dataclass(frozen=True)
-class Options(Clustering):
+class ClusterOptions(Clustering):
     adaptive: bool = True
     """Whether the clusters are weighted afresh for each sentence, on the words of the call before it."""
 
 
 class Clusters(Interpolated):
-    Options = Options
+    Options = ClusterOptions
     memory = MEMORY
 
-    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+    def __init__(self, options: ClusterOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         super().__init__(options, lexicon, arrays)
         self.lms = ClusterLMs(arrays, lexicon)
 
     @classmethod
-    def fit_components(cls, options: Options, training: Training) -> Arrays:
+    def fit_components(cls, options: ClusterOptions, training: Training) -> Arrays:
         TF = count_dialogues(training.train, training.lexicon)
         metric = Metric.learn(options.metric, TF)
         cluster = k_means(metric, metric.vectors(TF), options.clusters, options.seed)
@@ -52,7 +53,7 @@ class Clusters(Interpolated):
         each = (self.lms.distributions(k, histories(moments)) for k in range(len(self.lms)))
         if self.options.adaptive:
             weights = self.weights(moments).astype(np.float32)[:, :, None]
-            yield sum(weight * distribution for weight, distribution in zip(weights, each))
+            yield reduce(np.add, (weight * distribution for weight, distribution in zip(weights, each)))
         else:
             yield from each
 

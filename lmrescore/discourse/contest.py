@@ -8,7 +8,7 @@ import numpy as np
 
 from lmrescore.archive import Arrays
 from lmrescore.arrays import Bools, Floats, Ints
-from lmrescore.factors.descent import functional, torch
+from lmrescore.factors.descent import functional, torch  # It explains a missing torch.
 
 _BATCH = 256
 _MIN_STEPS = 100

@@ -117,7 +117,7 @@ class Call:
 
     @classmethod
     def of(cls, scene: Scene) -> Call:
-        return scene.once(cls, lambda: cls._build(scene))
+        return scene.once("call", lambda: cls._build(scene))
 
     @classmethod
     def _build(cls, scene: Scene) -> Call:

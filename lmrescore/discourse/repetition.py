@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -34,7 +35,7 @@ _AT_ONCE = 1 << 12
 
 
 @dataclass(frozen=True)
-class Options(Hearing):
+class RepetitionOptions(Hearing):
     hidden: int = 48
     common: int = 100
     """This many of the commonest words are told apart, and are judged even while they have not been said."""
@@ -51,18 +52,20 @@ class Options(Hearing):
 
 
 class Repetition(Remembering):
-    Options = Options
+    """Rare words that the call has not used share one S, "unsaid"."""
+
+    Options = RepetitionOptions
     needs_lm = True
 
-    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+    def __init__(self, options: RepetitionOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         super().__init__(options, lexicon, arrays)
         self.habits = _habits(arrays["usage"].reshape(3, len(lexicon)))
 
     @classmethod
-    def fit(cls, options: Options, training: Training) -> Arrays:
+    def fit(cls, options: RepetitionOptions, training: Training) -> Arrays:
         from lmrescore.discourse.contest import fit_scorer
 
-        usage = sum(_usage(conversation, training.lexicon) for conversation in training.train)
+        usage = reduce(np.add, (_usage(conversation, training.lexicon) for conversation in training.train))
         inputs, identity, judged = map(np.concatenate, zip(*_contests(options, training, usage)))
         shape = options.common + 1, options.hidden
         return {"usage": usage, **fit_scorer(inputs, identity, judged, shape, options.epochs, options.seed)}
@@ -94,13 +97,14 @@ class Repetition(Remembering):
 
 
 class Evidence:
-    """The network's inputs for words at these moments."""
+    """The network's inputs for words at these moments, each scaled to be about 1 in size."""
 
-    def __init__(self, moments: Moments, options: Options, habits: Floats) -> None:
+    def __init__(self, moments: Moments, options: RepetitionOptions, habits: Floats) -> None:
         self.call = call = Call.of(moments.scene)
         self.options, self.habits = options, habits
         self.reach, self.weight = call.reach(moments, options), call.weight(options)
-        self.recent = np.vstack([recent_words(moments, options), np.full((2, len(moments)), -1, np.int32)])
+        matches_nothing = np.full((_ORDERS - 1, len(moments)), -1, np.int32)
+        self.recent = np.vstack([recent_words(moments, options), matches_nothing])
         self.places = np.argsort(call.word, kind="stable")
         self.first = np.searchsorted(call.word[self.places], np.arange(len(habits) + 1))
 
@@ -114,7 +118,8 @@ class Evidence:
 
     def about(self, rows: Ints, words: Ints, backoff: Floats) -> tuple[Floats, Ints, Bools]:
         """The inputs, each word's number among the common ones, and whether the network is to judge it."""
-        call, options, rows, words = self.call, self.options, rows.astype(np.int64), words.astype(np.int64)
+        call, options = self.call, self.options
+        rows, words = rows.astype(np.int64), words.astype(np.int64)
         counts = np.zeros((len(words), self.sides, _ORDERS, len(HALF_LIVES)), np.float32)
         tokens = self.places, self.first, call.own, call.own_before, call.previous, self.weight
         _tally(counts, rows, words, self.reach, self.recent, _BY_AGE, *tokens)
@@ -145,7 +150,9 @@ def _habits(usage: Ints) -> Floats:
     return np.column_stack(columns).astype(np.float32)
 
 
-def _contests(options: Options, training: Training, usage: Ints) -> Iterator[tuple[Floats, Ints, Bools]]:
+def _contests(
+    options: RepetitionOptions, training: Training, usage: Ints
+) -> Iterator[tuple[Floats, Ints, Bools]]:
     """`Evidence.about` a sample of the training words and their rivals, as [words, 1 + rivals].
 
     A call is left out of the habits that it is judged by, as a new call would be.
@@ -157,7 +164,7 @@ def _contests(options: Options, training: Training, usage: Ints) -> Iterator[tup
         for transcript in training.transcripts([conversation], Memory(words=options.recent)):
             rows = np.flatnonzero(transcript.predicted)
             taken = np.flatnonzero(sampled[done : done + len(rows)])
-            words, backoff = (table[done + taken, : 1 + _RIVALS] for table in pool)
+            words, backoff = pool.word[done + taken, : 1 + _RIVALS], pool.backoff[done + taken, : 1 + _RIVALS]
             done += len(rows)
             if len(taken):
                 evidence = Evidence(transcript.candidates.moments, options, habits)

@@ -24,7 +24,7 @@ STEP: Seconds = 2.0
 
 
 @dataclass(frozen=True)
-class Options(Ratio, Hearing):
+class TopicOptions(Ratio, Hearing):
     ratio: bool = True
     half_life: float = 200.0
     neighbours: int = 60
@@ -40,38 +40,38 @@ class Options(Ratio, Hearing):
 
 
 class Topic(Tabled):
-    Options = Options
+    Options = TopicOptions
 
-    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+    def __init__(self, options: TopicOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         from scipy.sparse import csr_matrix
 
         super().__init__(options, lexicon, arrays)
         dialogue, word, times = arrays["counts"]
-        counts = csr_matrix(
-            (times, (dialogue, word)), (dialogue.max(initial=0) + 1, len(lexicon)), np.float32
-        )
+        dialogues, row = np.unique(dialogue, return_inverse=True)
+        counts = csr_matrix((times, (row, word)), (max(len(dialogues), 1), len(lexicon)), np.float32)
         self.CFW = collection_frequency_weights(counts)
         self.damped = counts.sqrt()
         self.usual = np.asarray(self.damped.mean(axis=0), np.float32).ravel()
         self.profiles = unit_rows(self.damped.multiply(self.CFW)).T.tocsr()
 
     @classmethod
-    def fit_components(cls, options: Options, training: Training) -> Arrays:
+    def fit_components(cls, options: TopicOptions, training: Training) -> Arrays:
         counts = count_dialogues(training.train, training.lexicon).tocoo()
         triples = np.array([counts.row, counts.col, counts.data], np.int32)
         return {"unigram": corpus_unigram(training), "counts": triples}
 
     def reach(self, call: Call, moments: Moments) -> Reach:
         earlier = np.floor(moments.onset / STEP) * STEP
-        reach, later = (
-            call.reach(replace(moments, onset=at), self.options) for at in (earlier, earlier + STEP)
-        )
-        own_from = later.own_from if self.options.look_ahead else reach.own_from
-        return reach._replace(own_from=own_from, recent=np.zeros_like(reach.recent))
+        reach = call.reach(replace(moments, onset=earlier), self.options)
+        if self.options.look_ahead:
+            later = call.reach(replace(moments, onset=earlier + STEP), self.options)
+            reach = reach._replace(own_from=later.own_from)
+        return reach._replace(recent=np.zeros_like(reach.recent))
 
     def table(self, call: Call, reach: Reach) -> Floats:
         from scipy.sparse import csr_matrix
 
+        # Counts go in as square roots, here and in `damped`, so that no one call's pet word prevails.
         options = self.options
         by_age = np.exp2(-np.arange(len(call)) / options.half_life).astype(np.float32)
         heard = np.sqrt(call.bags(reach, call.weight(options), by_age)) * self.CFW[call.vocabulary]

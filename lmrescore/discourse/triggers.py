@@ -27,7 +27,7 @@ _ITERATIONS = 40
 
 
 @dataclass(frozen=True)
-class Options(Ratio, Window):
+class TriggerOptions(Ratio, Window):
     pairs: int = 2000
     per_target: int = 10
     common: int = 10
@@ -61,9 +61,9 @@ class Counts(NamedTuple):
 
 
 class Triggers(Tabled):
-    Options = Options
+    Options = TriggerOptions
 
-    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+    def __init__(self, options: TriggerOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         from scipy.sparse import csr_matrix
 
         super().__init__(options, lexicon, arrays)
@@ -71,7 +71,7 @@ class Triggers(Tabled):
         self.base = _base(options, self.unigram)
 
     @classmethod
-    def fit_components(cls, options: Options, training: Training) -> Arrays:
+    def fit_components(cls, options: TriggerOptions, training: Training) -> Arrays:
         unigram, first = corpus_unigram(training), FIRST_WORD + options.common
         paired = np.arange(len(unigram))[first : first + options.words]
         counts = count_pairs(options, training, paired)
@@ -85,17 +85,17 @@ class Triggers(Tabled):
         return table / table.sum(axis=1, keepdims=True)
 
 
-def _base(options: Options, unigram: Floats) -> Floats:
+def _base(options: TriggerOptions, unigram: Floats) -> Floats:
     return ((unigram > 0) / np.count_nonzero(unigram)).astype(np.float32) if options.uniform else unigram
 
 
-def _present(call: Call, reach: Reach, options: Options) -> Floats:
+def _present(call: Call, reach: Reach, options: TriggerOptions) -> Floats:
     """[reaches, the call's words]: f. As in Hunter's model, the `recent` words are left to the n-gram."""
     window = np.ones(min(options.size, len(call) + options.recent), np.float32)
     return np.minimum(call.bags(reach, call.weight(options), window), 1)
 
 
-def count_pairs(options: Options, training: Training, paired: Ints) -> Counts:
+def count_pairs(options: TriggerOptions, training: Training, paired: Ints) -> Counts:
     from scipy.sparse import csr_matrix, vstack
 
     size, total = len(paired), 0
@@ -115,7 +115,9 @@ def count_pairs(options: Options, training: Training, paired: Ints) -> Counts:
     return Counts(total, A, B, BA.T, vstack(histories))
 
 
-def _histories(options: Options, training: Training, number: Ints) -> Iterator[tuple[Floats, Ints, Ints]]:
+def _histories(
+    options: TriggerOptions, training: Training, number: Ints
+) -> Iterator[tuple[Floats, Ints, Ints]]:
     """For each side: f as [its words, triggers], those triggers' numbers, and its words' (-1 for none)."""
     for transcript in training.transcripts(training.train, Memory(words=options.recent)):
         rows = np.flatnonzero(transcript.candidates.word >= FIRST_WORD)

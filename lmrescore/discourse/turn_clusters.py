@@ -33,7 +33,7 @@ _NONE = -1
 
 
 @dataclass(frozen=True)
-class Options(Clustering):
+class TurnOptions(Clustering):
     type: str = "F"
     """One of `TYPES`. The oracle O chooses by the second turn itself, and the others by the first."""
 
@@ -43,10 +43,10 @@ class Options(Clustering):
 
 
 class TurnClusters(Interpolated):
-    Options = Options
+    Options = TurnOptions
     memory = MEMORY
 
-    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+    def __init__(self, options: TurnOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         super().__init__(options, lexicon, arrays)
         self.causal = options.type != "O"
         self.lms = ClusterLMs(arrays, lexicon)
@@ -54,7 +54,7 @@ class TurnClusters(Interpolated):
         self.centres = arrays["centres"].reshape(len(self.lms), len(lexicon))
 
     @classmethod
-    def fit_components(cls, options: Options, training: Training) -> Arrays:
+    def fit_components(cls, options: TurnOptions, training: Training) -> Arrays:
         turns, sentences = _training_pairs(training)
         clustered, compared = (turns[name] for name in TYPES[options.type])
         metric = Metric.learn(options.metric, clustered)

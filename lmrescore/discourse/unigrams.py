@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ class Ratio:
     """Mix with the corpus's unigram in place of the n-gram, and take the ratio to that unigram as S."""
 
 
+@lru_cache(maxsize=1)
 def corpus_unigram(training: Training) -> Floats:
     """Over the lexicon's words, each with half a count to begin with."""
     counts = np.full(len(training.lexicon), 0.5)

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Options:
+class MixtureOptions:
     of: dict = field(hash=False)
     """Sources by name, as under `sources:`. Their defaults are spelt out here, for the model to store."""
 
@@ -46,9 +46,9 @@ class Options:
 
 
 class Mixture(Interpolated):
-    Options = Options
+    Options = MixtureOptions
 
-    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+    def __init__(self, options: MixtureOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         super().__init__(options, lexicon, arrays)
         self.parts = []
         for number, (_, kind, ours) in enumerate(options.parts()):
@@ -59,8 +59,9 @@ class Mixture(Interpolated):
         self.wants_confidence = any(part.wants_confidence for part in self.parts)
 
     @classmethod
-    def fit_components(cls, options: Options, training: Training) -> Arrays:
-        arrays, learnt = {}, []
+    def fit_components(cls, options: MixtureOptions, training: Training) -> Arrays:
+        arrays: Arrays = {}
+        learnt = []
         for number, (name, kind, ours) in enumerate(options.parts()):
             try:
                 arrays |= nested(str(number), kind.fit_components(ours, training))

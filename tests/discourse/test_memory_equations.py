@@ -100,7 +100,7 @@ def test_a_word_of_no_length_is_not_heard_at_its_own_onset():
 
 
 def test_repetition_counts_words_bigrams_and_trigrams_by_side_and_age():
-    model, options = model_of("cache"), repetition.Options(this_sentence=True)
+    model, options = model_of("cache"), repetition.RepetitionOptions(this_sentence=True)
     call = helpers.conversation(
         "call",
         [said("a1", 0, "i think so uh so"), said("a2", 9, "well i think so")],

@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.studies.ward_vega_trials import Bench
     from lmrescore.tables import markdown
 
-    bench = Bench(*map(load_timed, (args.cuts, args.dev, args.test)))
+    bench = Bench(load_timed(args.cuts), load_timed(args.dev), load_timed(args.test))
     for title, rows in Study(bench).tables():
         print(f"### {title}\n\n{markdown(rows)}\n", flush=True)
     return 0
