@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
@@ -104,7 +105,7 @@ def _read_file(path: Path) -> dict[str, list[Unit]]:
         if tag == CONTINUATION and earlier is not None:
             units[earlier] = replace(units[earlier], rows=(*units[earlier].rows, row))
             continue
-        act = cluster(tag)
+        act = cluster(tag.lower())
         if act == CONTINUATION:
             act = "%" if earlier is None else units[earlier].act
         if act not in ACT_NAMES:
@@ -116,7 +117,7 @@ def _read_file(path: Path) -> dict[str, list[Unit]]:
 
 def _records(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
     """The place and the named cells of each row under the header, whichever mark sets cells apart."""
-    text = read_text(path)
+    text = unicodedata.normalize("NFC", read_text(path))
     found = re.search(r"^.*?([,;\t|])[ \"]*act_tag\b.*$|^[ \"]*act_tag[ \"]*([,;\t|]).*$", text, re.I | re.M)
     if not found:
         raise InputError(f"{path}:1: no header with act_tag; give a SwDA file such as sw_0001_4325.utt.csv")

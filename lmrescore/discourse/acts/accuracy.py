@@ -59,8 +59,9 @@ class Accuracy:
             )
             rows.append([name, f"{counts[i].sum():.0f}", *shares])
         return (
-            f"accuracy {self.accuracy:.1f}% (95% interval {self.low:.1f}% to {self.high:.1f}%) on {self.units} "
-            f"units; the majority class, {self.majority_act}, gives {self.majority:.1f}%\n\n{aligned(rows)}"
+            f"accuracy {self.accuracy:.1f}% (95% interval {self.low:.1f}% to {self.high:.1f}%) "
+            f"on {self.units} units; the majority class, {self.majority_act}, gives {self.majority:.1f}%"
+            f"\n\n{aligned(rows)}"
         )
 
     def plot(self, path: PathLike) -> None:

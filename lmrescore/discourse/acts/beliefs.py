@@ -11,7 +11,7 @@ import numpy as np
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.scene import Scene
-from lmrescore.corpus.conversation import Timeline
+from lmrescore.corpus.conversation import NOTHING, Timeline
 from lmrescore.discourse.acts.boundaries import pause_classes, pauses_before
 from lmrescore.discourse.acts.dialog import Dialog, Utterance
 from lmrescore.discourse.acts.loglinear import softmax
@@ -49,14 +49,14 @@ class _Heard(NamedTuple):
     words: Timeline
     states: Floats
 
-    def count(self, onsets: Floats) -> Ints:
+    def ended(self, onsets: Floats) -> Ints:
         """How many words have ended. One of no length has not ended at its own onset."""
-        ended = np.searchsorted(np.maximum.accumulate(self.words.end), onsets, side="right")
-        return np.minimum(ended, np.searchsorted(self.words.start, onsets))
+        by_end = np.searchsorted(np.maximum.accumulate(self.words.end), onsets, side="right")
+        return np.minimum(by_end, np.searchsorted(self.words.start, onsets))
 
     def latest(self, onsets: Floats) -> tuple[Floats, Floats]:
         """When the last word ended, and the posterior of its act."""
-        count = self.count(onsets)
+        count = self.ended(onsets)
         return np.append(-np.inf, self.words.end)[count], self.states[count].sum(axis=1)
 
 
@@ -74,11 +74,12 @@ class Filter:
 
     def beliefs(self, scene: Scene) -> Beliefs:
         """From the words of either side that have ended by each onset."""
-        other = self._hear(scene.other, scene.other_ids, None)
+        nobody = _Heard(NOTHING, np.zeros((1, 3, len(self.lms))))
+        other = self._hear(scene.other, scene.other_ids, nobody)
         own = self._hear(scene.own.words, scene.own_ids, other)
 
         def at(onsets: Floats) -> Floats:
-            found = own.states[own.count(onsets)]
+            found = own.states[own.ended(onsets)]
             (own_end, own_act), (other_end, other_act) = own.latest(onsets), other.latest(onsets)
             found[:, FRESH] = self._next_act(own_act, other_act, (other_end > own_end)[:, None])
             return found
@@ -89,13 +90,11 @@ class Filter:
         following = np.where(other_spoke_last, other @ self.bigram[1], own @ self.bigram[0])
         return following + self.opening * (following.sum(axis=-1, keepdims=True) == 0)
 
-    def _hear(self, words: Timeline, ids: Ints, other: _Heard | None) -> _Heard:
+    def _hear(self, words: Timeline, ids: Ints, other: _Heard) -> _Heard:
         acts = len(self.lms)
         word, ending = self._probabilities(ids)
         odds = self.pause_odds[pause_classes(pauses_before(words))]
-        other_end, other_act = np.full(len(ids), -np.inf), np.zeros((len(ids), acts))
-        if other is not None:
-            other_end, other_act = other.latest(words.start)
+        other_end, other_act = other.latest(words.start)
         turn = other_end > np.append(-np.inf, words.end)[:-1]
         states = np.zeros((len(ids) + 1, 3, acts))
         for i, (state, after) in enumerate(zip(states, states[1:])):

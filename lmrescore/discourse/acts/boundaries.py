@@ -52,7 +52,8 @@ class Segmenter:
 
     @classmethod
     def fit(cls, dialogs: Sequence[Dialog]) -> Segmenter:
-        rows, opens = [np.empty((0, len(_SPANS) + 3), np.int32)], [np.empty(0, bool)]
+        rows: list[Ints] = [np.empty((0, len(_SPANS) + 3), np.int32)]
+        opens: list[Bools] = [np.empty(0, bool)]
         for words, pauses, first in speeches(dialogs):
             rows.append(_features(words, pauses))
             opens.append(first)

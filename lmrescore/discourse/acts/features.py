@@ -46,7 +46,7 @@ def timing(dialog: Dialog) -> Floats:
     def total(values: Floats | Ints) -> Floats:
         return np.bincount(owner, values, len(dialog)).astype(np.float64)
 
-    def greatest(groups: Ints, values: Floats) -> Floats:
+    def greatest(groups: Ints, values: Floats | Ints) -> Floats:
         found = np.zeros(len(dialog))
         np.maximum.at(found, groups, values)
         return found

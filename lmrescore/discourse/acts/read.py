@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from lmrescore.files import PathLike, read_text
 _CUTS = re.compile(r"\s*\[?\s*\{\s*\"")
 _CTM = re.compile(r"(?:\s*;;.*\n)*\s*\S+[ \t]+\S+(?:[ \t]+(?:[-\d.,eE+]+|\*)){2}[ \t]+\S")
 _SWDA = re.compile(r"\bact_tag\b", re.I)
+_QUOTED = re.compile(r'^"(.*)"$')
 _AFTER_COLON = re.compile(r"((?:[^\s:]+ ?){1,3}?)\s*[:\uff1a](?!\d)(.*)")
 
 
@@ -62,8 +64,8 @@ def _conversations(path: Path, form: str) -> list[Conversation]:
 
 def _read_lines(path: Path) -> Dialog:
     """`speaker: text`, `speaker text`, or with tabs `speaker, text` and perhaps the act. A line is a unit."""
-    utterances = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    utterances, speakers = [], dict[str, str]()
+    for number, line in enumerate(unicodedata.normalize("NFC", read_text(path)).split("\n"), 1):
         if not line.strip():
             continue
         if "\t" in line.strip():
@@ -74,8 +76,10 @@ def _read_lines(path: Path) -> Dialog:
             cells = line.split(None, 1)
         if len(cells) > 3:
             raise InputError(f"{path}:{number}: {len(cells)} cells; write speaker, text and perhaps the act")
-        speaker, text, act = (cell.strip() for cell in [*cells, "", ""][:3])
-        utterances.append(Utterance(speaker.rstrip(":"), _spoken(text), act or None))
+        speaker, text, act = (_QUOTED.sub(r"\1", cell.strip()) for cell in [*cells, "", ""][:3])
+        if (speaker.lower(), text.lower()) != ("speaker", "text"):  # A header.
+            speaker = speakers.setdefault(speaker.rstrip(":.").casefold(), speaker.rstrip(":"))
+            utterances.append(Utterance(speaker, _spoken(text), act or None))
     dialog = Dialog(path.name.partition(".")[0], tuple(utterances))
     if len(dialog.by_speaker()) > max(3, 0.6 * len(dialog)):
         raise InputError(

@@ -20,7 +20,8 @@ from lmrescore.lattice.build import build
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.model.model import Weights
 from lmrescore.ngram.model import NgramLM
-from lmrescore.search.expander import Expander
+from lmrescore.search.expand import NO_WORD, arc_words, by_ngram
+from lmrescore.search.expander import MAX_ARCS, Expander
 from lmrescore.search.expansion import Expansion
 from lmrescore.search.nbest import best_strings
 from lmrescore.search.paths import backward, forward
@@ -81,9 +82,7 @@ class Recognised:
             own = self.lattices.get(unit.speaker, ())
             if ours := [e for e in own if start - e.lattice.time[-1] < e.offset < end]:
                 lattice = cut(ours, start, end, self.weights)
-                row[:] = (
-                    nbest_sum(lattice, lms, nbest) if nbest else lms.lattice_sum(lattice, lattice.acoustic)
-                )
+                row[:] = nbest_sum(lattice, lms, nbest) if nbest else lattice_sum(lattice, lms)
         return found
 
 
@@ -143,6 +142,19 @@ def cut(expansions: Sequence[Expansion], start: Seconds, end: Seconds, weights: 
     return build(
         expansions[0].lattice.id, symbols, src, dst, word, acoustic, lm, 0, [hub], time=np.zeros(hub + 1)
     )
+
+
+def lattice_sum(lattice: Lattice, lms: ActLMs) -> Floats:
+    """Equation 6 over every path of a cut lattice: ln P(A | U) of each act."""
+    ids = lms.speller.ids(lattice.symbols.words)
+    ids[EPSILON] = NO_WORD
+    words, sums = arc_words(lattice, ids), np.empty(len(lms))
+    for act, lm in enumerate(lms.lms):
+        expanded = by_ngram(lattice, words, lm, MAX_ARCS)
+        if expanded is None:
+            raise LatticeError(lattice.id, "too large to sum over; prune it, or use its n best strings")
+        sums[act] = forward(expanded.lattice, expanded.lattice.acoustic + expanded.score, summed=True)[-1]
+    return sums
 
 
 def nbest_sum(lattice: Lattice, lms: ActLMs, n: int) -> Floats:

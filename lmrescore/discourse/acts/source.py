@@ -138,7 +138,7 @@ class Acts(Predictor):
         ending, fresh = self.lms.probabilities(act, state, EOS), depth == FRESH
 
         def total(values: Floats) -> Floats:
-            return np.bincount(row, values, size)
+            return np.bincount(row, values, size).astype(np.float64)
 
         held = np.where(fresh, 0.0, belief[row, depth, act])
         held /= np.maximum(total(held), _NEGLIGIBLE)[row]
@@ -153,7 +153,8 @@ class Acts(Predictor):
         sentence_end = np.where(first, 0.0, total(held * ending * ends[act] + going_on * ends[-1]))
         scale = (1 - sentence_end[row]) / (1 - ending)
         group = (2 * first[row] + fresh) * len(self.acts) + act
-        return Mixture(*(column[weight >= _NEGLIGIBLE] for column in (row, act, state, weight, scale, group)))
+        kept = weight >= _NEGLIGIBLE
+        return Mixture(row[kept], act[kept], state[kept], weight[kept], scale[kept], group[kept])
 
     def beliefs(self, scene: Scene) -> Beliefs:
         if self.causal or not len(scene.own.words):
@@ -171,7 +172,7 @@ class Acts(Predictor):
         return LOOK_AHEAD[self.options.form](self.hmm.posteriors(dialog, likelihoods), likelihoods)
 
     def _terms(self, candidates: Candidates) -> tuple[Ints, Ints, Floats, Floats]:
-        """For each word with each component of its moment: the word's place, and group, weight and P ratio."""
+        """For each word with each component of its moment: its place, the group, weight and P ratio."""
         mixture = self.mixture(candidates.moments)
         first = np.searchsorted(mixture.row, np.arange(len(candidates.moments) + 1))
         counts = np.diff(first)[candidates.row] * (candidates.word >= FIRST_WORD)

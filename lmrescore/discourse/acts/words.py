@@ -1,4 +1,4 @@
-"""A word trigram for each act (section 5.1), and the likelihoods that it gives to words and lattices."""
+"""A word trigram for each act (section 5.1), and the likelihoods that it gives to words."""
 
 from __future__ import annotations
 
@@ -13,12 +13,8 @@ from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.context.support import Speller
 from lmrescore.discourse.acts.dialog import Dialog
 from lmrescore.errors import InputError
-from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError
 from lmrescore.ngram.estimate import estimate
 from lmrescore.ngram.model import EOS, ROOT, NgramLM, Tables, step, walk
-from lmrescore.search.expand import NO_WORD, arc_words, by_ngram
-from lmrescore.search.expander import MAX_ARCS
-from lmrescore.search.paths import forward
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,33 +37,19 @@ class ActLMs:
         return len(self.lms)
 
     @cached_property
-    def _speller(self) -> Speller:
+    def speller(self) -> Speller:
         return Speller(self.lms[0])
 
     def word_scores(self, strings: Sequence[Sequence[str]]) -> tuple[Floats, Ints]:
         """[tokens, acts]: ln P of each word, and of the end of each string; and where each string begins."""
         ends = np.cumsum([len(words) for words in strings])
-        ids = np.insert(self._speller.ids(word for words in strings for word in words), ends, EOS)
+        ids = np.insert(self.speller.ids(word for words in strings for word in words), ends, EOS)
         first = np.append(0, ends[:-1]) + np.arange(len(strings))
         return np.column_stack([walk(lm.tables, lm.start, ids)[0] for lm in self.lms]), first
 
     def log_likelihoods(self, strings: Sequence[Sequence[str]]) -> Floats:
         """ln P(W | U), as [strings, acts]."""
         return np.add.reduceat(*self.word_scores(strings))
-
-    def lattice_sum(self, lattice: Lattice, scores: Floats) -> Floats:
-        """Equation 6 over every path: ln P(A | U) of each act. The arcs' `scores` sum to ln P(A | W)."""
-        labels = np.unique(lattice.word)
-        ids = np.zeros(labels[-1] + 1, np.int32)
-        ids[labels] = self._speller.ids(lattice.symbols.words[label] for label in labels.tolist())
-        ids[EPSILON] = NO_WORD
-        words, sums = arc_words(lattice, ids), np.empty(len(self))
-        for act, lm in enumerate(self.lms):
-            expanded = by_ngram(lattice, words, lm, MAX_ARCS)
-            if expanded is None:
-                raise LatticeError(lattice.id, "too large to sum over; prune it, or use its n best strings")
-            sums[act] = forward(expanded.lattice, scores[expanded.origin] + expanded.score, summed=True)[-1]
-        return sums
 
     def states(self, acts: Ints, before: Ints, last: Ints) -> Ints:
         """Each act's state after its pair of word ids. `BOS` stands for what lies before the unit."""
