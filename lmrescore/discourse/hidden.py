@@ -128,7 +128,8 @@ class HiddenModel:
     ) -> HiddenModel:
         number = {way: i for i, way in enumerate(ways_of(pivot))}
         texts: list[list[Sequence[str]]] = [[] for _ in range(INCOMPLETE + 1 if pivot else 1)]
-        follows, came, pauses = np.zeros((len(number), len(number))), [], []
+        came: list[int] = []
+        follows, pauses = np.zeros((len(number), len(number))), []
         for side in sides:
             for place, example in enumerate(side):
                 for trigram, text in example.texts():
@@ -140,9 +141,8 @@ class HiddenModel:
                 pauses.append(example.pauses)
         trigrams = ActLMs(tuple(estimate(text, 3, smoothing, vocabulary) for text in texts))
         ids = Speller(trigrams.lms[WHOLE]).ids(word for text in texts[WHOLE] for word in text)
-        by_pause, by_word = (np.zeros((len(number), n)) for n in (UNHEARD, len(trigrams.lms[WHOLE].words)))
-        np.add.at(by_pause, (came, pause_buckets(np.concatenate(pauses))), 1)
-        np.add.at(by_word, (came, ids), 1)
+        by_pause = _tally(came, pause_buckets(np.concatenate(pauses)), (len(number), UNHEARD))
+        by_word = _tally(came, ids, (len(number), len(trigrams.lms[WHOLE].words)))
         return cls(trigrams, follows, by_pause, by_word)
 
     def to_arrays(self) -> Arrays:
@@ -238,3 +238,8 @@ class HiddenModel:
             for key, share in ((way[:2], self.own_share), ((WHOLE, way.whole_depth), 1 - self.own_share)):
                 shares.setdefault(key, np.zeros(len(self.ways)))[i] += share
         return shares
+
+
+def _tally(ways: Sequence[int], values: Ints, shape: tuple[int, int]) -> Floats:
+    cells = np.ravel_multi_index((np.array(ways), values), shape)
+    return np.bincount(cells, minlength=shape[0] * shape[1]).reshape(shape).astype(np.float64)

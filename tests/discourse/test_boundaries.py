@@ -10,6 +10,8 @@ from hypothesis import given, settings
 from lmrescore.context.lexicon import FIRST_WORD
 from lmrescore.context.support import Support
 from lmrescore.context.transcript import transcripts
+from lmrescore.corpus.disfluency_times import add_parts
+from lmrescore.corpus.swda_times import add_acts
 from lmrescore.discourse.boundaries import pauses_before
 from lmrescore.discourse.hidden import UNHEARD, pause_buckets
 from lmrescore.discourse.hidden_sum import Strings
@@ -102,6 +104,17 @@ def test_it_sees_neither_labels_nor_what_comes_later():
         first_side(model, c).moments.select(slice(len(first.words) - 1)) for c in (spoken, cut_short)
     )
     np.testing.assert_array_equal(*(model.sources["it"].score_all(m, None) for m in (whole, short)))
+
+
+@pytest.mark.parametrize("smoothing", ["kneser-ney", "katz", "witten-bell"])
+def test_one_labelled_turn_is_enough_to_train_on(smoothing):
+    given = Config.parse({"ngram": {"smoothing": smoothing}, "sources": {"it": {"kind": "pivot"}}}, "test")
+    spoken, units = call("sw2000", turns=1)
+    calls = {spoken.id: units}
+    model = train([*add_parts(add_acts([spoken], calls), calls), *DEV], TEST, given)
+    source, candidates = model.sources["it"], first_side(model, TEST[0])
+    assert np.isfinite(source.score_all(candidates.moments, None)).all()
+    assert len(source.score(candidates.block(0, 0))) == 0
 
 
 def test_the_model_file_keeps_it(tmp_path):
