@@ -58,33 +58,49 @@ def _heading(key: str, k: Mapping[str, float]) -> str:
 
 
 def _table(rows: Sequence[Row], sources: Iterable[str], totals: list[Column]) -> str:
-    """Groups of columns side by side. Those that do not fit go on in another table, beside the words."""
+    """Groups of columns side by side. Those that do not fit go on in another table, beside the words.
+
+    A source with one feature is one group, as in Table 4. The S of any other stands with the totals.
+    """
+    groups: list[list[Column]] = []
+    last: list[Column] = []
+    for name in sources:
+        buckets, numbers = _source_columns(rows, name)
+        if len(buckets) == 1:
+            groups.append(buckets + numbers)
+        else:
+            groups += ([column] for column in buckets)
+            last += numbers
     words = [["", "word", *(row.word for row in rows)], _column("start", (row.start for row in rows), ".2f")]
     tables = [list(words)]
-    for group in (*(group for name in sources for group in _source_columns(rows, name)), totals):
-        if len(tables[-1]) > len(words) and sum(max(map(len, c)) + 2 for c in tables[-1] + group) > WIDTH:
+    for group in (*groups, last + totals):
+        if len(tables[-1]) > len(words) and max(map(len, _lines(tables[-1] + group))) > WIDTH:
             tables.append(list(words))
         tables[-1] += group
-    return "\n\n".join(aligned(list(zip(*columns))).lstrip("\n") for columns in tables)
+    return "\n\n".join("\n".join(_lines(columns)) for columns in tables)
 
 
-def _source_columns(rows: Sequence[Row], name: str) -> list[list[Column]]:
+def _lines(columns: Sequence[Column]) -> list[str]:
+    """A source is named over the first of its columns only."""
+    names, *rest = zip(*columns)
+    once = ["" if name == before else name for before, name in zip(("", *names), names)]
+    return aligned([once, *rest]).lstrip("\n").split("\n")
+
+
+def _source_columns(rows: Sequence[Row], name: str) -> tuple[list[Column], list[Column]]:
+    """Its buckets, and its R, q and S."""
     factors = [row.factors.get(name) for row in rows]
-    features = next(list(factor.buckets) for factor in factors if factor)
     buckets = [
         [
             name,
             "bucket" if feature == name else feature,
             *((f and f.buckets[feature]) or "-" for f in factors),
         ]
-        for feature in features
+        for feature in next(factor.buckets for factor in factors if factor)
     ]
     statistics = {"R": [f.r if f else None for f in factors], "q": [f.q if f else None for f in factors]}
-    numbers = [_column(n, values, ".2f") for n, values in statistics.items() if set(values) != {None}]
-    numbers.append(_column("S", (_exp(f.log_s) if f else None for f in factors), ".3f"))
-    if len(features) == 1:
-        return [buckets + numbers]
-    return [[[name, *column[1:]]] for column in (*buckets, *numbers)]
+    numbers = [_column(n, values, ".2f", name) for n, values in statistics.items() if set(values) != {None}]
+    return buckets, [*numbers, _column("S", (_exp(f.log_s) if f else None for f in factors), ".3f", name)]
 
 
 def _probabilities(rows: Sequence[Row]) -> list[Column]:
@@ -99,5 +115,5 @@ def _exp(log: float | None) -> float | None:
     return None if log is None else math.exp(log) if log < 700 else math.inf
 
 
-def _column(name: str, values: Iterable[float | None], form: str) -> Column:
-    return ["", name, *("-" if value is None else format(value, form) for value in values)]
+def _column(name: str, values: Iterable[float | None], form: str, source: str = "") -> Column:
+    return [source, name, *("-" if value is None else format(value, form) for value in values)]

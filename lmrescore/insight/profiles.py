@@ -20,7 +20,6 @@ from lmrescore.factors.source import Source
 COMMON = 300
 """How many of the commonest words are ranked, where no q keeps rare ones out."""
 
-_CONTEXTS = 256
 _CONTEXTS_PER_WORD = 48
 _FAINT = 0.01
 
@@ -76,20 +75,8 @@ def _fitted(source: Fitted, words: Ints) -> Iterator[tuple[str, Buckets, Floats]
     vectors = source.vectors[words] - _zipf(len(source.lexicon)) @ source.vectors[FIRST_WORD:]
     numeric = [(f.name, f.buckets) for f in source.features if f.buckets is not None]
     for column, (name, buckets) in enumerate(numeric):
-        means = source.arrays.get(f"means/{column}")
-        if means is None:
-            means = _partial_dependence(source, column, buckets)
-        yield name, buckets, means[:, : vectors.shape[1]] @ vectors.T
-
-
-def _partial_dependence(source: Fitted, column: int, buckets: Buckets) -> Floats:
-    """For a model that kept no means: one feature is set to each bucket in turn, among made-up others."""
-    contexts = _contexts(source.network, source.lexicon, _CONTEXTS)
-    means = np.full((len(buckets), source.vectors.shape[1]), np.nan)
-    for bucket, value in _typical(buckets, source.network.knots[column]).items():
-        contexts.values[:, column] = value
-        means[bucket] = source.network(contexts).mean(axis=0)[: means.shape[1]]
-    return means - np.nanmean(means, axis=0)
+        if (means := source.arrays.get(f"means/{column}")) is not None:
+            yield name, buckets, means[:, : vectors.shape[1]] @ vectors.T
 
 
 def _density(source: Density, words: Ints) -> Iterator[tuple[str, Buckets, Floats]]:
@@ -123,12 +110,3 @@ def _contexts(network: Network, lexicon: Lexicon, size: int) -> Inputs:
 def _zipf(lexicon_size: int) -> Floats:
     odds = 1 / (np.arange(lexicon_size - FIRST_WORD) + 3)
     return odds / odds.sum()
-
-
-def _typical(buckets: Buckets, knots: Floats) -> dict[int, float]:
-    """A value for each bucket that training's values reached."""
-    values, edges, holder = {}, buckets.edges, buckets.of(knots.astype(np.float64).round(6))
-    for bucket in range(holder[0], holder[-1] + 1):
-        inside = knots[holder == bucket]
-        values[bucket] = float(np.median(inside) if len(inside) else np.mean(edges[bucket - 1 : bucket + 1]))
-    return values

@@ -86,3 +86,9 @@ def test_bad_arguments_are_named(cli, tmp_path, monkeypatch, arguments, cause):
     assert (refused.status, refused.out) == (1, "")
     assert cause in refused.err
     assert [path.name for path in tmp_path.iterdir()] == ["a.model"]
+
+
+def test_the_ready_model_shows_characteristic_words(cli):
+    out = cli("inspect", "english-conversation", "--only", "pause").out
+    after_a_pause = next(line for line in out.splitlines() if line.split()[:1] == ["0.2-0.4"])
+    assert {"uh", "um"} & set(after_a_pause.split()[1:9])
