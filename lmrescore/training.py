@@ -41,7 +41,7 @@ def perplexity(
 def _timed(cuts: Iterable[Any] | PathLike) -> list[Conversation]:
     if isinstance(cuts, (str, os.PathLike)):
         return load_timed(cuts)
-    given = list(cuts)
+    given: list[Any] = list(cuts)
     conversations = given if all(isinstance(c, Conversation) for c in given) else from_lhotse(given)
     if not has_times(conversations):
         raise InputError("the cuts have no word times; give their supervisions a `word` alignment")

@@ -92,8 +92,13 @@ def listed_classes(path: PathLike, only: Sequence[str], lexicon: Lexicon, first:
     for word in range(first, len(lexicon)):
         own = classes_of(lexicon.words[word], listed)
         of_word[word] = next((place[name] for name in wanted or own if name in own), NO_CLASS)
-    if (of_word == NO_CLASS).all():
-        log.warning("%s: its classes hold none but the commonest words, if any; lower `common_words`", path)
+    sizes = np.bincount(of_word[of_word != NO_CLASS])
+    if sizes.max(initial=0) < 2:
+        log.warning(
+            "%s: no class has two of the rarer words, so none is pooled; "
+            "write the word before its class, or lower `common_words`",
+            path,
+        )
     return Classes(known, of_word)
 
 
@@ -115,8 +120,8 @@ def _neighbours(training: Training) -> Floats:
     for transcript in training.transcripts(training.train, Memory()):
         word = transcript.candidates.word
         neighbour = np.minimum(word, _NEIGHBOURS)
-        np.add.at(counts, (word, 0, np.roll(neighbour, 1)), 1)
-        np.add.at(counts, (word, 1, np.roll(neighbour, -1)), 1)
+        np.add.at(counts[:, 0], (word, np.roll(neighbour, 1)), 1)
+        np.add.at(counts[:, 1], (word, np.roll(neighbour, -1)), 1)
     return counts.reshape(len(counts), -1)
 
 

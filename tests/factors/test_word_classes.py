@@ -102,3 +102,9 @@ def test_bad_classes_are_refused(file, content, options, message):
     file.write_text(content)
     with pytest.raises(InputError, match=message):
         with_classes(**{"classes": str(file), **options})
+
+
+def test_a_file_with_its_columns_swapped_is_noticed(file, caplog):
+    file.write_text("think ponder\nthink muse\nwell fine\n")
+    with_classes(classes=str(file))
+    assert "no class has two of the rarer words" in caplog.text
