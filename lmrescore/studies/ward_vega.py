@@ -158,9 +158,12 @@ class Study:
     def distances(self) -> Rows:
         rows = self.features([TIME, "word_into_utterance", "percent_into_utterance"])
         rows[-1][0] += " (looks ahead: no prediction)"
-        by_time, by_word = (self.bench.on_both({name: {}}) for name in (TIME, "word_into_utterance"))
-        lead = (cell for gain in _gains(by_time, by_word) for cell in ("", gain))
-        return [*rows, ["time's lead over word", "", "0.037", *lead]]
+        return [*rows, self.lead("time's lead over word", "0.037", TIME, "word_into_utterance")]
+
+    def lead(self, label: str, theirs: str, name: str, other: str) -> list[str]:
+        """A row for one feature's benefit over another's."""
+        ours, others = (self.bench.on_both(self.chosen(n) or {}) for n in (name, other))
+        return [label, "", theirs, *(cell for gain in _gains(ours, others) for cell in ("", gain))]
 
     def word_classes(self) -> Rows:
         def gains(**options: Any) -> list[str]:
@@ -191,7 +194,7 @@ class Study:
             self.row("all but middling", ("0.99", "2.771"), {RATE: {"skip": ["middling"]}}),
             self.row("fast and slow alone", ("", ""), {RATE: {"skip": ["silence", "middling"]}}),
             self.row("silence alone", ("", ""), {RATE: {"skip": ["fast", "middling", "slow"]}}),
-            self.row("against the speaker's pace", ("", "no better"), self.chosen(f"speaker_{RATE}")),
+            self.lead("further, by the speaker's pace", "none", f"speaker_{RATE}", RATE),
         ]
 
     def combined(self) -> dict[str, Sources | None]:

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from lmrescore.arrays import Floats
 from lmrescore.context.feature import find_feature
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.context.transcript import Sentences
@@ -62,7 +61,7 @@ def _extremes(source: Counted, theirs: Mapping[str, tuple[str, str]]) -> list[li
     return rows
 
 
-def _highest(lexicon: Lexicon, values: Floats, count: int) -> list[str]:
+def _highest(lexicon: Lexicon, values: np.ndarray, count: int) -> list[str]:
     order = FIRST_WORD + np.argsort(-values[FIRST_WORD:], kind="stable")[:count]
     return [lexicon.words[word] for word in order if values[word] > 0]
 

@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.studies.ward_vega_trials import Bench
     from lmrescore.tables import markdown
 
-    bench = Bench(*(load_timed(path, args.allow_commands) for path in (args.cuts, args.dev, args.test)))
-    for title, rows in Study(bench, args.classes).tables():
+    train, dev, test = (load_timed(path, args.allow_commands) for path in (args.cuts, args.dev, args.test))
+    for title, rows in Study(Bench(train, dev, test), args.classes).tables():
         print(f"### {title}\n\n{markdown(rows)}\n", flush=True)
     return 0
