@@ -3,16 +3,16 @@
 #
 # usage: recipes/librispeech/run.sh --corpus DIR [options]
 #   --corpus DIR       holds dev-clean and test-clean (OpenSLR 12), unpacked, in one LibriSpeech folder or two
-#   --minutes M        how much of each dev and test reader is decoded (3)
+#   --minutes M        how much of each dev and test reader is decoded (1.5)
 #   --configs LIST     the models, by their names in conf/ (paper-transcript paper fitted fitted-prosody)
 #   --exp DIR          where results go, with 1.3 GB of audio (exp/librispeech)
 #   --jobs N           (2)
 #   --stage N --stop-stage N
 #
 # Stages: 1 cuts, 2 lattices, 3 word times, 4 pitch and energy, 5 training, 6 tuning, 7 rescoring, 8 results.
-# It needs flite, and takes about half an hour of one core.
+# It needs flite, and takes about 20 minutes of one core.
 set -euo pipefail
-corpus='' minutes=3 configs="paper-transcript paper fitted fitted-prosody" exp=exp/librispeech jobs=2
+corpus='' minutes=1.5 configs="paper-transcript paper fitted fitted-prosody" exp=exp/librispeech jobs=2
 # shellcheck source=local/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/../../local/recipe.sh"
 parse_options "$@"
@@ -39,7 +39,7 @@ if stage 2 "A trigram of the training text, and PocketSphinx's lattices"; then
 fi
 
 if stage 3 "Word times"; then
-  for part in train dev test test-decoded; do
+  for part in train dev test-decoded test; do
     lmrescore align "$exp/untimed/$part.jsonl.gz" --jobs "$jobs" --out "$exp/$part.jsonl.gz"
   done
 fi
