@@ -13,6 +13,8 @@ from lmrescore.context.support import Support
 from lmrescore.factors.source import Predictor
 
 _BLOCK = 128
+_CACHED = 1 << 17
+"""About this many scores are worked on at once, so that they stay in the processor's cache."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,14 +24,12 @@ class Block:
     backoff: Floats
     """[moments, words]: P_backoff."""
     rest: Floats
-    log_s: Sequence[Floats]
-    """For each source, [moments, words], or fewer words."""
+    log_s: Floats
+    """[moments, sources, words]."""
 
-    def p_bs(self, weights: Sequence[float]) -> Floats:
+    def p_bs(self, weights: Floats) -> Floats:
         """Equation 3, with one S for each source."""
-        total = np.zeros_like(self.backoff)
-        for k, log_s in zip(weights, self.log_s):
-            total[:, : log_s.shape[1]] += np.float32(k) * log_s
+        total = np.einsum("s,msw->mw", weights.astype(np.float32), self.log_s)
         np.exp(total, out=total)
         total *= self.backoff
         return total
@@ -42,17 +42,25 @@ def blocks(support: Support, sources: Sequence[Predictor], moments: Moments, sta
     for begin in range(0, len(moments), _BLOCK):
         rows = slice(begin, begin + _BLOCK)
         backoff, ours = support.probabilities(states[rows]), moments.select(rows)
-        log_s = [source.score_all(ours, backoff) for source in sources]
-        width = max((scores.shape[1] for scores in log_s), default=0)
-        yield Block(np.ascontiguousarray(backoff[:, :width]), backoff[:, width:].sum(axis=1), log_s)
+        scores = [source.score_all(ours, backoff) for source in sources]
+        width = max((table.shape[1] for table in scores), default=0)
+        step = _CACHED // max(width * len(sources), 1) + 1
+        for part in (slice(first, first + step) for first in range(0, len(ours), step)):
+            log_s = np.zeros((len(backoff[part]), len(sources), width), np.float32)
+            for i, table in enumerate(scores):
+                log_s[:, i, : table.shape[1]] = table[part]
+            yield Block(backoff[part, :width], backoff[part, width:].sum(axis=1), log_s)
 
 
 def log_normalisers(
-    support: Support, sources: Sequence[Predictor], weights: Sequence[float], moments: Moments, states: Ints
+    support: Support, sources: Sequence[Predictor], weightings: Floats, moments: Moments, states: Ints
 ) -> tuple[Floats, Floats]:
-    """At each moment, the logs of the sums of P_backoff and of P_bs over the predicted words."""
-    sums = [(np.empty(0), np.empty(0))]
+    """The logs of the sums over the predicted words: of P_backoff, and of P_bs as [weightings, moments].
+
+    A weighting is a row with each source's k.
+    """
+    sums = [np.empty((1 + len(weightings), 0))]
     for block in blocks(support, sources, moments, states):
-        sums.append((block.mass(block.backoff), block.mass(block.p_bs(weights))))
-    baseline, scaled = (np.log(np.concatenate(column)) for column in zip(*sums))
-    return baseline, scaled
+        sums.append(np.array([block.mass(block.backoff), *(block.mass(block.p_bs(k)) for k in weightings)]))
+    logs = np.log(np.hstack(sums))
+    return logs[0], logs[1:]

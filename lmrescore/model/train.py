@@ -76,7 +76,7 @@ def assemble(training: Training, config: Config, sources: Mapping[str, Source]) 
     predictors = {name: source for name, source in sources.items() if isinstance(source, Predictor)}
     dev = list(training.transcripts(training.dev, joint_memory(predictors.values())))
     for group in ({name: source for name, source in predictors.items() if source.causal}, predictors):
-        k |= likeliest_weights(training.support, group, k, dev)
+        k |= likeliest_weights(training.support, group, [k], dev)[0]
     k = {name: k.get(name, UNTUNED_WEIGHT) for name in sources}
     lm = training.support.lm
     return Model(config, training.lexicon, lm, training.sentences, sources, k, Weights(factors=k), Weights())

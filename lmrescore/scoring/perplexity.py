@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -64,12 +64,24 @@ def word_scores(
     transcript: Transcript, support: Support, sources: Mapping[str, Predictor], k: Mapping[str, float]
 ) -> WordScores:
     """Equation 5 for each predicted word, beside the n-gram normalised over the same words."""
+    return word_scores_at(transcript, support, sources, [k])[0]
+
+
+def word_scores_at(
+    transcript: Transcript,
+    support: Support,
+    sources: Mapping[str, Predictor],
+    ks: Sequence[Mapping[str, float]],
+) -> list[WordScores]:
+    """`word_scores` under each of several weightings, from one pass."""
     rows, candidates = np.flatnonzero(transcript.predicted), transcript.candidates
-    weights = [k[name] for name in sources]
+    weightings = np.array([[k[name] for name in sources] for k in ks], float)
     moments, states = candidates.moments.select(rows), transcript.lm_state[rows]
-    log_z_baseline, log_z = log_normalisers(support, list(sources.values()), weights, moments, states)
-    p_bs = candidates.backoff + sum(k[name] * source.score(candidates) for name, source in sources.items())
-    return WordScores(candidates.backoff[rows] - log_z_baseline, p_bs[rows] - log_z, log_z - log_z_baseline)
+    log_z_baseline, log_z = log_normalisers(support, list(sources.values()), weightings, moments, states)
+    log_s = np.array([source.score(candidates)[rows] for source in sources.values()], float)
+    backoff = candidates.backoff[rows]
+    p_bs = backoff + weightings @ log_s.reshape(len(sources), len(rows))
+    return [WordScores(backoff - log_z_baseline, p - z, z - log_z_baseline) for p, z in zip(p_bs, log_z)]
 
 
 def perplexity(model: Model, conversations: Iterable[Conversation], lm: NgramLM | None = None) -> Perplexity:

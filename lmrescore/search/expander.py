@@ -169,11 +169,11 @@ class Expander:
         predictors = {name: source for name, source in sources.items() if isinstance(source, Predictor)}
         states = np.zeros(len(candidates.moments), np.int32)
         states[candidates.row] = lm_state
-        k = [weights.factors[name] for name in predictors]
+        k = np.array([[weights.factors[name] for name in predictors]])
         baseline, scaled = log_normalisers(
             self._support, [*predictors.values()], k, candidates.moments, states
         )
-        return np.where(candidates.word == EOS, 0.0, (scaled - baseline)[candidates.row])
+        return np.where(candidates.word == EOS, 0.0, (scaled[0] - baseline)[candidates.row])
 
 
 @lru_cache(maxsize=16)

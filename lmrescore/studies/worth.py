@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ from lmrescore.model.train import UNTUNED_WEIGHT, fit_sources
 from lmrescore.pipeline.tuning import expand_dev
 from lmrescore.scoring.bootstrap import Interval
 from lmrescore.scoring.comparison import Comparison, Texts
-from lmrescore.scoring.perplexity import percent_change, word_scores
+from lmrescore.scoring.perplexity import percent_change, word_scores_at
 from lmrescore.search.expander import Expander
 from lmrescore.search.passes import Passes, each
 from lmrescore.tables import Rows
@@ -110,11 +110,15 @@ def perplexity_cells(plan: Plan, training: Training, test: Sequence[Conversation
     )
     tokens = np.concatenate([transcript.lm_word for transcript in scored])
     found: dict[System, Floats] = {}
-    for system in dict.fromkeys(system.intersection(causal) for system in plan.systems):
-        sources = {name: source for name, source in causal.items() if name in system}
-        k = likeliest_weights(training.support, sources, {}, dev)
-        log.info("Perplexity with %s", k)
-        found[system] = np.concatenate([word_scores(t, training.support, sources, k).p_n for t in scored])
+    for batch in _batches(system.intersection(causal) for system in plan.systems):
+        sources = {name: source for name, source in causal.items() if name in batch[0]}
+        left_out = [dict.fromkeys(batch[0] - system, 0.0) for system in batch]
+        ks = likeliest_weights(training.support, sources, left_out, dev)
+        log.info("Perplexity with %s", ks[0])
+        by_side = [word_scores_at(transcript, training.support, sources, ks) for transcript in scored]
+        found |= {
+            system: np.concatenate([s.p_n for s in sides]) for system, sides in zip(batch, zip(*by_side))
+        }
 
     def cell(before: System, after: System | None) -> str:
         if after is None or not (before ^ after).intersection(causal):
@@ -124,6 +128,15 @@ def perplexity_cells(plan: Plan, training: Training, test: Sequence[Conversation
         )
 
     return [[cell(NOTHING, row.alone), cell(plan.everything, row.without)] for row in plan.rows]
+
+
+def _batches(systems: Iterable[System]) -> Iterator[list[System]]:
+    """Each system with those that lack just one of its sources, which can share its passes."""
+    waiting = sorted(dict.fromkeys(systems), key=len, reverse=True)
+    while waiting:
+        batch = [system for system in waiting if system <= waiting[0] and len(waiting[0] - system) <= 1]
+        waiting = [system for system in waiting if system not in batch]
+        yield batch
 
 
 def wer_cells(
