@@ -66,7 +66,9 @@ def choose_knots(values: Floats) -> Floats:
     knots = np.zeros((values.shape[1], KNOTS), np.float32)
     for row, column in zip(knots, values[:: len(values) // 200_000 + 1].T):
         seen = column[np.isfinite(column)]
-        if len(seen):
+        if 0 < len(classes := np.unique(seen)) <= KNOTS:
+            row[:] = np.pad(classes, (0, KNOTS - len(classes)), "edge")
+        elif len(seen):
             inner = seen[(seen > seen.min()) & (seen < seen.max())]
             levels = np.concatenate([[0.001], np.linspace(0.04, 0.96, KNOTS - 2), [0.999]])
             row[:] = np.quantile(np.concatenate([[seen.min()], inner, [seen.max()]]), levels)

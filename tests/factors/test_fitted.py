@@ -3,6 +3,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from lmrescore.factors.network import choose_knots, ramps
 from lmrescore.factors.rivals import contests
 from lmrescore.model.config import Settings
 from lmrescore.model.train import prepare_training
@@ -63,6 +64,11 @@ def test_a_duration_factor_is_a_ratio_of_densities():
     arrays = model().sources["duration"].arrays
     ratios = np.exp([duration_factor("think", seconds) for seconds in [*(arrays["edges"] - 0.001), 5]])
     assert ratios @ arrays["prior"] == pytest.approx(1, abs=1e-5)
+
+
+def test_every_class_of_a_feature_has_its_own_input():
+    values = np.repeat(np.arange(4, dtype=np.float32), 1000)[:, None]
+    assert len(np.unique(ramps(values, choose_knots(values)), axis=0)) == 4
 
 
 def test_rivals_follow_the_ngram_exactly():
