@@ -1,4 +1,5 @@
 # The ready model. With no `trust`, its factors need no n-gram and can add to a lattice's own scores.
+beam: 10
 sources:
   timing:
     kind: fitted

@@ -1,4 +1,5 @@
 # Everything that timing offers rescoring: fitted.yaml, and two factors that look ahead.
+beam: 10
 sources:
   timing:
     kind: fitted

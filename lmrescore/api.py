@@ -10,10 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lmrescore.context.dialogs import Dialogs
-from lmrescore.corpus.conversation import Conversation
 from lmrescore.corpus.ctm import read_context, read_tokens
-from lmrescore.corpus.cuts import from_lhotse
-from lmrescore.corpus.load import load_corpus
+from lmrescore.corpus.load import as_conversations
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
@@ -73,7 +71,7 @@ class Rescorer:
         word_penalty: float | None = None,
         weights: Mapping[str, float] | None = None,
         normalised: bool = False,
-        beam: float = math.inf,
+        beam: float | None = None,
         max_arcs: int = MAX_ARCS,
     ) -> None:
         loaded = model if model is None or isinstance(model, Model) else load_model(model)
@@ -84,6 +82,10 @@ class Rescorer:
         symbols = None if words is None or arpa is old_arpa is None else read_symbols(words)
         lm = _lm(arpa, symbols) or (loaded.lm if loaded else None)
         tuned, baseline = (loaded.rescoring, loaded.baseline) if loaded else (Weights(), Weights())
+        if beam is None:
+            beam = (loaded.config.settings.beam if loaded else None) or math.inf
+        if not beam > 0:
+            raise InputError(f"the beam is {beam}; give a number above 0, or inf for no pruning")
         self._context = None if context is None else (context, read_tokens(context))
         self.passes = Passes(
             Expander(loaded, lm, _lm(old_arpa, symbols), max_arcs),
@@ -100,11 +102,7 @@ class Rescorer:
 
         Only ids, times and the audio are kept. From now on, a lattice that is no known segment is an error.
         """
-        if isinstance(cuts, (str, os.PathLike)):
-            conversations = load_corpus(cuts)
-        else:
-            given = list(cuts)
-            conversations = given if all(isinstance(c, Conversation) for c in given) else from_lhotse(given)
+        conversations = as_conversations(cuts)
         self.passes.dialogs.add(conversations)
         self.passes.placed = True
         if self._context is not None:

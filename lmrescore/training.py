@@ -6,10 +6,7 @@ import os
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from lmrescore.corpus.conversation import Conversation
-from lmrescore.corpus.cuts import from_lhotse
-from lmrescore.corpus.timed import has_times, load_timed
-from lmrescore.errors import InputError
+from lmrescore.corpus.timed import load_timed
 from lmrescore.files import PathLike
 from lmrescore.model import train as training
 from lmrescore.model.config import Config, read_config
@@ -27,7 +24,7 @@ def train(
 ) -> Model:
     """A model, to rescore with or to `save`. Cuts are Lhotse's or a file; a config is a mapping or a file."""
     parsed = read_config(config) if isinstance(config, (str, os.PathLike)) else Config.parse(config, "config")
-    return training.train(_timed(cuts), _timed(dev), parsed, None if arpa is None else load_lm(arpa))
+    return training.train(load_timed(cuts), load_timed(dev), parsed, None if arpa is None else load_lm(arpa))
 
 
 def perplexity(
@@ -35,14 +32,4 @@ def perplexity(
 ) -> measuring.Perplexity:
     """The fields are those of `lmrescore perplexity --json`."""
     loaded = model if isinstance(model, Model) else load_model(model)
-    return measuring.perplexity(loaded, _timed(cuts), None if arpa is None else load_lm(arpa))
-
-
-def _timed(cuts: Iterable[Any] | PathLike) -> list[Conversation]:
-    if isinstance(cuts, (str, os.PathLike)):
-        return load_timed(cuts)
-    given: list[Any] = list(cuts)
-    conversations = given if all(isinstance(c, Conversation) for c in given) else from_lhotse(given)
-    if not has_times(conversations):
-        raise InputError("the cuts have no word times; give their supervisions a `word` alignment")
-    return conversations
+    return measuring.perplexity(loaded, load_timed(cuts), None if arpa is None else load_lm(arpa))

@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from lmrescore.lattice.read import Lattices
 
 
-def add_lattice_arguments(parser: argparse.ArgumentParser) -> None:
+def add_lattice_arguments(parser: argparse.ArgumentParser, optional: bool = False) -> None:
     parser.add_argument(
         "lattices",
-        nargs="+",
+        nargs="*" if optional else "+",
         metavar="LATTICES",
         help="files or folders of Kaldi, SLF, Sphinx or k2 lattices, or specifiers (ark:, scp:, -, a pipe)",
     )

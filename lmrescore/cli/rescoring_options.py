@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from lmrescore.search.passes import Passes
 
 
-def add_rescoring_arguments(parser: argparse.ArgumentParser, tuning: bool = False) -> None:
-    add_lattice_arguments(parser)
+def add_rescoring_arguments(
+    parser: argparse.ArgumentParser, tuning: bool = False, optional_lattices: bool = False
+) -> None:
+    add_lattice_arguments(parser, optional_lattices)
     parser.add_argument("--model", required=tuning, help="a trained model")
     parser.add_argument(
         "--data", required=tuning, metavar="DIR|CUTS", help="places each lattice in its conversation"

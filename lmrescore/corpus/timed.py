@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
+from typing import Any
 
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.corpus.load import load_corpus
+from lmrescore.corpus.load import as_conversations
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike
 
@@ -14,8 +16,9 @@ def has_times(conversations: Iterable[Conversation]) -> bool:
     return any(len(side.words) for conversation in conversations for side in conversation.sides)
 
 
-def load_timed(path: PathLike, allow_commands: bool = False) -> list[Conversation]:
-    conversations = load_corpus(path, allow_commands)
+def load_timed(cuts: Iterable[Any] | PathLike, allow_commands: bool = False) -> list[Conversation]:
+    conversations = as_conversations(cuts, allow_commands)
     if not has_times(conversations):
-        raise InputError(f"{path}: no word times; make cuts with `lmrescore prepare` or `lmrescore align`")
+        name = cuts if isinstance(cuts, (str, os.PathLike)) else "the cuts"
+        raise InputError(f"{name}: no word times; make cuts with `lmrescore prepare` or `lmrescore align`")
     return conversations

@@ -37,11 +37,15 @@ class Settings:
     utterance_pause: float = 1.2
     lexicon: int = 10000
     """How many words get factors of their own. Rarer ones share them by length."""
+    beam: float | None = None
+    """Rescoring applies the factors only to paths this close to the baseline's best. None is exact."""
     fillers: tuple[str, ...] = ("uh", "yeah", "um", "well", "right", "oh", "okay", "uh-huh", "huh", "um-hum")
     backchannels: tuple[str, ...] = ("uh-huh", "um-hum")
 
     def __post_init__(self) -> None:
         require_positive(self, "utterance_pause", "lexicon")
+        if self.beam is not None:
+            require_positive(self, "beam")
         if self.utterance_pause > HORIZON:
             raise InputError(f"utterance_pause is {self.utterance_pause}; it can be {HORIZON} s at most")
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -71,11 +71,29 @@ class Model:
 
     def with_weights(self, weights: Mapping[str, float]) -> Model:
         """A copy in which these sources have these weights, in perplexity and in rescoring."""
-        for name in weights:
-            if name not in self.sources:
-                raise InputError(f"the model has no source {name!r}; {suggestion(name, self.sources)}")
+        self._require(weights)
         rescoring = replace(self.rescoring, factors={**self.rescoring.factors, **weights})
         return replace(self, k={**self.k, **weights}, rescoring=rescoring)
+
+    def without(self, names: Collection[str]) -> Model:
+        self._require(names)
+
+        def kept(by_name: Mapping[str, Any]) -> dict[str, Any]:
+            return {name: value for name, value in by_name.items() if name not in names}
+
+        return replace(
+            self,
+            config=replace(self.config, sources=kept(self.config.sources)),
+            sources=kept(self.sources),
+            k=kept(self.k),
+            rescoring=replace(self.rescoring, factors=kept(self.rescoring.factors)),
+            notes={} if names else self.notes,
+        )
+
+    def _require(self, names: Collection[str]) -> None:
+        for name in names:
+            if name not in self.sources:
+                raise InputError(f"the model has no source {name!r}; {suggestion(name, self.sources)}")
 
     def save(self, path: PathLike) -> None:
         header = {

@@ -149,9 +149,10 @@ def expand_dev(
 
     model, by_id = passes.expander.model, {e.lattice.id: e for e in plain.expansions}
 
+    narrow = replace(passes, beam=min(passes.beam, beam))
+
     def with_factors(lattice: Lattice) -> Expansion:
-        near = by_id[lattice.id].pruned(passes.baseline, beam)
-        return passes.with_factors(near, model.sources if model else {})
+        return narrow.with_factors(by_id[lattice.id], model.sources if model else {})
 
     dev = _dev_set(passes, list(each(with_factors, (e.lattice for e in plain.expansions), jobs)), references)
     dev.grow(passes.baseline)

@@ -21,6 +21,12 @@ def test_a_model_comes_back_whole(tmp_path):
     }
 
 
+def test_a_source_that_is_left_out_is_as_one_at_weight_zero(tmp_path):
+    paper_model().without(["time_into_utterance"]).save(tmp_path / "model")
+    at_zero = paper_model().with_weights({"time_into_utterance": 0})
+    assert perplexity(load_model(tmp_path / "model"), DEV) == perplexity(at_zero, DEV)
+
+
 def test_factors_alone_need_an_ngram_for_perplexity(tmp_path):
     replace(paper_model(), lm=None).save(tmp_path / "model")
     loaded = load_model(tmp_path / "model")

@@ -12,7 +12,6 @@ examples:
 from __future__ import annotations
 
 import argparse
-import math
 from typing import TYPE_CHECKING
 
 from lmrescore.cli.rescoring_options import add_rescoring_arguments, add_weight_arguments, open_rescoring
@@ -24,12 +23,10 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--id", required=True, help="the segment or lattice to explain")
-    add_rescoring_arguments(parser)
-    (lattices,) = (action for action in parser._actions if action.dest == "lattices")
-    lattices.nargs, lattices.required = "*", False
+    add_rescoring_arguments(parser, optional_lattices=True)
     add_weight_arguments(parser)
     parser.add_argument("--normalised", action="store_true", help="as in `rescore`")
-    parser.add_argument("--beam", type=float, default=math.inf, help="as in `rescore`")
+    parser.add_argument("--beam", type=float, help="as in `rescore`")
     parser.add_argument("--json", action="store_true", help="print one JSON object, with nothing rounded")
 
 

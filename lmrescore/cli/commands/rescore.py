@@ -13,7 +13,6 @@ from __future__ import annotations
 import argparse
 import itertools
 import logging
-import math
 import sys
 from contextlib import nullcontext
 from pathlib import Path
@@ -40,8 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     search.add_argument(
         "--beam",
         type=float,
-        default=math.inf,
-        help="apply factors only to paths this close to the baseline's best (default: to all)",
+        help="apply factors only to paths this close to the baseline's best (default: the model's, or inf)",
     )
     search.add_argument("--mbr", action="store_true", help="minimum Bayes risk decoding, with confidences")
     more = parser.add_argument_group("further output")

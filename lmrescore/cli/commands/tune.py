@@ -18,6 +18,7 @@ from lmrescore.cli.rescoring_options import add_rescoring_arguments, open_rescor
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_rescoring_arguments(parser, tuning=True)
     parser.add_argument("--out", required=True, metavar="MODEL")
+    parser.add_argument("--without", nargs="+", default=[], metavar="SOURCE", help="leave these sources out")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -30,6 +31,8 @@ def run(args: argparse.Namespace) -> int:
     passes, lattices, conversations = open_rescoring(args)
     model = passes.expander.model
     assert model is not None
+    model = model.without(args.without)
+    passes.expander = replace(passes.expander, model=model)
     tuned, done, failed = tune(passes, lattices, references(conversations), args.jobs)
     notes = {**model.notes, "dev_wer": (tuned.held_out or tuned.fitted).to_dict()}
     replace(model, rescoring=tuned.weights, baseline=tuned.baseline, notes=notes).save(args.out)
