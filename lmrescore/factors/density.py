@@ -29,7 +29,7 @@ _EDGES = {
 
 
 @dataclass(frozen=True)
-class Options(NetworkOptions):
+class DensityOptions(NetworkOptions):
     of: str = "duration"
     """`duration`, whose features are those at the word's onset; or `pause`, whose are those after it."""
 
@@ -44,7 +44,7 @@ class Options(NetworkOptions):
 class _Reader:
     """Takes from candidates the lengths of time to be judged, and what they are judged by."""
 
-    def __init__(self, options: Options, lexicon: Lexicon) -> None:
+    def __init__(self, options: DensityOptions, lexicon: Lexicon) -> None:
         self.of, self.lexicon = options.of, lexicon
         self.features = [find_feature(name) for name in options.features]
         self.memory = joint_memory(self.features) | (
@@ -72,17 +72,17 @@ class _Reader:
 
 
 class Density(Source):
-    Options = Options
+    Options = DensityOptions
     causal = False
 
-    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+    def __init__(self, options: DensityOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         super().__init__(options, lexicon, arrays)
         self.reader = _Reader(options, lexicon)
         self.memory = self.reader.memory
         self.network = Network(arrays, lexicon)
 
     @classmethod
-    def fit(cls, options: Options, training: Training) -> Arrays:
+    def fit(cls, options: DensityOptions, training: Training) -> Arrays:
         from lmrescore.factors.descent import fit_classifier
 
         reader, edges = _Reader(options, training.lexicon), _EDGES[options.of]

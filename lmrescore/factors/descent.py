@@ -73,7 +73,8 @@ class _Products(torch.autograd.Function):
 
     @staticmethod
     def backward(kept: Any, slope: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor, None]:
-        of_context, of_vectors = _product_slopes(*kept.arrays, slope.contiguous().numpy().reshape(-1))
+        context, vectors, rows, words = kept.arrays
+        of_context, of_vectors = _product_slopes(context, vectors, rows, words, slope.numpy().ravel())
         return torch.from_numpy(of_context), torch.from_numpy(of_vectors), None
 
 

@@ -26,7 +26,7 @@ _MAX_LIFT = 12
 
 
 @dataclass(frozen=True)
-class Options(NetworkOptions):
+class FittedOptions(NetworkOptions):
     rank: int = 48
     """The length of the words' vectors."""
     trust: bool = False
@@ -44,9 +44,9 @@ class Options(NetworkOptions):
 
 
 class Fitted(Predictor):
-    Options = Options
+    Options = FittedOptions
 
-    def __init__(self, options: Options, lexicon: Lexicon, arrays: Arrays) -> None:
+    def __init__(self, options: FittedOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         super().__init__(options, lexicon, arrays)
         self.features = [find_feature(name) for name in options.features]
         self.memory = joint_memory(self.features)
@@ -56,7 +56,7 @@ class Fitted(Predictor):
         self.vectors = arrays["word_vectors"].astype(np.float32).reshape(len(lexicon), options.rank)
 
     @classmethod
-    def fit(cls, options: Options, training: Training) -> Arrays:
+    def fit(cls, options: FittedOptions, training: Training) -> Arrays:
         from lmrescore.factors.descent import fit_word_factors
 
         features = [find_feature(name) for name in options.features]

@@ -64,4 +64,4 @@ def _last_at_most(values: np.ndarray, begin: int, end: int, value: float) -> int
         half = size >> 1
         at += half * (values[at + half] <= value)
         size -= half
-    return at
+    return int(at)

@@ -141,7 +141,7 @@ def _enter(
             if tables is not None:
                 score[position] = 0.0
                 if word != NO_WORD:
-                    score[position], flat[new] = step(tables, np.int32(flat[copy]), word)
+                    score[position], flat[new] = step(tables, int(flat[copy]), word)
             if layout is not None:  # noqa: SIM102  (numba drops a branch only on a bare test for None.)
                 if word != NO_WORD and word != EOS:
                     advance(layout, flat, new * width, word, arcs.time[source], arcs.time[state])

@@ -39,7 +39,7 @@ def _search(first: Ints, dst: Ints, word: Ints, loss: Floats, n: int) -> tuple[I
         _, _, state, words = nodes[node]
         if arc + 1 < first[state + 1]:
             heapq.heappush(queue, (lost[node] + loss[arc + 1], depth, node, arc + 1))
-        state = np.int64(dst[arc])
+        state = dst[arc] + 0  # Adding an int64 widens it, to the type that the tuples have.
         if word[arc] != EPSILON:
             words = (words ^ (words >> 29) ^ word[arc]) * _MIXER
         if (state, words) not in seen:
@@ -49,7 +49,7 @@ def _search(first: Ints, dst: Ints, word: Ints, loss: Floats, n: int) -> tuple[I
             if state == len(first) - 2:
                 ends.append(len(nodes) - 1)
             else:
-                heapq.heappush(queue, (total, -state, len(nodes) - 1, np.int64(first[state])))
+                heapq.heappush(queue, (total, -state, len(nodes) - 1, first[state] + 0))
 
     backwards, offsets = [0][:0], np.zeros(len(ends) + 1, np.int64)
     for path in range(len(ends) - 1, -1, -1):

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints
+from lmrescore.arrays import Floats
 from lmrescore.context.feature import Buckets, feature
 from lmrescore.context.history import HORIZON
 from lmrescore.context.moments import Moments
 
 
 @feature(Buckets.classes("none", "slow", "middling", "fast"), audio=True)
-def acoustic_rate(moments: Moments) -> Ints:
+def acoustic_rate(moments: Moments) -> Floats:
     return moments.scene.own.windows.rate_class(moments.onset)
 
 
 @feature(Buckets.classes("silent", "quiet", "moderate", "loud"), audio=True)
-def volume(moments: Moments) -> Ints:
+def volume(moments: Moments) -> Floats:
     return moments.scene.own.windows.volume_class(moments.onset)
 
 
 @feature(Buckets.classes("no pitch", "low", "medium", "high"), audio=True)
-def pitch_height(moments: Moments) -> Ints:
+def pitch_height(moments: Moments) -> Floats:
     return moments.scene.own.windows.pitch_height_class(moments.onset)
 
 
 @feature(Buckets.classes("no pitch", "narrow", "moderate", "wide"), audio=True)
-def pitch_range(moments: Moments) -> Ints:
+def pitch_range(moments: Moments) -> Floats:
     return moments.scene.own.windows.pitch_range_class(moments.onset)
 
 
