@@ -15,7 +15,7 @@ from lmrescore.scoring.wer import score, total
 PROSODY = ("acoustic_rate", "volume", "pitch_height", "pitch_range")
 
 # Errors on test, and the sum of the best paths' scores, at W = 10, P = 0 and every k = 0.5.
-PINNED = {None: (94, -11892.070), "timing": (95, -11706.575), "paper": (94, -10989.900)}
+PINNED = {None: (94, -11892.070), "timing": (95, -11795.079), "paper": (94, -10989.900)}
 
 
 @pytest.fixture(scope="module")

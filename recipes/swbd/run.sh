@@ -15,8 +15,8 @@
 #
 # Stages 1 to 6 run unless told otherwise: cuts, prosody, the small set-up's perplexity, lattices, the full
 # set-up's models, and WER. Each later stage is one study, run with --stage N --stop-stage N:
-#   7 the ready model        8 what each feature and source is worth
-#   9 Ward and Vega         10 Hunter        11 Meteer and Iyer (needs --swda)
+#   7 the ready model     8 what each timing feature is worth     9 what each source is worth
+#  10 Ward and Vega      11 Hunter                               12 Meteer and Iyer (needs --swda)
 set -euo pipefail
 transcripts='' audio='' swda='' lattices='' revoice=false configs=paper-transcript exp=exp/swbd jobs=2
 # shellcheck source=local/recipe.sh
@@ -74,7 +74,7 @@ if $revoice && stage 4 "Lattices, from a synthetic voice"; then
   done
 fi
 
-if ! find_lattices && [ "$stop_stage" -ge 5 ] && [ "$stage" -le 8 ]; then
+if ! find_lattices && [ "$stop_stage" -ge 5 ] && [ "$stage" -le 9 ]; then
   echo "With neither --lattices nor --revoice there is no WER." >&2
   exit
 fi
@@ -123,4 +123,24 @@ if stage 8 "What each timing feature is worth"; then
     --group "other side's timing=time_since_other_end,time_since_other_word,other_utterance_length,overlap" \
     --group "other side's last word=other_word" \
     --group "previous word=previous_word" | tee "$exp/features.md"
+fi
+
+if stage 9 "What each source is worth"; then
+  worth --config "$root/conf/all-sources.yaml" --epochs 1 | tee "$exp/sources.md"
+fi
+
+if stage 10 "Ward and Vega's tables"; then
+  lmrescore study ward-vega "$small" --dev "$dev" --test "$test" | tee "$exp/ward-vega.md"
+fi
+
+if stage 11 "Hunter's comparisons"; then
+  lmrescore study hunter "$small" --dev "$dev" --test "$test" | tee "$exp/hunter.md"
+fi
+
+if stage 12 "Meteer and Iyer's tables"; then
+  [ -d "$swda" ] || fail "stage 12 needs --swda, here and at stage 1"
+  for_wer=()
+  if find_lattices; then for_wer=(--arpa "$arpa" --lattices "${dev_lattices[@]}" "${test_lattices[@]}"); fi
+  lmrescore study meteer-iyer "$train" --dev "$dev" --test "$test" --swda "$swda" "${for_wer[@]}" |
+    tee "$exp/meteer-iyer.md"
 fi
