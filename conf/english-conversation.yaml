@@ -4,6 +4,7 @@ sources:
   timing:
     kind: fitted
     epochs: 3
+    alone: 0.2
     features: [
       pause, previous_pause, previous_duration, previous_stretch, second_stretch, running_rate,
       time_into_utterance, time_since_other_end, time_since_other_word, other_utterance_length, overlap,

@@ -5,7 +5,8 @@ They are fitted to the likelihood of P_n with the n-gram held fixed, so they lea
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from lmrescore.arrays import Floats, Ints
 from lmrescore.context.feature import find_feature
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.context.moments import Candidates, Moments
+from lmrescore.corpus.conversation import Conversation
+from lmrescore.errors import InputError
 from lmrescore.factors.bucket_means import bucket_means
 from lmrescore.factors.network import Inputs, Network, NetworkOptions, products
 from lmrescore.factors.rivals import contests
@@ -31,6 +34,8 @@ class FittedOptions(NetworkOptions):
     """The length of the words' vectors."""
     trust: bool = False
     """Whether the features also say how far to trust the n-gram's history, which a pause weakens."""
+    alone: float = 0.0
+    """The share of training conversations seen with no other side, and half of them with no other segment."""
     normaliser_penalty: float = 0.3
     """How hard the fit tries to keep P_bs normalised."""
     shuffled: bool = False
@@ -39,6 +44,8 @@ class FittedOptions(NetworkOptions):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive(self, "rank")
+        if not 0 <= self.alone <= 1:
+            raise InputError(f"alone is {self.alone}; give a share from 0 to 1")
         for name in self.features:
             find_feature(name)
 
@@ -65,7 +72,9 @@ class Fitted(Predictor):
                 Inputs.at(
                     transcript.candidates.moments.select(np.flatnonzero(transcript.predicted)), features
                 )
-                for transcript in training.transcripts(training.train, joint_memory(features))
+                for transcript in training.transcripts(
+                    _some_alone(training.train, options), joint_memory(features)
+                )
             ]
         )
         pool, random = contests(training), np.random.default_rng(options.seed)
@@ -106,6 +115,21 @@ class Fitted(Predictor):
             log_backoff = np.log(np.maximum(backoff, np.float32(1e-30)))
             log_s += trust[:, None] * _lift(np.arange(len(self.lexicon)), log_backoff, self.arrays["unigram"])
         return log_s
+
+
+def _some_alone(conversations: Iterable[Conversation], options: FittedOptions) -> Iterator[Conversation]:
+    """The same words in the same order. Else only a call's first seconds would lack context."""
+    random = np.random.default_rng(options.seed)
+    for conversation in conversations:
+        draw = random.random()
+        if draw >= options.alone:
+            yield conversation
+            continue
+        for side in conversation.sides:
+            in_order = all(a.end <= b.start + 1e-3 for a, b in zip(side.segments, side.segments[1:]))
+            apart = in_order and draw < options.alone / 2
+            for segments in [(s,) for s in side.segments] if apart else [side.segments]:
+                yield Conversation(conversation.id, (replace(side, segments=segments),))
 
 
 def _lift(words: Ints, backoff: Floats, unigram: Floats) -> Floats:

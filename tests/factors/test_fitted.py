@@ -46,6 +46,10 @@ def test_timing_is_learnt_and_shuffled_timing_is_not():
     assert found.look_ahead is None  # Durations have no perplexity.
 
 
+def test_seeing_calls_alone_keeps_each_word_with_its_own_features():
+    assert perplexity(trained({"timing": {**FITTED, "alone": 1}}), DEV).change_high < -5
+
+
 def test_p_n_sums_to_one():
     causal = trained({"timing": FITTED})
     assert sum(np.exp(last_word_scores(causal, word)[1]) for word in WORDS) == pytest.approx(1, abs=1e-5)
