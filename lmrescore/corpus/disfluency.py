@@ -14,7 +14,7 @@ from difflib import SequenceMatcher
 from functools import cached_property
 from typing import NamedTuple
 
-from lmrescore.corpus.swda import _COMMENT, Unit, plain_words
+from lmrescore.corpus.swda import COMMENT, Unit, plain_words
 
 PARTS = BEFORE, AFTER, NPC, NPI = "BEF", "AFT", "NPC", "NPI"
 """Before and after the pivot, and sentences with no pivot: complete, and incomplete."""
@@ -103,7 +103,7 @@ def is_tagged(units: Sequence[Unit]) -> bool:
 
 def parse(unit: Unit) -> Sentence:
     """Markup that does not balance is read as far as it goes, since some restarts run over two units."""
-    text = " ".join(_COMMENT.sub(" ", row.text) for row in unit.rows)
+    text = " ".join(COMMENT.sub(" ", row.text) for row in unit.rows)
     words: list[str] = []
     elements: list[str | None] = []
     marks: list[Mark] = []

@@ -19,7 +19,7 @@ from lmrescore.files import PathLike, read_text
 
 _COLUMNS = ("conversation_no", "act_tag", "caller", "text")
 _FILE_NAME = re.compile(r"sw_\d+_(\d+)\.utt\.csv(\.gz)?")
-_COMMENT = re.compile(r"\*+\s*\[\[.*?\]\]|\*[^/]*|<+[^<>]*>+")
+COMMENT = re.compile(r"\*+\s*\[\[.*?\]\]|\*[^/]*|<+[^<>]*>+")
 _MARKUP = re.compile(r"\{[A-Z]\b|-+/|--+|[][{}()+/#,;?!\"]")
 
 
@@ -57,7 +57,7 @@ class Unit:
 
 def plain_words(text: str) -> list[str]:
     """The words as a recogniser would give them: in lower case, with no punctuation, markup or comments."""
-    tokens = _MARKUP.sub(" ", _COMMENT.sub(" ", text)).lower().split()
+    tokens = _MARKUP.sub(" ", COMMENT.sub(" ", text)).lower().split()
     return [word for word in map(_bare, tokens) if word]
 
 

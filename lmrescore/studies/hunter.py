@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lmrescore.discourse.kmeans import METRICS
-from lmrescore.studies.ward_vega_trials import Bench, Trial, perplexity_of
+from lmrescore.studies.trials import Bench, Trial, perplexity_of
 from lmrescore.tables import Rows
 
 BASELINE = 186.0

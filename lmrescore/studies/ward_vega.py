@@ -12,7 +12,7 @@ from lmrescore.context.feature import find_feature
 from lmrescore.scoring.bootstrap import Interval
 from lmrescore.studies import ward_vega_paper as paper
 from lmrescore.studies import ward_vega_words as words
-from lmrescore.studies.ward_vega_trials import BASELINES, Bench, Sources, Trial, perplexity_of
+from lmrescore.studies.trials import BASELINES, Bench, Sources, Trial, perplexity_of
 from lmrescore.studies.ward_vega_words import NOT_MEASURED, TIME
 from lmrescore.tables import Rows
 

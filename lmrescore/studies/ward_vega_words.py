@@ -14,7 +14,7 @@ from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
 from lmrescore.factors.counted import Counted, by_class, ratio
 from lmrescore.factors.word_classes import read_classes
 from lmrescore.studies import ward_vega_paper as paper
-from lmrescore.studies.ward_vega_trials import BASELINES, Bench, Sources
+from lmrescore.studies.trials import BASELINES, Bench, Sources
 from lmrescore.tables import Rows
 
 NOT_MEASURED = "not measured"

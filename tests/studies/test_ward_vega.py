@@ -7,8 +7,8 @@ from lmrescore.model.config import Config
 from lmrescore.model.train import train
 from lmrescore.scoring import bootstrap
 from lmrescore.scoring.perplexity import perplexity
+from lmrescore.studies.trials import Bench, perplexity_of
 from lmrescore.studies.ward_vega import Study
-from lmrescore.studies.ward_vega_trials import Bench, perplexity_of
 from tests.search.helpers import DEV, PAPER, TRAIN, conversation, made_up, segment
 
 TEST = [made_up("test")]

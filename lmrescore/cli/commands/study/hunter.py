@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.timed import load_timed
     from lmrescore.studies.hunter import Study
-    from lmrescore.studies.ward_vega_trials import Bench
+    from lmrescore.studies.trials import Bench
     from lmrescore.tables import markdown
 
     bench = Bench(load_timed(args.cuts), load_timed(args.dev), load_timed(args.test))

@@ -24,8 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.timed import load_timed
+    from lmrescore.studies.trials import Bench
     from lmrescore.studies.ward_vega import Study
-    from lmrescore.studies.ward_vega_trials import Bench
     from lmrescore.tables import markdown
 
     train, dev, test = (load_timed(path, args.allow_commands) for path in (args.cuts, args.dev, args.test))
