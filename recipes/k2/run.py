@@ -13,6 +13,7 @@ import argparse
 import sys
 import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import torch
 from lhotse import CutSet, MonoCut, Recording
@@ -22,6 +23,9 @@ from lmrescore.files import write_text
 from lmrescore.fsa import FsaRescorer, import_k2
 
 ACOUSTIC_MODEL = "facebook/wav2vec2-base-960h"
+if TYPE_CHECKING:
+    from k2 import Fsa
+
 SAMPLING_RATE = 16000
 FRAME_SHIFT = 0.02
 SEARCH_BEAM, OUTPUT_BEAM, MIN_ACTIVE_STATES, MAX_ACTIVE_STATES = 20, 8, 30, 5000
@@ -43,11 +47,12 @@ def make_cuts(paths: list[str], seconds: float) -> list[MonoCut]:
     return cuts
 
 
-def lexicon_graph(words: dict[int, str], unigrams: dict[int, float], tokens: dict[str, int]):
+def lexicon_graph(words: dict[int, str], unigrams: dict[int, float], tokens: dict[str, int]) -> Fsa:
     """CTC's topology over a tree of spellings. A word's label and unigram score are on the `|` after it."""
     k2 = import_k2()
     separator = tokens["|"]
-    arcs, children = [(0, 0, separator, 0, 0.0)], {}
+    arcs = [(0, 0, separator, 0, 0.0)]
+    children: dict[tuple[int, int], int] = {}
     for id, word in words.items():
         if word and all(letter in tokens for letter in word.upper()):
             node = 0
@@ -62,7 +67,7 @@ def lexicon_graph(words: dict[int, str], unigrams: dict[int, float], tokens: dic
     return k2.arc_sort(k2.connect(k2.compose(k2.ctc_topo(len(tokens) - 1), k2.arc_sort(lexicon))))
 
 
-def decode(cut: MonoCut, processor, network, graph):
+def decode(cut: MonoCut, processor: Any, network: torch.nn.Module, graph: Fsa) -> Fsa:
     """The lattice of one cut, made as icefall's `get_lattice` makes it."""
     k2 = import_k2()
     samples = cut.resample(SAMPLING_RATE).load_audio()[0]
@@ -76,13 +81,15 @@ def decode(cut: MonoCut, processor, network, graph):
     )
 
 
-def write_best_paths(path: Path, cuts: list[MonoCut], lattice, words: dict[int, str]) -> None:
+def write_best_paths(path: Path, cuts: list[MonoCut], lattice: Fsa, words: dict[int, str]) -> None:
     best = import_k2().shortest_path(lattice, use_double_scores=True)
     texts = ([words[id] for id in best[i].aux_labels.tolist() if id > 0] for i in range(len(cuts)))
     write_text(path, "".join(" ".join([cut.id, *text]) + "\n" for cut, text in zip(cuts, texts)))
 
 
-def save(folder: Path, cuts: list[MonoCut], lattice, words: dict[int, str], tokens: dict[str, int]) -> None:
+def save(
+    folder: Path, cuts: list[MonoCut], lattice: Fsa, words: dict[int, str], tokens: dict[str, int]
+) -> None:
     """What `lmrescore rescore` needs to do the same from files."""
     write_text(folder / "words.txt", "".join(f"{word} {id}\n" for id, word in words.items()))
     write_text(folder / "tokens.txt", "".join(f"{token} {id}\n" for token, id in tokens.items()))

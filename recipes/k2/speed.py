@@ -73,6 +73,8 @@ def main() -> None:
     torch.set_num_threads(1)
     model, lattice = load_model(args.model), k2.Fsa.from_dict(torch.load(args.folder / "lattices.pt"))
     lattice = k2.connect(k2.prune_on_arc_post(lattice, LEAST_POSTERIOR, use_double_scores=True))
+    if model.lm is None:
+        parser.error(f"{args.model} holds no n-gram to compose with; give the model that run.py had")
     graph = grammar(model.lm)
     plain, timing = (
         FsaRescorer(rescorer, args.folder / "words.txt", frame_shift=0.02, tokens=args.folder / "tokens.txt")
