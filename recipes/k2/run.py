@@ -22,10 +22,10 @@ from lmrescore import InputError, Rescorer, load_model
 from lmrescore.files import write_text
 from lmrescore.fsa import FsaRescorer, import_k2
 
-ACOUSTIC_MODEL = "facebook/wav2vec2-base-960h"
 if TYPE_CHECKING:
     from k2 import Fsa
 
+ACOUSTIC_MODEL = "facebook/wav2vec2-base-960h"
 SAMPLING_RATE = 16000
 FRAME_SHIFT = 0.02
 SEARCH_BEAM, OUTPUT_BEAM, MIN_ACTIVE_STATES, MAX_ACTIVE_STATES = 20, 8, 30, 5000

@@ -42,7 +42,8 @@ def call(name):
     turns, last = {"A": [], "B": []}, None
     for who, _, rows in said(name):
         if who != last:
-            turns[last := who].append([])
+            last = who
+            turns[who].append([])
         turns[who][-1] += rows
     sides = (
         [segment(f"{name}{who}-ms98-a-{i:04d}", rows) for i, rows in enumerate(turns[who])] for who in "AB"
