@@ -40,7 +40,10 @@ fi
 
 if stage 3 "Word times"; then
   for part in train dev test-decoded test; do
-    lmrescore align "$exp/untimed/$part.jsonl.gz" --jobs "$jobs" --out "$exp/$part.jsonl.gz"
+    # An utterance that cannot be aligned is named, and written without times. Train has one, so carry on.
+    rm -f "$exp/$part.jsonl.gz"
+    lmrescore align "$exp/untimed/$part.jsonl.gz" --jobs "$jobs" --out "$exp/$part.jsonl.gz" ||
+      [ -f "$exp/$part.jsonl.gz" ]
   done
 fi
 
