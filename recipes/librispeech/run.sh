@@ -4,15 +4,17 @@
 # usage: recipes/librispeech/run.sh --corpus DIR [options]
 #   --corpus DIR       holds dev-clean and test-clean (OpenSLR 12), unpacked, in one LibriSpeech folder or two
 #   --minutes M        how much of each dev and test reader is decoded (1.5)
-#   --configs LIST     the models, by their names in conf/ (paper-transcript paper fitted fitted-prosody)
+#   --configs LIST     the models, by their names in conf/; NAME-shuffled is a fitted model's control
+#                      (paper-transcript paper fitted-shuffled fitted fitted-prosody)
 #   --exp DIR          where results go, with 1.3 GB of audio (exp/librispeech)
 #   --jobs N           (2)
 #   --stage N --stop-stage N
 #
 # Stages: 1 cuts, 2 lattices, 3 word times, 4 pitch and energy, 5 training, 6 tuning, 7 rescoring, 8 results.
-# It needs flite, and takes about 20 minutes of one core.
+# It needs flite, and takes about 30 minutes of one core.
 set -euo pipefail
-corpus='' minutes=1.5 configs="paper-transcript paper fitted fitted-prosody" exp=exp/librispeech jobs=2
+corpus='' minutes=1.5 exp=exp/librispeech jobs=2
+configs="paper-transcript paper fitted-shuffled fitted fitted-prosody"
 # shellcheck source=local/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/../../local/recipe.sh"
 parse_options "$@"
@@ -52,9 +54,13 @@ if stage 4 "Pitch and energy"; then
 fi
 
 if stage 5 "Training"; then
+  mkdir -p "$exp/models"
   for name in "${models[@]}"; do
+    change=''
+    [[ $name != *-shuffled ]] || change='s/^\( *\)kind: fitted$/&\n\1shuffled: true/'
+    sed "$change" "$root/conf/${name%-shuffled}.yaml" >"$exp/models/$name.yaml"
     lmrescore train "$exp/train.jsonl.gz" --dev "$exp/dev.jsonl.gz" --arpa "$exp/3gram.arpa" \
-      --config "$root/conf/$name.yaml" --out "$exp/models/$name-untuned.model"
+      --config "$exp/models/$name.yaml" --out "$exp/models/$name-untuned.model"
   done
 fi
 
