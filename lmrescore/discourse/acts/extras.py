@@ -14,5 +14,5 @@ def optional(module: str, user: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{user} needs {module.partition('.')[0]} ({error}); run `pip install 'lmrescore[acts]'`"
+            f"{user} needs {module.partition('.')[0]} ({error}); run `pip install '.[acts]'` in a clone"
         ) from None
