@@ -29,8 +29,10 @@ _EMBEDDING, _CHANNELS, _STATE = 96, 192, 128
 _STRETCH, _STRETCHES = 32, 12
 """A step of training takes stretches of this many utterances, and this many of them."""
 _LEAST_STEPS = 150
-_LEARNING_RATE, _WEIGHT_DECAY = 0.004, 0.1
-_DROPOUT, _WORD_DROPOUT = 0.2, 0.04
+_PADDING = 128
+"""torch compiles a kernel for each length of input, so lengths are rounded up."""
+_LEARNING_RATE, _WEIGHT_DECAY = 0.004, 0.25
+_DROPOUT, _WORD_DROPOUT = 0.3, 0.12
 
 
 class _Encoded(NamedTuple):
@@ -164,14 +166,15 @@ def _layers(words: int, acts: int) -> Any:
 def _logits(layers: Any, given: _Encoded, stretches: int) -> Any:
     """[utterances, acts], for so many stretches of equal length, one after another."""
     torch = _torch()
-    tokens, offsets, features = map(torch.from_numpy, given)
+    padded = np.pad(given.tokens, (0, -len(given.tokens) % _PADDING), constant_values=_END)
+    tokens, offsets, features = map(torch.from_numpy, (padded, given.offsets, given.features))
 
     def window(vectors: Any, reach: int) -> Any:
         return torch.cat([vectors.roll(reach, 0), vectors, vectors.roll(-reach, 0)], 1)
 
     near = layers["near"](window(layers["embedding"](tokens), 1)).relu()
     words = near + layers["far"](window(layers["narrow"](near), 2)).relu()
-    greatest = torch.nn.functional.embedding_bag(torch.arange(len(tokens)), words, offsets[:-1], mode="max")
+    greatest = torch.nn.functional.embedding_bag(torch.arange(offsets[-1]), words, offsets[:-1], mode="max")
     ends = words.index_select(0, torch.stack([offsets[:-1] + 1, offsets[1:] - 2], 1).ravel())
     pooled = torch.cat([greatest, ends.reshape(len(greatest), -1)], 1)
     alone = layers["dropout"](layers["norm"](layers["pooled"](pooled) + layers["timing"](features)).relu())

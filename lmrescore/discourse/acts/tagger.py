@@ -22,7 +22,7 @@ from lmrescore.files import PathLike
 
 FORMAT_VERSION = 1
 KINDS = ("neural", "hmm")
-EPOCHS = 4
+EPOCHS = 3
 
 
 @dataclass(frozen=True)
