@@ -53,4 +53,4 @@ def test_every_table_stands_beside_the_papers(tmp_path, cli):
     baseline = re.search(r"\| baseline \| 41.2 \| 76.8 \| (\S+) \| (\S+) ", done.out)
     oracle = re.search(r"\| oracle \| 40.3 \| 66.8 \| (\S+) \| \S+ \| \S+ \(\S+ to \S+\)", done.out)
     assert float(oracle[1]) < float(baseline[1])
-    assert 3 < float(baseline[2]) < 20
+    assert 0 < float(baseline[2]) < 10, "a tenth of the rivals sound better, and the LM mends some"
