@@ -13,8 +13,8 @@ from lmrescore.errors import InputError
 
 if TYPE_CHECKING:
     from lmrescore.discourse.acts.dialog import Dialog
-    from lmrescore.discourse.acts.recognised import Recognised
     from lmrescore.discourse.acts.tagger import Tagged
+    from lmrescore.search.units import Recognised
 
 log = logging.getLogger(__name__)
 
@@ -65,9 +65,9 @@ def tag_dialogs(args: argparse.Namespace, scoring: bool = False) -> Iterator[tup
 
 def _recognised(args: argparse.Namespace, only: list[str] | None) -> tuple[Recognised, list[Dialog]]:
     from lmrescore.corpus.load import load_corpus
-    from lmrescore.discourse.acts.recognised import Recognised, first_pass
     from lmrescore.model.model import Weights
     from lmrescore.ngram.load import load_lm
+    from lmrescore.search.units import Recognised, first_pass
 
     conversations = [c for c in load_corpus(args.data) if only is None or c.id in only]
     lattices = open_lattices(args, [s.id for c in conversations for side in c.sides for s in side.segments])

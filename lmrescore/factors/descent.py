@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from typing import Any, Callable
+from typing import TYPE_CHECKING, Any, Callable
 
 import numpy as np
 
@@ -12,15 +12,14 @@ from lmrescore.archive import Arrays
 from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.errors import InputError
+from lmrescore.extras import optional
 from lmrescore.factors.network import KNOTS, Inputs, NetworkOptions, choose_knots, input_rows, products, ramps
 
-try:
+if TYPE_CHECKING:
     import torch
-    from torch.nn import functional
-except ImportError:
-    raise InputError(
-        "fitting factors needs torch, which cannot be imported; run `pip install torch`"
-    ) from None
+else:
+    torch = optional("torch", "fitting factors")
+functional = torch.nn.functional
 
 log = logging.getLogger(__name__)
 

@@ -16,7 +16,7 @@ from lmrescore.context.moments import Candidates, Moments
 from lmrescore.errors import InputError
 from lmrescore.factors.interpolated import Interpolated
 from lmrescore.factors.source import CannotLearn, Training, joint_memory, source_class
-from lmrescore.model.config import SourceConfig
+from lmrescore.factors.source_config import SourceConfig
 
 log = logging.getLogger(__name__)
 

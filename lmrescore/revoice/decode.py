@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from lmrescore.arrays import Floats
-from lmrescore.errors import InputError
+from lmrescore.extras import optional
 from lmrescore.files import PathLike, read_rows
 from lmrescore.revoice.flite import pronounce
 
@@ -32,11 +32,7 @@ class Decoded:
 
 
 def import_pocketsphinx() -> Any:
-    try:
-        import pocketsphinx
-    except ImportError:
-        raise InputError("pocketsphinx: not installed; run `pip install pocketsphinx`") from None
-    return pocketsphinx
+    return optional("pocketsphinx", "decoding")
 
 
 def dictionary(vocabulary: Sequence[str]) -> str:

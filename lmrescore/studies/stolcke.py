@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from lmrescore.arrays import Floats, Ints
-from lmrescore.discourse.acts.accuracy import Accuracy, reference_acts, score_tagger
 from lmrescore.discourse.acts.boundaries import speeches
 from lmrescore.discourse.acts.dialog import Dialog, acts_of
 from lmrescore.discourse.acts.features import prosodic_features
@@ -25,8 +24,9 @@ from lmrescore.discourse.acts.grammar import (
 )
 from lmrescore.discourse.acts.hmm import Hmm, sequences
 from lmrescore.discourse.acts.prosody import CLASSIFIERS, TOP_ACTS, Classifier
-from lmrescore.discourse.acts.recognised import Recognised
 from lmrescore.discourse.acts.tagger import Tagger
+from lmrescore.scoring.tagging import Accuracy, reference_acts, score_tagger
+from lmrescore.search.units import Recognised
 from lmrescore.studies import stolcke_paper as paper
 from lmrescore.tables import Rows
 

@@ -15,7 +15,6 @@ from lmrescore.corpus.swda_tags import ACT_NAMES
 from lmrescore.corpus.swda_times import timed_units
 from lmrescore.discourse.acts.beliefs import one_best
 from lmrescore.discourse.acts.dialog import Dialog
-from lmrescore.discourse.acts.recognised import Recognised, first_pass
 from lmrescore.discourse.acts.source import FORMS, ActOptions, Acts
 from lmrescore.factors.source import Training
 from lmrescore.lattice.lattice import Lattice, LatticeError
@@ -31,6 +30,7 @@ from lmrescore.scoring.perplexity import word_scores
 from lmrescore.search.expander import Expander
 from lmrescore.search.expansion import Expansion
 from lmrescore.search.passes import Passes
+from lmrescore.search.units import Recognised, first_pass
 from lmrescore.studies import stolcke_paper as paper
 from lmrescore.studies.stolcke import Table
 from lmrescore.tables import Rows

@@ -15,8 +15,8 @@ import numpy as np
 from lmrescore.archive import Arrays
 from lmrescore.arrays import Floats, Ints
 from lmrescore.discourse.acts.dialog import Dialog
-from lmrescore.discourse.acts.extras import optional
 from lmrescore.discourse.acts.features import PLACING, TIMING, placing, timing
+from lmrescore.extras import optional
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from lmrescore.archive import Arrays
 from lmrescore.arrays import Floats, Ints
-from lmrescore.discourse.acts.extras import optional
 from lmrescore.discourse.acts.loglinear import softmax
+from lmrescore.extras import optional
 
 CLASSIFIERS = ("tree", "linear", "softmax", "network")
 """The rows of Table 8. `network` has a hidden layer of 40 units."""

@@ -150,7 +150,7 @@ def test_lattices_of_the_true_words_give_the_true_words_tags(folder, tmp_path, c
             "A\thi\tfp\nB\tbye\tfc\n",
             "word times",
         ),
-        ("train FILE --out OUT", "A\thi\tfp\nB\tbye\tfc\n", "pip install '.[acts]'"),
+        ("train FILE --out OUT", "A\thi\tfp\nB\tbye\tfc\n", "pip install torch"),
     ],
 )
 def test_bad_input_gets_one_line(folder, tmp_path, cli, monkeypatch, command, text, message):

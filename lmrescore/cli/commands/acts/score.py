@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lmrescore.discourse.acts.accuracy import Accuracy, reference_acts
+    from lmrescore.scoring.tagging import Accuracy, reference_acts
 
     dialogs, tagged = zip(*tag_dialogs(args, scoring=True))
     accuracy = Accuracy.of(reference_acts(dialogs), [unit.act for units in tagged for unit in units])
