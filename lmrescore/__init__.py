@@ -13,12 +13,12 @@ if TYPE_CHECKING:
     from lmrescore.context.feature import Buckets, feature
     from lmrescore.context.history import Memory
     from lmrescore.context.moments import Moments
-    from lmrescore.discourse.acts.accuracy import score_tagger
     from lmrescore.discourse.acts.read import read_dialogs
     from lmrescore.discourse.acts.tagger import load_tagger, train_tagger
     from lmrescore.errors import InputError
     from lmrescore.fsa import FsaRescorer, RescoredFsa
     from lmrescore.model.model import load_model
+    from lmrescore.scoring.tagging import score_tagger
     from lmrescore.search.expansion import Hypothesis
     from lmrescore.training import perplexity, train
 
@@ -59,7 +59,7 @@ _MODULES = {
     "perplexity": "training",
     "read_dialogs": "discourse.acts.read",
     "read_lattices": "api",
-    "score_tagger": "discourse.acts.accuracy",
+    "score_tagger": "scoring.tagging",
     "train": "training",
     "train_tagger": "discourse.acts.tagger",
 }

@@ -1,1 +1,0 @@
-from lmrescore.scoring.tagging import score_tagger  # noqa: F401
