@@ -13,6 +13,7 @@ from lmrescore.context.dialogs import Dialogs
 from lmrescore.corpus.ctm import read_context, read_tokens
 from lmrescore.corpus.load import as_conversations
 from lmrescore.errors import InputError
+from lmrescore.factors.unbounded import Search
 from lmrescore.files import PathLike
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
 from lmrescore.lattice.read import Lattices, ReadOptions
@@ -73,6 +74,9 @@ class Rescorer:
         normalised: bool = False,
         beam: float | None = None,
         max_arcs: int = MAX_ARCS,
+        neural_merge: int | None = None,
+        neural_beam: float | None = None,
+        neural_nbest: int | None = None,
     ) -> None:
         loaded = model if model is None or isinstance(model, Model) else load_model(model)
         if weights:
@@ -86,9 +90,12 @@ class Rescorer:
             beam = (loaded.config.settings.beam if loaded else None) or math.inf
         if not beam > 0:
             raise InputError(f"the beam is {beam}; give a number above 0, or inf for no pruning")
+        given: dict[str, Any] = {"merge": neural_merge, "beam": neural_beam, "nbest": neural_nbest}
+        search = {name: value for name, value in given.items() if value is not None}
+        Search(**search)
         self._context = None if context is None else (context, read_tokens(context))
         self.passes = Passes(
-            Expander(loaded, lm, _lm(old_arpa, symbols), max_arcs),
+            Expander(loaded, lm, _lm(old_arpa, symbols), max_arcs, search),
             Dialogs(),
             baseline.overridden(lm_weight, word_penalty),
             tuned.overridden(lm_weight, word_penalty),

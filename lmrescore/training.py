@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from lmrescore.corpus.timed import load_timed
@@ -21,10 +22,15 @@ def train(
     dev: Iterable[Any] | PathLike,
     config: Mapping[str, Any] | PathLike,
     arpa: PathLike | None = None,
+    checkpoints: PathLike | None = None,
 ) -> Model:
-    """A model, to rescore with or to `save`. Cuts are Lhotse's or a file; a config is a mapping or a file."""
+    """A model, to rescore with or to `save`. Cuts are Lhotse's or a file; a config is a mapping or a file.
+
+    With a folder for `checkpoints`, a second call goes on from where the first stopped.
+    """
     parsed = read_config(config) if isinstance(config, (str, os.PathLike)) else Config.parse(config, "config")
-    return training.train(load_timed(cuts), load_timed(dev), parsed, None if arpa is None else load_lm(arpa))
+    lm, folder = None if arpa is None else load_lm(arpa), None if checkpoints is None else Path(checkpoints)
+    return training.train(load_timed(cuts), load_timed(dev), parsed, lm, folder)
 
 
 def perplexity(

@@ -39,6 +39,12 @@ def add_rescoring_arguments(
     )
     parser.add_argument("--jobs", type=positive_integer, default=1, metavar="N")
     add_commands_argument(parser)
+    neural = parser.add_argument_group("search with neural sources (defaults: the model's)")
+    neural.add_argument(
+        "--neural-merge", type=int, metavar="ORDER", help="merge histories as this n-gram would; 0 for never"
+    )
+    neural.add_argument("--neural-beam", type=float, metavar="B", help="prune this far from the best, or inf")
+    neural.add_argument("--neural-nbest", type=int, metavar="N", help="rescore N word strings instead")
 
 
 def add_weight_arguments(parser: argparse._ActionsContainer) -> None:
@@ -72,6 +78,7 @@ def open_rescoring(args: argparse.Namespace, **options: Any) -> tuple[Passes, La
 
     if args.max_arcs:
         options["max_arcs"] = args.max_arcs
+    options |= {name: value for name, value in vars(args).items() if name.startswith("neural_")}
     if "weight" in args:
         options |= {
             "lm_weight": args.lm_weight,

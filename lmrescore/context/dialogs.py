@@ -42,7 +42,8 @@ class _Heard:
         segments = (self.first_pass[segment] for segment in sorted(self.first_pass))
         words = Timeline.merged(segments) if self.given is None else self.given
         spoken = np.array([not is_wordless(word) for word in words.text], bool)
-        return Voice(side_id, words.select(spoken), audio=self.audio)
+        openings = sorted(segment.start for segment in self.segments.values())
+        return Voice(side_id, words.select(spoken), audio=self.audio, openings=openings)
 
 
 class Dialogs:

@@ -38,12 +38,20 @@ class Moments:
     history: Floats
     memory: Memory
     layout: Layout
+    said: Ints | None = None
+    """In a transcript, how many of the side's words come before each row."""
 
     def __len__(self) -> int:
         return len(self.onset)
 
     def select(self, rows: slice | Ints) -> Moments:
-        return replace(self, onset=self.onset[rows], opening=self.opening[rows], history=self.history[rows])
+        return replace(
+            self,
+            onset=self.onset[rows],
+            opening=self.opening[rows],
+            history=self.history[rows],
+            said=None if self.said is None else self.said[rows],
+        )
 
     def since(self, time: Floats) -> Floats:
         """Seconds from `time` to the onset, at most `HORIZON`; NaN for what has never happened."""

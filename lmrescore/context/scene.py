@@ -29,6 +29,8 @@ class Voice:
     words: Timeline = NOTHING
     sounds: Timeline = NOTHING
     audio: Audio | None = None
+    openings: Sequence[Seconds] | Floats = ()
+    """When each of its sentences opens, in order."""
 
     @cached_property
     def windows(self) -> Windows:

@@ -71,30 +71,29 @@ def transcripts(
     lexicon: Lexicon = support.lexicon
     layout = Layout.of(memory, lexicon, sentences.utterance_pause)
     for conversation in conversations:
-        voices = [Voice(side.id, side.words, side.sounds, side.audio) for side in conversation.sides]
+        cuts = {side.id: sentences.cut(side) for side in conversation.sides}
+        voices = [Voice(s.id, s.words, s.sounds, s.audio, cuts[s.id][2]) for s in conversation.sides]
         scene_of = scenes(voices, lexicon, sentences.utterance_pause)
         for side in conversation.sides:
             if len(side.words):
-                yield _transcript(
-                    conversation.id, side, scene_of[side.id], support, sentences, memory, layout
-                )
+                yield _transcript(conversation.id, cuts[side.id], scene_of[side.id], support, memory, layout)
 
 
 def _transcript(
     conversation: str,
-    side: Side,
+    cut: tuple[Timeline, Ints, Floats],
     scene: Scene,
     support: Support,
-    sentences: Sentences,
     memory: Memory,
     layout: Layout,
 ) -> Transcript:
-    words, first, openings = sentences.cut(side)
+    words, first, openings = cut
     ends = np.append(first[1:], len(words))
     word = np.insert(scene.own_ids, ends, EOS)
     start, end = (np.insert(times, ends, words.end[ends - 1]) for times in (words.start, words.end))
     history = trace(layout, word, start, end)[:-1]
-    moments = Moments(scene, start, np.repeat(openings, ends - first + 1), history, memory, layout)
+    said = np.insert(np.arange(len(words)), ends, ends)
+    moments = Moments(scene, start, np.repeat(openings, ends - first + 1), history, memory, layout, said)
 
     lm_word = np.insert(support.speller.ids(words.text), ends, EOS)
     backoff, lm_state = walk(support.lm.tables, support.lm.start, lm_word)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from lmrescore.archive import Arrays
-from lmrescore.arrays import Floats
+from lmrescore.arrays import Floats, Ints
 from lmrescore.context.lexicon import FIRST_WORD
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.factors.source import Predictor, Training
@@ -28,6 +28,11 @@ def em_weights(ratios: Floats) -> Floats:
         if np.abs(lambdas - before).max() < 1e-6:
             break
     return lambdas
+
+
+def _ratios(probabilities: Floats, word: Ints, backoff: Floats) -> Floats:
+    ratios = probabilities * np.exp(-backoff)
+    return np.where(((word >= FIRST_WORD) | (word == EOS)) & ~np.isnan(ratios), ratios, 1.0)
 
 
 class Interpolated(Predictor):
@@ -60,13 +65,14 @@ class Interpolated(Predictor):
         return {**arrays, "lambdas": em_weights(ratios)}
 
     def ratios(self, candidates: Candidates) -> Floats:
-        ratios = self.probabilities(candidates) * np.exp(-candidates.backoff)
-        known = (candidates.word >= FIRST_WORD) | (candidates.word == EOS)
-        return np.where(known & ~np.isnan(ratios), ratios, 1.0)
+        return _ratios(self.probabilities(candidates), candidates.word, candidates.backoff)
 
     def score(self, candidates: Candidates) -> Floats:
+        return self.log_s(self.probabilities(candidates), candidates.word, candidates.backoff)
+
+    def log_s(self, probabilities: Floats, word: Ints, backoff: Floats) -> Floats:
         lambdas = self.arrays["lambdas"]
-        return np.log(lambdas[0] + lambdas[1:] @ self.ratios(candidates))
+        return np.log(lambdas[0] + lambdas[1:] @ _ratios(probabilities, word, backoff))
 
     def score_all(self, moments: Moments, backoff: Floats) -> Floats:
         lambdas = self.arrays["lambdas"].astype(np.float32)

@@ -17,6 +17,7 @@ from lmrescore.errors import InputError
 from lmrescore.factors.interpolated import Interpolated
 from lmrescore.factors.source import CannotLearn, Training, joint_memory, source_class
 from lmrescore.factors.source_config import SourceConfig
+from lmrescore.factors.unbounded import Unbounded
 
 log = logging.getLogger(__name__)
 
@@ -38,8 +39,10 @@ class MixtureOptions:
         for name, given in self.of.items():
             part = SourceConfig.parse(str(name), given, f"of: {name}")
             kind = source_class(part.kind)
-            if not issubclass(kind, Interpolated):
-                raise InputError(f"of: {name}: a {part.kind} source is a factor; list it under `sources:`")
+            if not issubclass(kind, Interpolated) or issubclass(kind, Unbounded):
+                raise InputError(
+                    f"of: {name}: a {part.kind} source is a factor of its own; list it under `sources:`"
+                )
             if part.weight is not None:
                 raise InputError(f"of: {name}: EM finds its weight; give `weight` to the whole mixture")
             yield name, cast("type[Interpolated]", kind), part.options

@@ -8,8 +8,10 @@ import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
+from itertools import chain
 from operator import or_
+from pathlib import Path
 from typing import Any, ClassVar
 
 from lmrescore.archive import Arrays
@@ -21,8 +23,11 @@ from lmrescore.context.support import Support
 from lmrescore.context.transcript import Sentences, Transcript, transcripts
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.errors import InputError, suggestion
+from lmrescore.fingerprint import contents, fingerprint
 
-_PACKAGES = ("lmrescore.factors", "lmrescore.discourse")
+CHECKPOINT = "checkpoint", 1
+"""The kind and the format version of the archives in `Training.checkpoints`."""
+_PACKAGES = ("lmrescore.factors", "lmrescore.discourse", "lmrescore.neural")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,19 @@ class Training:
     sentences: Sentences
     smoothing: str
     """Of the n-gram, for sources that estimate it again on part of `train`."""
+    checkpoints: Path | None = None
+    """A folder for finished sources, and for the progress of slow ones."""
+
+    def checkpoint(self, what: str, options: Any) -> Path | None:
+        """The file for `what`, which no other data, n-gram or options share."""
+        return self.checkpoints and self.checkpoints / f"{what}-{fingerprint([self._inputs, options])}.zip"
+
+    @cached_property
+    def _inputs(self) -> str:
+        lexicon = self.lexicon
+        settings = len(self.train), self.sentences, self.smoothing, lexicon.words
+        lists, ngram = (lexicon.fillers, lexicon.backchannels), self.support.lm.to_arrays().values()
+        return fingerprint(chain(settings, lists, ngram, contents([*self.train, *self.dev])))
 
     @property
     def lexicon(self) -> Lexicon:
@@ -49,7 +67,8 @@ class CannotLearn(InputError):
 
 
 class Source(ABC):
-    """A source of kind `k` is the class named `SOURCE` in the module `k` of `factors` or `discourse`.
+    """A source of kind `k` is the class named `SOURCE` in the module `k` of `factors`, `discourse` or
+    `neural`.
 
     It is made from its options and from the arrays that `fit` returned, which are all that a model stores.
     """
@@ -111,5 +130,8 @@ def source_class(kind: str) -> type[Source]:
 def _source_in(module: str) -> type[Source] | None:
     try:
         return getattr(importlib.import_module(module), "SOURCE", None)
-    except ImportError:  # A module that only training needs, with its optional dependency absent.
+    except (
+        ImportError,
+        InputError,
+    ):  # A module that only training needs, with its optional dependency absent.
         return None

@@ -5,15 +5,25 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
+from lmrescore.archive import Arrays, read_archive, write_archive
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.support import Support
 from lmrescore.context.transcript import Sentences
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.errors import InputError
 from lmrescore.factors.likelihood import likeliest_weights
-from lmrescore.factors.source import CannotLearn, Predictor, Source, Training, joint_memory, source_class
-from lmrescore.model.config import Config, Settings
+from lmrescore.factors.source import (
+    CHECKPOINT,
+    CannotLearn,
+    Predictor,
+    Source,
+    Training,
+    joint_memory,
+    source_class,
+)
+from lmrescore.model.config import Config, Settings, SourceConfig
 from lmrescore.model.model import Model, Weights
 from lmrescore.ngram.estimate import commonest, estimate
 from lmrescore.ngram.model import NgramLM
@@ -29,15 +39,20 @@ def train(
     dev: Sequence[Conversation],
     config: Config,
     lm: NgramLM | None = None,
+    checkpoints: Path | None = None,
 ) -> Model:
     """With no `lm`, one is estimated on sentences cut at pauses; with one, each segment is a sentence."""
-    training = prepare_training(conversations, dev, config.settings, lm)
+    training = prepare_training(conversations, dev, config.settings, lm, checkpoints)
     sources = fit_sources(training, config)
     return assemble(training, replace(config, sources={n: config.sources[n] for n in sources}), sources)
 
 
 def prepare_training(
-    conversations: Sequence[Conversation], dev: Sequence[Conversation], settings: Settings, lm: NgramLM | None
+    conversations: Sequence[Conversation],
+    dev: Sequence[Conversation],
+    settings: Settings,
+    lm: NgramLM | None,
+    checkpoints: Path | None = None,
 ) -> Training:
     if shared := sorted({c.id for c in conversations} & {c.id for c in dev}):
         log.warning(
@@ -55,19 +70,30 @@ def prepare_training(
     support = Support(lm, lexicon)
     if not any(support.speller.ids(side.words.text).any() for c in dev for side in c.sides):
         raise InputError("the n-gram knows none of the dev words; give dev cuts and an LM of one language")
-    return Training(conversations, dev, support, sentences, settings.ngram.smoothing)
+    return Training(conversations, dev, support, sentences, settings.ngram.smoothing, checkpoints)
 
 
 def fit_sources(training: Training, config: Config) -> dict[str, Source]:
     sources = {}
     for name, wanted in config.sources.items():
-        log.info("Training %s", name)
-        kind = source_class(wanted.kind)
         try:
-            sources[name] = kind(wanted.options, training.lexicon, kind.fit(wanted.options, training))
+            arrays = _fitted(name, wanted, training)
+            sources[name] = source_class(wanted.kind)(wanted.options, training.lexicon, arrays)
         except CannotLearn as reason:
             log.warning("Leaving out %s: %s", name, reason)
     return sources
+
+
+def _fitted(name: str, wanted: SourceConfig, training: Training) -> Arrays:
+    path = training.checkpoint(wanted.kind, wanted.options)
+    if path and path.exists():
+        log.info("Taking %s from %s", name, path)
+        return read_archive(path, *CHECKPOINT)[1]
+    log.info("Training %s", name)
+    arrays = source_class(wanted.kind).fit(wanted.options, training)
+    if path:
+        write_archive(path, *CHECKPOINT, {}, arrays)
+    return arrays
 
 
 def assemble(training: Training, config: Config, sources: Mapping[str, Source]) -> Model:

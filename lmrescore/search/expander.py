@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
@@ -20,11 +20,13 @@ from lmrescore.corpus.spelling import is_wordless
 from lmrescore.errors import InputError
 from lmrescore.factors.normaliser import log_normalisers
 from lmrescore.factors.source import Predictor, Source, joint_memory
+from lmrescore.factors.unbounded import Unbounded
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.model.model import Model, Weights
 from lmrescore.ngram.model import EOS, UNK, NgramLM
 from lmrescore.search.expand import NO_WORD, Expanded, arc_words, by_history, by_ngram
 from lmrescore.search.expansion import Expansion
+from lmrescore.search.unbounded import searched, shortlist
 
 MAX_ARCS = 5_000_000
 _MOMENTS_AT_ONCE = 1 << 14
@@ -38,6 +40,8 @@ class Expander:
     lm: NgramLM | None = None
     old_lm: NgramLM | None = None
     max_arcs: int = MAX_ARCS
+    search: Mapping[str, Any] = field(default_factory=dict)
+    """Fields of `Search` that replace those of every unbounded source."""
 
     def __post_init__(self) -> None:
         if self.old_lm is not None and self.lm is None:
@@ -79,6 +83,38 @@ class Expander:
             raise InputError(
                 f"the source {needy[0]} is interpolated with an n-gram, and there is none; give --arpa"
             )
+        unbounded = {name: source for name, source in sources.items() if isinstance(source, Unbounded)}
+        if unbounded and normalised:
+            raise InputError(
+                f"--normalised cannot sum over the neural source {next(iter(unbounded))}; omit it"
+            )
+        expansion = baseline
+        if bounded := {name: source for name, source in sources.items() if name not in unbounded}:
+            expansion = self._with_bounded(baseline, scene, bounded, weights, normalised)
+        for name, source in unbounded.items():
+            expansion = self._with_unbounded(expansion, scene, name, source, weights)
+        return replace(expansion, factors={name: expansion.factors[name] for name in sources})
+
+    def _with_unbounded(
+        self, expansion: Expansion, scene: Scene, name: str, source: Unbounded, weights: Weights
+    ) -> Expansion:
+        search = replace(source.options.search, **self.search)
+        likely = shortlist(expansion, weights, search)
+        expansion, arcs, candidates = self.candidates(likely, scene, source.memory, weights)
+        spelling = expansion.lattice.symbols.words
+        text = [spelling[label] for label in expansion.lattice.word[arcs].tolist()]
+        return searched(
+            expansion, arcs, source.reader(candidates, text), name, weights, search, self.max_arcs
+        )
+
+    def _with_bounded(
+        self,
+        baseline: Expansion,
+        scene: Scene,
+        sources: Mapping[str, Source],
+        weights: Weights,
+        normalised: bool,
+    ) -> Expansion:
         expansion, arcs, candidates = self.candidates(
             baseline, scene, joint_memory(sources.values()), weights
         )

@@ -2,6 +2,7 @@
 
 Without --arpa, a trigram of the 5,000 commonest words is estimated, on sentences cut at pauses.
 With it, the model keeps that LM and its vocabulary, and each segment is a sentence.
+A run that was stopped goes on from its checkpoints when the same command is given again.
 
 example:
   lmrescore train train.jsonl.gz --dev dev.jsonl.gz --config conf/paper-transcript.yaml --out timing.model
@@ -10,6 +11,7 @@ example:
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
 from lmrescore.cli.rescoring_options import add_commands_argument
 
@@ -17,7 +19,9 @@ from lmrescore.cli.rescoring_options import add_commands_argument
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("cuts", metavar="CUTS", help="the training conversations, from `lmrescore prepare`")
     parser.add_argument("--dev", required=True, metavar="CUTS", help="other conversations, for the weights")
-    parser.add_argument("--config", required=True, metavar="YAML")
+    parser.add_argument(
+        "--config", required=True, metavar="YAML", help="a file, or a bundled one by name, such as best"
+    )
     parser.add_argument("--out", required=True, metavar="MODEL")
     parser.add_argument("--arpa", metavar="LM", help="the n-gram that the factors multiply")
     parser.add_argument(
@@ -25,10 +29,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="leave the n-gram out of the model, which then adds to --arpa or to a lattice's own scores",
     )
+    parser.add_argument(
+        "--checkpoints",
+        type=Path,
+        metavar="DIR",
+        help="keep finished sources here, for other configs to share (default: MODEL.checkpoints, "
+        "which is removed at the end)",
+    )
     add_commands_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    import shutil
     from dataclasses import replace
 
     from lmrescore.corpus.timed import load_timed
@@ -40,10 +52,15 @@ def run(args: argparse.Namespace) -> int:
 
     config = read_config(args.config)
     dev, conversations = (load_timed(path, args.allow_commands) for path in (args.dev, args.cuts))
-    model = train(conversations, dev, config, load_lm(args.arpa) if args.arpa else None)
+    is_device = Path(args.out).exists() and not Path(args.out).is_file()
+    scratch = None if args.checkpoints or is_device else Path(f"{args.out}.checkpoints")
+    lm = load_lm(args.arpa) if args.arpa else None
+    model = train(conversations, dev, config, lm, args.checkpoints or scratch)
     measured = perplexity(model, dev)
     notes = {"dev_perplexity": measured.to_dict()}
     replace(model, notes=notes, lm=None if args.factors_only else model.lm).save(args.out)
+    if scratch:
+        shutil.rmtree(scratch, ignore_errors=True)
     print(aligned([["source", "k"], *([name, f"{k:.3f}"] for name, k in model.k.items())]))
     print(f"Dev {measured.headline()}")
     return 0

@@ -11,6 +11,7 @@ example:
 from __future__ import annotations
 
 import argparse
+from pathlib import Path
 
 from lmrescore.cli.rescoring_options import add_commands_argument, positive_integer
 from lmrescore.errors import InputError
@@ -28,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LABEL=FEATURE,...",
         help="features of the fitted source that get a row; with any, two controls do too",
     )
+    parser.add_argument("--checkpoints", type=Path, metavar="DIR", help="as for `train`, and shared with it")
     add_commands_argument(parser)
     wer = parser.add_argument_group("for WER")
     wer.add_argument("--full", metavar="CUTS", help="the training conversations")
@@ -58,10 +60,12 @@ def run(args: argparse.Namespace) -> int:
     small, dev, test = (load_timed(path, args.allow_commands) for path in (args.cuts, args.dev, args.test))
     if args.full:
         lattices = Lattices(args.dev_lattices), Lattices(args.test_lattices)
-        full = prepare_training(load_timed(args.full, args.allow_commands), dev, settings, load_lm(args.arpa))
+        everything = load_timed(args.full, args.allow_commands)
+        full = prepare_training(everything, dev, settings, load_lm(args.arpa), args.checkpoints)
         wer = worth.wer_cells(
             plan.with_epochs(args.epochs) if args.epochs else plan, full, test, lattices, args.jobs
         )
-    perplexity = worth.perplexity_cells(plan, prepare_training(small, dev, settings, None), test)
+    training = prepare_training(small, dev, settings, None, args.checkpoints)
+    perplexity = worth.perplexity_cells(plan, training, test)
     print(markdown(worth.table(plan, perplexity, wer)))
     return 0
