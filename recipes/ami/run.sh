@@ -20,7 +20,7 @@ parse_options "$@"
 
 [ "$stage" -gt 1 ] || [ -d "$corpus" ] || fail "give --corpus, the folder of AMI's audio and annotations"
 read -ra models <<<"$configs"
-use_environment "torch pocketsphinx lhotse" fit align lhotse
+use_environment "torch pocketsphinx" fit align
 
 if stage 1 "Cuts, from Lhotse's manifests"; then
   [ -d "$annotations" ] || [ -d "$corpus/ami_public_manual_1.6.2" ] || [ -f "$corpus/ami_public_manual_1.6.2.zip" ] ||
