@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import bz2
-import codecs
 import gzip
+import io
 import lzma
 import math
 import os
+import re
+import stat
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -15,17 +17,17 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, Union
 
+from lmrescore import limits
+from lmrescore.encoding import decode
 from lmrescore.errors import InputError
 
 PathLike = Union[str, "os.PathLike[str]"]
 
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\x00": lzma}
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+PACKED = r"(?:\.gz|\.bz2|\.xz)?"
+"""A pattern for what compression may have added to a file's name."""
+
+_DECOMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]": bz2, rb"\xfd7zXZ\0": lzma}
+_BLOCK = 1 << 22
 
 
 @contextmanager
@@ -35,9 +37,11 @@ def open_binary(path: PathLike) -> Iterator[IO[bytes]]:
         raw = open(path, "rb")  # noqa: SIM115
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
+    except ValueError:
+        raise InputError(f"{path}: no file can have this name; check the path") from None
     with raw:
         head = raw.peek(6)
-        module = next((m for magic, m in _DECOMPRESSORS.items() if head.startswith(magic)), None)
+        module = next((m for magic, m in _DECOMPRESSORS.items() if re.match(magic, head)), None)
         if module is None:
             yield raw
             return
@@ -50,37 +54,66 @@ def open_binary(path: PathLike) -> Iterator[IO[bytes]]:
             raise InputError(f"{path}: damaged or cut short ({error}); copy or make it again") from None
 
 
+def read_blocks(stream: IO[bytes], name: PathLike) -> Iterator[bytes]:
+    """The rest of a stream from `open_binary`, up to the limit on what a file of its size may unpack to."""
+    status = os.fstat(stream.fileno())
+    limit, size = limits.unpacked(status.st_size), 0
+    while block := stream.read(_BLOCK):
+        size += len(block)
+        if not (stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode)):
+            limit.check(size, f"{name}: the file")
+        yield block
+
+
+def read_rest(stream: IO[bytes], name: PathLike, head: bytes = b"") -> bytes:
+    """All of `read_blocks`, after the `head` that has been read already."""
+    if not head and isinstance(stream, io.BufferedReader) and stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
+        return stream.read()
+    whole = io.BytesIO()
+    whole.write(head)
+    whole.writelines(read_blocks(stream, name))
+    return whole.getvalue()
+
+
 def read_bytes(path: PathLike) -> bytes:
     with open_binary(path) as stream:
-        return stream.read()
-
-
-def decode(data: bytes, name: PathLike) -> str:
-    """Text with plain newlines, from UTF-8 or from what a byte-order mark declares."""
-    encoding = next((e for mark, e in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"{name}:{line}: byte {data[error.start]:#04x} is not UTF-8; "
-            "if this is text, convert it, e.g. with `iconv -f latin1 -t utf-8`"
-        ) from None
-    if "\0" in text:
-        raise InputError(f"{name}: binary, or UTF-16 without a byte-order mark; save it as UTF-8 text")
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+        return read_rest(stream, path)
 
 
 def read_text(path: PathLike) -> str:
     return decode(read_bytes(path), path)
 
 
+def split_lines(text: str, name: PathLike) -> Iterator[tuple[int, str]]:
+    """The number and the text of each line that is not blank. They are split off a block at a time."""
+    begin, first, longest = 0, 1, limits.LINE.most
+    while begin < len(text):
+        end = text.find("\n", begin + _BLOCK) % (len(text) + 1)
+        lines = text[begin:end].split("\n")
+        for number, line in enumerate(lines, first):
+            if line and not line.isspace():
+                if len(line) > longest:
+                    limits.LINE.check(len(line), f"{name}:{number}: the line")
+                yield number, line
+        begin, first = end + 1, first + len(lines)
+
+
+def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    return split_lines(read_text(path), path)
+
+
 def read_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
     """The number and the white-space-separated fields of each line that is not blank."""
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        fields = line.split()
-        if fields:
-            yield number, fields
+    return ((number, line.split()) for number, line in read_lines(path))
+
+
+def find_packed(path: Path) -> Path | None:
+    """The file of this name, or else a compressed one."""
+    return next((p for end in ("", ".gz", ".bz2", ".xz") if os.path.exists(p := Path(f"{path}{end}"))), None)
+
+
+def unpacked_name(path: PathLike) -> str:
+    return re.sub(rf"(?i){PACKED}$", "", Path(path).name, count=1)
 
 
 def parse_number(field: str, place: str, meaning: str) -> float:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import MISSING, fields, is_dataclass
 from typing import Any, TypeVar
 
+from lmrescore import limits
 from lmrescore.errors import InputError, suggestion
 
 _T = TypeVar("_T")
@@ -29,14 +30,14 @@ def from_mapping(kind: type[_T], given: Any, place: str) -> _T:
     if not isinstance(given, Mapping):
         raise InputError(f"{place}: found {given!r}; write `key: value` lines")
     known = {field.name: field for field in fields(kind)}  # type: ignore[arg-type]
-    require_known(given, known, place)
     values = {}
-    for key, value in given.items():
+    for key, value in known_keys(given, known, place).items():
         default = known[key].default
         if is_dataclass(default):
             values[key] = from_mapping(type(default), value, f"{place}: {key}")
         else:
             values[key] = _checked(value, str(known[key].type), f"{place}: {key}")
+            _check_size(key, values[key], place)
     for key, field in known.items():
         if key not in values and field.default is MISSING:
             raise InputError(f"{place}: `{key}` is missing; add it")
@@ -46,16 +47,32 @@ def from_mapping(kind: type[_T], given: Any, place: str) -> _T:
         raise InputError(f"{place}: {error}") from None
 
 
-def require_known(keys: Iterable[Any], known: Collection[str], place: str) -> None:
-    for key in keys:
-        if key not in known:
-            raise InputError(f"{place}: unknown key {key!r}; {suggestion(str(key), known)}")
+def known_keys(given: Mapping[Any, Any], known: Collection[str], place: str) -> dict[str, Any]:
+    """`given` with its keys in lower case, each of which must be `known`."""
+    values = {}
+    for key, value in given.items():
+        name = key if key in known else str(key).lower()
+        if name not in known:
+            raise InputError(f"{place}: unknown key {key!r}; {suggestion(name, known)}")
+        if name in values:
+            raise InputError(f"{place}: `{name}` comes twice, in different cases; keep one")
+        values[name] = value
+    return values
 
 
 def require_positive(options: Any, *names: str) -> None:
     for name in names:
         if getattr(options, name) <= 0:
             raise InputError(f"{name} is {getattr(options, name)}; it must be above 0")
+
+
+def _check_size(key: str, value: Any, place: str) -> None:
+    numbers = [
+        item for item in (value if isinstance(value, tuple) else [value]) if type(item) in (int, float)
+    ]
+    limits.LIST.check(len(numbers), f"{place}: {key}")
+    if key in limits.SETTINGS:
+        limits.SETTINGS[key].check(sum(numbers), f"{place}: {key}")
 
 
 def _checked(value: Any, annotation: str, place: str) -> Any:
@@ -72,6 +89,8 @@ def _checked(value: Any, annotation: str, place: str) -> Any:
             number = math.nan
         if math.isfinite(number):
             return number
+    elif type(value) is int and not -(2**63) <= value < 2**63:
+        raise InputError(f"{place}: the number does not fit 64 bits; write a smaller one")
     elif type(value).__name__ == annotation:
         return value
     raise InputError(f"{place}: found {value!r}; write {_NAMES[annotation]}")

@@ -31,8 +31,8 @@ def test_saved_forms_give_the_same_rows(tmp_path, data):
 
 @pytest.mark.parametrize(
     ("data", "cause"),
-    [(b"a\ncaf\xe9\n", ":2: byte 0xe9 is not UTF-8"), (gzip.compress(b"a" * 99)[:-9], "cut short")],
-    ids=["latin1", "cut"],
+    [("a\nда\n".encode("cp1251"), ":2: byte 0xe4 is not UTF-8"), (gzip.compress(b"a" * 99)[:-9], "cut short")],
+    ids=["code page", "cut"],
 )
 def test_unreadable_text_is_named(tmp_path, data, cause):
     (tmp_path / "file").write_bytes(data)

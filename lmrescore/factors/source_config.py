@@ -8,7 +8,7 @@ from typing import Any
 
 from lmrescore.errors import InputError
 from lmrescore.factors.source import source_class
-from lmrescore.options import from_mapping, require_known
+from lmrescore.options import from_mapping, known_keys
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,16 @@ class SourceConfig:
         """With no `kind` the source is counted, and with no `feature` its name is the feature's."""
         if given is not None and not isinstance(given, Mapping):
             raise InputError(f"{place}: found {given!r}; write its options, as in {{weight: 0.3}}, or {{}}")
-        rest = dict(given or {})
-        common = from_mapping(_Common, {k: rest.pop(k) for k in ("kind", "weight") if k in rest}, place)
+        given = given or {}
+        shared = {key: value for key, value in given.items() if str(key).lower() in ("kind", "weight")}
+        common = from_mapping(_Common, shared, place)
+        kind = common.kind.lower()
         try:
-            options = source_class(common.kind).Options
+            options = source_class(kind).Options
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         known = [field.name for field in (*fields(_Common), *fields(options))]
-        require_known(rest, known, place)
+        rest = known_keys({key: value for key, value in given.items() if key not in shared}, known, place)
         if "feature" in known:
             rest.setdefault("feature", name)
-        return cls(common.kind, from_mapping(options, rest, place), common.weight)
+        return cls(kind, from_mapping(options, rest, place), common.weight)

@@ -11,6 +11,7 @@ import numpy as np
 
 from lmrescore.context.feature import TIME_BUCKETS
 from lmrescore.errors import InputError
+from lmrescore.extras import optional
 from lmrescore.files import writing
 from lmrescore.insight.profiles import Profile
 
@@ -20,14 +21,11 @@ _MOST_LABELS = 12
 
 def draw(panels: Mapping[str, Profile], words: Mapping[str, int]) -> Any:
     """A matplotlib figure with a panel for each profile, by title, and a line for each word, by id."""
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise InputError("plots need matplotlib; run `pip install matplotlib`") from None
-
     columns = min(len(panels), 3 if len(panels) > 4 else 2)
     rows = math.ceil(len(panels) / columns)
-    figure = Figure(figsize=(5.4 * columns + 1, 3.5 * rows), layout="constrained")
+    figure = optional("matplotlib.figure", "a plot").Figure(
+        figsize=(5.4 * columns + 1, 3.5 * rows), layout="constrained"
+    )
     for number, (title, profile) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(rows, columns, number)
         axes.set_title(_literal(title), fontsize=10, loc="left")

@@ -6,40 +6,47 @@ import codecs
 import re
 from pathlib import Path
 
+from lmrescore.encoding import wide_encoding
 from lmrescore.errors import InputError
-from lmrescore.files import open_binary
+from lmrescore.files import PACKED, open_binary
+from lmrescore.lattice.formats import text_formats
 from lmrescore.lattice.openfst import MAGIC
 
 HEAD_SIZE = 8192
 
-_COMPRESSED = r"(?:\.gz|\.bz2|\.xz)?"
-_ENDINGS = re.compile(rf"(?i)(?<=.)(?:\.slf|\.lat|\.htk|\.lattice|\.txt)*{_COMPRESSED}$")
-_LATTICE_NAME = re.compile(rf"(?i)(?:[^.].*\.(?:slf|lat|htk)|lat\.\d+){_COMPRESSED}")
-_ARCHIVE_NAME = re.compile(rf"(?i)(?:.*\.ark|.*\.lats|lat\.\d+){_COMPRESSED}")
-_COMMENTS = rb"(?:[ \t\r]*(?:#.*)?\n)*[ \t]*"
-_SIGNATURES = {
-    "k2": re.compile(rb"PK\x03\x04|\x80[\x02-\x05]"),
-    "kaldi": re.compile(
-        rb"\s*\S+ " + re.escape(MAGIC) + rb"|"
-        rb"\s*(?:[^\s#]+[ \t\r]*\n[ \t\r]*\n\s*)*[^\s#].*\n"  # Any empty lattices, then a key.
-        rb"[ \t]*\d+(?:[ \t]+\d+){0,3}(?:[ \t]+[-+.\w]+,\S+|(?<=\d))[ \t\r]*(?:\n|\Z)|"
-        rb"\s*(?:[^\s#]+ \r?\n\r?\n)+\Z"
-    ),
-    "nbest": re.compile(rb'\s*\{\s*"(?=.*"words")'),
-    "slf": re.compile(_COMMENTS + rb"[A-Za-z]+="),
-    "sphinx": re.compile(_COMMENTS + rb"Frames[ \t]+\d"),
-}
-_FOLDER_SIGNS = {"slf": re.compile(rb"(?m)^[ \t]*I="), "kaldi": re.compile(rb"lattice\d|\d,-?\d")}
+_ENDINGS = re.compile(rf"(?i)(?<=.)(?:\.slf|\.lat|\.htk|\.lattice|\.txt)*{PACKED}$")
+_LATTICE_NAME = re.compile(rf"(?i)(?:[^.].*\.(?:slf|lat|htk)|lat\.\d+){PACKED}")
+_ARCHIVE_NAME = re.compile(rf"(?i)(?:.*\.ark|.*\.lats|lat\.\d+){PACKED}")
+_K2 = re.compile(rb"PK\x03\x04|\x80[\x02-\x05]")
+_KALDI_BINARY = re.compile(rb"\s*\S+ " + re.escape(MAGIC))
+_KALDI_TEXT = re.compile(
+    rb"\s*(?:[^\s#]+[ \t]*\n[ \t]*\n\s*)*[^\s#].*\n"  # Any empty lattices, then a key.
+    rb"[ \t]*\d+(?:[ \t]+\d+){0,3}(?:[ \t]+[-+.\w]+,\S+|(?<=\d))[ \t]*(?:\n|\Z)|"
+    rb"\s*(?:[^\s#]+ \n\n)+\Z"
+)
+_KALDI_WEIGHT = re.compile(rb"lattice\d|\d,-?\d")
 
 
 def detect(head: bytes) -> str | None:
-    """The name of the format, from a file's first `HEAD_SIZE` bytes."""
-    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        head = head.decode("utf-16", errors="replace").encode()
-    head = head.removeprefix(codecs.BOM_UTF8)
-    if b"\n" not in head:
-        head = head.replace(b"\r", b"\n")
-    return next((name for name, signature in _SIGNATURES.items() if signature.match(head)), None)
+    """From a file's first `HEAD_SIZE` bytes: "k2", "kaldi", or the name of one of the `text_formats`."""
+    if _K2.match(head):
+        return "k2"
+    if _KALDI_BINARY.match(head) or _KALDI_TEXT.match(head := _as_utf8(head)):
+        return "kaldi"
+    return next((name for name, format in text_formats().items() if format.signature.match(head)), None)
+
+
+def needs_decoding(head: bytes) -> bool:
+    """Whether a Kaldi archive is text that cannot be streamed as it is: UTF-16, or with a Mac's line ends."""
+    return not _KALDI_BINARY.match(head) and bool(
+        wide_encoding(head) or (b"\r" in head and b"\n" not in head)
+    )
+
+
+def _as_utf8(head: bytes) -> bytes:
+    if encoding := wide_encoding(head):
+        head = head.decode(encoding, errors="replace").encode()
+    return re.sub(rb"\r\r?\n|\r", b"\n", head.removeprefix(codecs.BOM_UTF8))
 
 
 def id_from_name(path: Path) -> str:
@@ -75,6 +82,6 @@ def _holds_lattices(path: Path) -> bool:
     kind = detect(head)
     if kind == "k2":
         return path.suffix == ".pt"
-    if kind == "nbest":
-        return ".jsonl" in path.suffixes
-    return kind is not None and (kind not in _FOLDER_SIGNS or bool(_FOLDER_SIGNS[kind].search(head)))
+    if kind == "kaldi":
+        return bool(_KALDI_WEIGHT.search(_as_utf8(head)))
+    return kind is not None and text_formats()[kind].is_sure(path.name, _as_utf8(head))

@@ -1,75 +1,14 @@
-"""N-best lists, read as lattices with one path for each entry.
+"""The earlier way to call `formats.nbest`, until read.py calls it through `text_formats`."""
 
-A line of the file is a JSON object with `id` and `words`, and perhaps `acoustic` and `lm` (natural logs,
-higher is better) and each word's `start` and `end` within the segment. A segment's lines are together.
-"""
-
-from __future__ import annotations
-
-import json
-from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import Any
 
-import numpy as np
-
-from lmrescore.errors import InputError
 from lmrescore.files import decode
-from lmrescore.lattice.build import build
-from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
-
-FORMAT_VERSION = 1
-_FORM = 'write each line as {"id": "utt1", "words": ["so", "yes"], "acoustic": -310.5, "lm": -9.2}'
+from lmrescore.lattice.formats import Document, text_formats
+from lmrescore.lattice.options import ReadOptions
 
 
-def read_nbest(data: bytes, name: str) -> Iterator[Lattice | LatticeError]:
-    for key, group in groupby(_entries(data, name), key=lambda entry: entry[1]["id"]):
-        lines, entries = zip(*group)
-        try:
-            yield _lattice(key, entries, f"{name}:{lines[0]}")
-        except LatticeError as error:
-            yield error
-        except (KeyError, TypeError, ValueError, OverflowError):
-            yield LatticeError(key, f"its words, times or scores are faulty; {_FORM}", f"{name}:{lines[0]}")
-
-
-def _entries(data: bytes, name: str) -> Iterator[tuple[int, dict[str, Any]]]:
-    for number, line in enumerate(decode(data, name).split("\n"), 1):
-        if not line.strip():
-            continue
-        try:
-            entry = json.loads(line)
-            newer = entry.get("version", FORMAT_VERSION) > FORMAT_VERSION
-            entry["id"] = str(entry["id"])
-        except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            raise InputError(f"{name}:{number}: not an entry of an n-best list; {_FORM}") from None
-        if newer:
-            raise InputError(f"{name}:{number}: written by a newer release; upgrade lmrescore")
-        yield number, entry
-
-
-def _lattice(key: str, entries: Sequence[dict[str, Any]], place: str) -> Lattice:
-    """Each entry is a chain of silences and words in turn, whose last arc has its scores."""
-    timed = all("start" in entry for entry in entries)
-    labels = {"<eps>": EPSILON}
-    arcs: list[tuple[int, int, int, float, float]] = []
-    time, finals = [0.0], []
-    for entry in entries:
-        words = entry["words"].split() if isinstance(entry["words"], str) else entry["words"]
-        start, end = (entry["start"], entry["end"]) if timed else ([0.0] * len(words),) * 2
-        if not len(words) == len(start) == len(end) or not all(isinstance(word, str) for word in words):
-            raise ValueError
-        state = 0
-        for word, onset, offset in zip(words, start, end):
-            for label, until in ((EPSILON, onset), (labels.setdefault(word, len(labels)), offset)):
-                arcs.append((state, len(time), label, 0.0, 0.0))
-                state = len(time)
-                time.append(float(until))
-        arcs.append((state, len(time), EPSILON, float(entry.get("acoustic", 0)), float(entry.get("lm", 0))))
-        finals.append(len(time))
-        time.append(time[state])
-    src, dst, word, acoustic, lm = map(np.array, zip(*arcs))
-    symbols = Symbols(tuple(labels))
-    return build(
-        key, symbols, src, dst, word, acoustic, lm, 0, finals, time=np.array(time), aligned=timed, place=place
+def read_nbest(data: bytes, name: str, id: str = "", node_times: Any = None) -> Any:
+    found = text_formats()["nbest"].read(
+        Document(decode(data, name), name, id, ReadOptions(node_times=node_times))
     )
+    return found

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lmrescore.arrays import Seconds
 from lmrescore.errors import InputError
-from lmrescore.files import parse_number, read_text
+from lmrescore.files import find_packed, parse_number, read_text, unpacked_name
 from lmrescore.lattice.options import KALDI_FRAME_SHIFT
 
 
@@ -28,12 +28,13 @@ def find_frame_shift(archive: Path) -> Seconds:
     if path is None:
         return KALDI_FRAME_SHIFT
     value = parse_number(read_text(path).strip(), f"{path}:1", "the value")
-    if value <= 0:
-        raise InputError(f"{path}:1: the value is {value:g}; write one above 0, or give --frame-shift")
-    return value if path.name.endswith("frame_shift") else round(value * KALDI_FRAME_SHIFT, 9)
+    shift = value if unpacked_name(path).endswith("frame_shift") else round(value * KALDI_FRAME_SHIFT, 9)
+    if not 0 < shift <= 1:
+        raise InputError(f"{path}:1: makes a frame {shift:g} s long; correct it, or give --frame-shift")
+    return shift
 
 
 def _existing(archive: Path, names: tuple[str, ...], levels: int) -> Iterator[Path]:
     folders = list(Path(os.path.abspath(archive)).parents)[:levels]
     paths = [companion(archive, names[0]), *(folder / name for folder in folders for name in names)]
-    return (path for path in paths if os.path.isfile(path))
+    return (path for path in map(find_packed, paths) if path and path.is_file())

@@ -7,6 +7,7 @@ from typing import Callable, NamedTuple
 
 from lmrescore.errors import InputError
 from lmrescore.lattice.lattice import Symbols
+from lmrescore.lattice.symbols import symbols_by_id
 
 MAGIC = struct.pack("<i", 2125659606)
 
@@ -43,8 +44,8 @@ def read_header(read: Read, place: str) -> Header:
     try:
         fst_type, arc_type = _string(read), _string(read)
         version, flags, _, start, num_states, num_arcs = _FIELDS.unpack(read(_FIELDS.size))
-        inputs = _symbols(read) if flags & _HAS_INPUT_SYMBOLS else None
-        outputs = _symbols(read) if flags & _HAS_OUTPUT_SYMBOLS else None
+        inputs = _symbols(read, place) if flags & _HAS_INPUT_SYMBOLS else None
+        outputs = _symbols(read, place) if flags & _HAS_OUTPUT_SYMBOLS else None
     except (struct.error, ValueError):
         raise InputError(f"{place}: the FST header is damaged or cut short; copy or make it again") from None
     padded = bool(flags & _IS_ALIGNED)
@@ -64,7 +65,7 @@ def _string(read: Read) -> str:
     return read(size).decode()
 
 
-def _symbols(read: Read) -> Symbols:
+def _symbols(read: Read, place: str) -> Symbols:
     if read(4) != _SYMBOLS_MAGIC:
         raise ValueError("no symbol table")
     _string(read)
@@ -73,6 +74,4 @@ def _symbols(read: Read) -> Symbols:
     for _ in range(size):
         symbol = _string(read)
         by_id[struct.unpack("<q", read(8))[0]] = symbol
-    if max(by_id, default=0) > len(by_id) + 2**24:
-        raise ValueError("ids far apart")
-    return Symbols(tuple(by_id.get(label, "") for label in range(max(by_id, default=0) + 1)))
+    return symbols_by_id({label: symbol for label, symbol in by_id.items() if label >= 0}, place)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 
+from lmrescore.lattice.formats.slf import MARKERS, VARIANT
 from lmrescore.lattice.lattice import EPSILON, Lattice
-from lmrescore.lattice.slf import MARKERS, VARIANT
 
 _SPECIAL = re.compile(r"""^['"]|[\\\x00-\x20]""")
 

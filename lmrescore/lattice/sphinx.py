@@ -1,61 +1,14 @@
-"""Reading Sphinx's own lattice format, which PocketSphinx writes by default."""
+"""The earlier way to call `formats.sphinx`, until read.py calls it through `text_formats`."""
 
-from __future__ import annotations
+from typing import Any
 
-import math
-import re
-
-import numpy as np
-
-from lmrescore.errors import InputError
 from lmrescore.files import decode
-from lmrescore.lattice.lattice import Lattice, LatticeError
-from lmrescore.lattice.slf import SPHINX_FRAME, from_start_nodes, label_words
-
-_FILLER = re.compile(r"\[.*\]|\+\+.*\+\+")
-_SECTIONS = "Frames", "Nodes", "Initial", "Final", "BestSegAscr", "Edges", "End"
+from lmrescore.lattice.formats import Document, text_formats
+from lmrescore.lattice.options import ReadOptions
 
 
-def read_sphinx(data: bytes, name: str, id: str) -> Lattice | LatticeError:
-    """Nodes are words with their first frames; an edge has the acoustic score of its source's word."""
-    try:
-        return _parse(decode(data, name), name, id)
-    except LatticeError as error:
-        return error
-    except InputError as error:
-        return LatticeError(id, str(error))
-
-
-def _parse(text: str, name: str, id: str) -> Lattice:
-    base, section = 1.0001, ""
-    values: dict[str, int] = {}
-    nodes: dict[int, tuple[str, int]] = {}
-    edges: list[tuple[int, int, float]] = []
-    for number, line in enumerate(text.split("\n"), 1):
-        fields = line.split()
-        try:
-            if fields[:2] == ["#", "-logbase"]:
-                base = math.exp(math.log(float(fields[2])))
-            elif not fields or fields[0].startswith("#"):
-                continue
-            elif fields[0] in _SECTIONS:
-                section = fields[0]
-                values[section] = 0 if section in ("Edges", "End") else int(fields[1])
-            elif section == "Nodes":
-                nodes[int(fields[0])] = "<sil>" if _FILLER.fullmatch(fields[1]) else fields[1], int(fields[2])
-            elif section == "Edges":
-                edges.append((int(fields[0]), int(fields[1]), float(fields[2])))
-        except (ValueError, IndexError):
-            raise LatticeError(id, f"cannot read {line[:60]!r}; make it again", f"{name}:{number}") from None
-    for needed in ("Nodes", "Initial", "Final", "Edges", "End"):
-        if needed not in values:
-            raise LatticeError(id, f"has no {needed} line; if it is cut short, copy it again", name)
-    used = {values["Initial"], values["Final"], *(node for edge in edges for node in edge[:2])}
-    if len(nodes) != values["Nodes"] or used.union(nodes) != set(range(len(nodes))):
-        raise LatticeError(id, f"its nodes are not 0 to {values['Nodes'] - 1}; make it again", name)
-
-    symbols, words = label_words([nodes[node][0] for node in range(len(nodes))])
-    time = (np.array([nodes[node][1] for node in range(len(nodes))], float) * SPHINX_FRAME).round(6)
-    src, dst, scores = np.array(edges, float).reshape(-1, 3).T
-    links = src.astype(np.int32), dst.astype(np.int32), scores * math.log(base), np.zeros(len(edges))
-    return from_start_nodes(id, name, symbols, words, time, links, values["Initial"], [values["Final"]])
+def read_sphinx(data: bytes, name: str, id: str = "", node_times: Any = None) -> Any:
+    found = text_formats()["sphinx"].read(
+        Document(decode(data, name), name, id, ReadOptions(node_times=node_times))
+    )
+    return next(iter(found))

@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.arrays import Ints
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_text, write_text
+from lmrescore.files import PathLike, read_lines, write_text
 from lmrescore.lattice.lattice import EPSILON, Symbols
 
 MISSING = -1
 """In `word_labels`, an id that the table skips. Its spelling is the empty string."""
 
-_NOT_A_WORD = re.compile(r"<eps>|</?[sS]>|#\d+")
-_MOST_SKIPPED_IDS = 20_000_000
+_NOT_A_WORD = re.compile(r"(?i)<eps>|</?s>|#\d+")
 
 
 def read_symbols(path: PathLike) -> Symbols:
     """A table of `symbol id` lines, in any order. Only spaces and tabs part the two, as in OpenFst."""
     by_id: dict[int, str] = {}
-    for number, line in enumerate(read_text(path).replace("\t", " ").split("\n"), 1):
-        line = line.strip(" ")
-        if not line:
-            continue
+    for number, line in read_lines(path):
+        line = line.replace("\t", " ").strip(" ")
         symbol, _, label = line.rpartition(" ")
         symbol = symbol.rstrip(" ")
         if not symbol or " " in symbol or not label.isdecimal() or len(label) > 10:
@@ -37,10 +36,14 @@ def read_symbols(path: PathLike) -> Symbols:
             raise InputError(f"{path}:{number}: id {label} is both {both}; give each symbol its own id")
     if not by_id:
         raise InputError(f"{path}: is empty; give a table like words.txt, of `symbol id` lines")
-    if max(by_id) > len(by_id) + _MOST_SKIPPED_IDS:
-        raise InputError(f"{path}: id {max(by_id)} is far beyond the others; number the symbols from 0")
-    by_id.setdefault(EPSILON, "<eps>")
-    words = [""] * (max(by_id) + 1)
+    return symbols_by_id(by_id, str(path))
+
+
+def symbols_by_id(by_id: Mapping[int, str], place: str) -> Symbols:
+    """From ids that are not negative. Id 0 is `<eps>` unless they name it."""
+    last = max(by_id, default=EPSILON)
+    limits.SKIPPED_IDS.check(last - len(by_id), f"{place}: id {last} is far beyond the others, and the gap")
+    words = ["<eps>"] + [""] * last
     for index, symbol in by_id.items():
         words[index] = symbol
     return Symbols(tuple(words))

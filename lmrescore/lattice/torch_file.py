@@ -9,18 +9,18 @@ from __future__ import annotations
 import io
 import math
 import pickle
-import pickletools
 import struct
 import zipfile
-import zlib
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from lmrescore.archive import DAMAGED_ZIP, open_zip, read_member
 from lmrescore.arrays import Ints
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike, read_bytes, writing
+from lmrescore.lattice.unpickle import unpickle
 
 HOW_TO_SAVE = "save it with `torch.save(fsa.as_dict(), path)`"
 
@@ -44,7 +44,9 @@ class Ragged:
         self.splits = splits
         self.values = values
 
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
+    def fill(self, state: tuple[Any, ...]) -> None:
+        if not all(isinstance(part, np.ndarray) and part.ndim == 1 for part in state[::2]):
+            raise TypeError("not the state of a ragged tensor")
         self.splits, self.values = state[0], state[-1]
         for inner in state[2:-1:2]:  # Further axes are flattened.
             self.splits = inner[self.splits]
@@ -53,8 +55,8 @@ class Ragged:
 class _SymbolTable(dict):
     """A `k2.SymbolTable`, as a dict from id to symbol."""
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.update(state["_id2sym"])
+    def fill(self, state: dict[str, Any]) -> None:
+        self.update(state["_id2sym"].items())
 
 
 def read_torch(path: PathLike) -> Any:
@@ -63,54 +65,41 @@ def read_torch(path: PathLike) -> Any:
     if data.startswith(b"\x80"):
         raise InputError(f"{path}: is a plain pickle, or in the format of torch before 1.6; {HOW_TO_SAVE}")
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with open_zip(io.BytesIO(data), path) as archive:
             (name,) = (name for name in archive.namelist() if name.split("/")[1:] == ["data.pkl"])
-            return _Unpickler(archive, name, path).load()
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        pickle.UnpicklingError,
-        ArithmeticError,
-        AttributeError,
-        EOFError,
-        LookupError,
-        RuntimeError,
-        TypeError,
-        ValueError,
-    ):
+            names = _Names(archive, name.split("/")[0], path)
+            return unpickle(read_member(archive, name), names.find, names.storage)
+    except DAMAGED_ZIP:
         raise InputError(f"{path}: not a torch file, or damaged; {HOW_TO_SAVE}") from None
 
 
-class _Unpickler(pickle.Unpickler):
-    def __init__(self, archive: zipfile.ZipFile, name: str, path: PathLike) -> None:
-        program = archive.read(name)
-        for opcode, argument, _ in pickletools.genops(program):  # This also checks every length.
-            if opcode.name.endswith("PUT") and int(argument or 0) > len(program):
-                raise pickle.UnpicklingError("the memo would be larger than the pickle")
-        super().__init__(io.BytesIO(program))
-        self._archive, self._folder, self._path = archive, name.split("/")[0], path
+class _Names:
+    """What the pickle refers to: a few classes, and the tensors' bytes."""
+
+    def __init__(self, archive: zipfile.ZipFile, folder: str, path: PathLike) -> None:
+        self._archive, self._folder, self._path = archive, folder, path
         self._storages: dict[str, bytes] = {}
 
-    def find_class(self, module: str, name: str) -> Any:
+    def find(self, module: str, name: str) -> Any:
         if module == "torch" and name in _DTYPES:
             return _DTYPES[name]
         known = {
             ("torch._utils", "_rebuild_tensor_v2"): _tensor,
-            ("collections", "OrderedDict"): dict,
-            ("_k2.ragged", "RaggedTensor"): Ragged,
-            ("k2.symbol_table", "SymbolTable"): _SymbolTable,
+            ("collections", "OrderedDict"): lambda: {},
+            ("_k2.ragged", "RaggedTensor"): lambda: Ragged(np.empty(0, np.int32), np.empty(0, np.int32)),
+            ("k2.symbol_table", "SymbolTable"): lambda: _SymbolTable(),
         }
         if (module, name) not in known:
             what = f"{module}.{name}"[:80]
             raise InputError(f"{self._path}: holds a pickled {what!r}, which could run code; {HOW_TO_SAVE}")
         return known[module, name]
 
-    def persistent_load(self, reference: tuple[Any, ...]) -> np.ndarray:
+    def storage(self, reference: tuple[Any, ...]) -> np.ndarray:
         _, dtype, key, _device, count = reference
-        if dtype not in _DTYPES.values():
-            raise pickle.UnpicklingError("unknown storage")
+        if not (isinstance(dtype, str) and dtype in _DTYPES.values() and isinstance(key, str)):
+            raise ValueError("unknown storage")
         if key not in self._storages:
-            self._storages[key] = self._archive.read(f"{self._folder}/data/{key}")
+            self._storages[key] = read_member(self._archive, f"{self._folder}/data/{key}")
         return np.frombuffer(self._storages[key], dtype, count)
 
 
@@ -118,9 +107,11 @@ def _tensor(
     storage: np.ndarray, offset: int, shape: tuple[int, ...], strides: tuple[int, ...], *_: Any
 ) -> np.ndarray:
     """A view of `storage`. NumPy checks that it lies inside; it may not repeat its way to a great size."""
+    if len(shape) > 8 or not all(type(n) is int and 0 <= n < 2**40 for n in (offset, *shape, *strides)):
+        raise ValueError("not the dimensions of a tensor")
     if math.prod(shape) == 0:
         return np.empty(shape, storage.dtype)
-    if math.prod(shape) > max(len(storage), 2**24) or min((offset, *strides)) < 0:
+    if math.prod(shape) > max(len(storage), 2**24):
         raise ValueError("the tensor is larger than its storage")
     size = storage.itemsize
     return np.ndarray(shape, storage.dtype, storage, offset * size, [stride * size for stride in strides])

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
+from lmrescore.bundled import config_path
 from lmrescore.context.history import HORIZON
 from lmrescore.errors import InputError, suggestion
-from lmrescore.factors.source import source_class
-from lmrescore.files import PathLike, read_text
-from lmrescore.options import from_mapping, require_known, require_positive
-
-_SMOOTHINGS = ("kneser-ney", "katz", "witten-bell")
+from lmrescore.factors.source_config import SourceConfig
+from lmrescore.files import PathLike
+from lmrescore.ngram.estimate import SMOOTHINGS
+from lmrescore.options import from_mapping, known_keys, require_positive
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class NgramOptions:
 
     def __post_init__(self) -> None:
         require_positive(self, "order", "vocabulary")
-        if self.smoothing not in _SMOOTHINGS:
+        if self.smoothing not in SMOOTHINGS:
             raise InputError(
-                f"no smoothing is named {self.smoothing!r}; {suggestion(self.smoothing, _SMOOTHINGS)}"
+                f"no smoothing is named {self.smoothing!r}; {suggestion(self.smoothing, SMOOTHINGS)}"
             )
 
 
@@ -51,46 +51,16 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class _Common:
-    kind: str = "counted"
-    weight: float | None = None
-
-
-@dataclass(frozen=True)
-class SourceConfig:
-    kind: str
-    options: Any
-    weight: float | None = None
-    """k, where it is not to be tuned."""
-
-    @classmethod
-    def parse(cls, name: str, given: Any, place: str) -> SourceConfig:
-        """With no `kind` the source is counted, and with no `feature` its name is the feature's."""
-        if given is not None and not isinstance(given, Mapping):
-            raise InputError(f"{place}: found {given!r}; write its options, as in {{weight: 0.3}}, or {{}}")
-        rest = dict(given or {})
-        common = from_mapping(_Common, {k: rest.pop(k) for k in ("kind", "weight") if k in rest}, place)
-        try:
-            options = source_class(common.kind).Options
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
-        known = [field.name for field in (*fields(_Common), *fields(options))]
-        require_known(rest, known, place)
-        if "feature" in known:
-            rest.setdefault("feature", name)
-        return cls(common.kind, from_mapping(options, rest, place), common.weight)
-
-
-@dataclass(frozen=True)
 class Config:
     settings: Settings
     sources: Mapping[str, SourceConfig]
 
     @classmethod
     def parse(cls, given: Any, place: str) -> Config:
+        if isinstance(given, Mapping):
+            given = known_keys(given, ["sources", *(field.name for field in fields(Settings))], place)
         if not isinstance(given, Mapping) or not isinstance(given.get("sources") or {}, Mapping):
             raise InputError(f"{place}: not a config; write `sources:` and under it one `name: {{}}` a line")
-        require_known(given, ["sources", *(field.name for field in fields(Settings))], place)
         settings = from_mapping(Settings, {k: v for k, v in given.items() if k != "sources"}, place)
         sources = {
             str(name): SourceConfig.parse(str(name), options, f"{place}: sources: {name}")
@@ -108,13 +78,7 @@ class Config:
 
 
 def read_config(path: PathLike) -> Config:
-    import yaml
+    from lmrescore.model.yaml_text import read_yaml
 
-    try:
-        given = yaml.safe_load(read_text(path))
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        mark = getattr(error, "problem_mark", None)
-        problem = getattr(error, "problem", None) or type(error).__name__
-        line = f":{mark.line + 1}" if mark else ""
-        raise InputError(f"{path}{line}: not YAML ({problem}); indent with spaces, as conf/ does") from None
-    return Config.parse(given, str(path))
+    path = config_path(path)
+    return Config.parse(read_yaml(path), str(path))

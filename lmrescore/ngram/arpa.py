@@ -8,17 +8,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.arrays import Ints
+from lmrescore.encoding import decode
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, decode, read_bytes, writing
+from lmrescore.files import PathLike, read_bytes, writing
 from lmrescore.ngram import scan
 from lmrescore.ngram.build import Ngrams, from_ngrams, number_words, spans
 from lmrescore.ngram.model import LN_10, ROOT, SPECIAL_WORDS, UNK, NgramLM
 
 log = logging.getLogger(__name__)
 
-_DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
-_COUNT = re.compile(rb"\s*ngram[ \t]+(\d{1,9})[ \t]*=[ \t]*(\d{1,18})[ \t]*\n")
+_DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE)
+_COUNT = re.compile(rb"(?i)\s*ngram[ \t]+(\d{1,9})[ \t]*=[ \t]*(\d{1,18})[ \t]*\n")
+_END = re.compile(rb"\\(?i:end)\\")
 _LINE = re.compile(rb"\s*(.*)")
 _LINES_AT_A_TIME = 100_000
 
@@ -40,7 +43,7 @@ class _Reader:
     """A position in an ARPA file, which moves from its header through its sections."""
 
     def __init__(self, data: bytes, path: PathLike) -> None:
-        if not data.isascii() or b"\r" in data or b"\0" in data:
+        if not data.isascii() or b"\r" in data or b"\0" in data or data.endswith(b"\x1a"):
             data = decode(data, path).encode()
         self.text = data if data.endswith(b"\n") else data + b"\n"
         self.path = path
@@ -68,6 +71,7 @@ class _Reader:
         while (line := _COUNT.match(self.text, self.at)) and int(line[1]) == len(counts) + 1:
             counts.append(int(line[2]))
             self.at = line.end()
+        limits.SETTINGS["order"].check(len(counts), f"{self.path}: the order")
         if not counts:
             raise self.unexpected("ngram 1=COUNT")
         return counts
@@ -90,7 +94,7 @@ class _Reader:
         return min(count, (len(self.text) - self.at) // (2 * order + 2) + 1)
 
     def diagnosis(self, why: int, order: int, count: int, found: int) -> str:
-        if self.at >= len(self.text) - 1 or b"\\end\\" not in self.text[self.at :]:
+        if self.at >= len(self.text) - 1 or not _END.search(self.text, self.at):
             return (
                 f"cut short, with no \\end\\, after {found} of {count} {order}-grams; copy or make it again"
             )
@@ -112,9 +116,9 @@ class _Reader:
 
     def accept(self, expected: str) -> bool:
         line, _, end = self.next_line()
-        if line == expected:
+        if found := line.lower() == expected.lower():
             self.at = end
-        return line == expected
+        return found
 
     def unexpected(self, expected: str) -> InputError:
         line, self.at, _ = self.next_line()

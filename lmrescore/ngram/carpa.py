@@ -11,8 +11,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.arrays import Floats, Ints
-from lmrescore.errors import InputError
+from lmrescore.errors import MALFORMED, InputError
 from lmrescore.files import PathLike
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.ngram.build import Ngrams, from_ngrams, number_words, spans
@@ -20,8 +21,6 @@ from lmrescore.ngram.labels import spell
 from lmrescore.ngram.model import NEVER, SPECIAL_WORDS, NgramLM
 
 MAGIC = b"\0B<ConstArpaLm> "
-
-_HIGHEST_ORDER = 1000
 
 
 def parse_carpa(data: bytes, symbols: Symbols | None, path: PathLike) -> NgramLM:
@@ -34,8 +33,9 @@ def parse_carpa(data: bytes, symbols: Symbols | None, path: PathLike) -> NgramLM
         unigrams = fields.array("</LmStates> <LmUnigram> ", "<i8") - 1
         overflow = fields.array("</LmUnigram> <LmOverflow> ", "<i8") - 1
         fields.enter("</LmOverflow> </ConstArpaLm>")
-        if not 1 <= order <= _HIGHEST_ORDER:
+        if order < 1:
             raise ValueError(order)
+        limits.SETTINGS["order"].check(order, f"{path}: the order")
         labels = np.flatnonzero(unigrams >= 0)
         spellings = spell(labels, symbols, path)
         for label, special in zip((unk, bos, eos), SPECIAL_WORDS):
@@ -45,7 +45,7 @@ def parse_carpa(data: bytes, symbols: Symbols | None, path: PathLike) -> NgramLM
         id_of = np.full(len(unigrams), -1, np.int32)
         id_of[labels] = ids
         orders = list(_orders(pool, overflow, unigrams[labels], ids, id_of, order))
-    except (IndexError, ValueError):
+    except MALFORMED:
         raise InputError(f"{path}: a damaged G.carpa, or cut short; copy or make it again") from None
     return from_ngrams(words, orders, path)
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lmrescore.arrays import Floats, Ints, kernel
+from lmrescore.lattice.scan import MINUS, NEWLINE, SPACE, scan_number
 from lmrescore.ngram.model import LN_10, NEVER
 
 DONE, TOO_MANY, BAD_NUMBER, BAD_FIELDS, UNKNOWN_WORD = range(5)
 """Why `scan_section` stopped."""
 
-_NEWLINE, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _BACKSLASH, _E, _I, _N, _F = b"\n +-.09\\einf"
+_BACKSLASH, _I, _N, _F = b"\\inf"
 _LOWER_CASE = 0x20
-_POWERS_OF_TEN = 10.0 ** np.arange(-64, 65)
 
 
 class Spellings(NamedTuple):
@@ -49,8 +49,8 @@ def scan_section(
     mask = len(slots) - 1
     count = field = 0
     while at < len(text):
-        if text[at] <= _SPACE:
-            if text[at] == _NEWLINE and field > 0:
+        if text[at] <= SPACE:
+            if text[at] == NEWLINE and field > 0:
                 if field <= order:
                     return BAD_FIELDS, at, count
                 count, field = count + 1, 0
@@ -65,12 +65,12 @@ def scan_section(
         start = at
         if field == 0 or field > order:
             value, at = _number(text, at)
-            if np.isnan(value) or text[at] > _SPACE:
+            if np.isnan(value) or text[at] > SPACE:
                 return BAD_NUMBER, start, count
             numbers[min(field, 1), count] = value
         else:
             code = 0
-            while text[at] > _SPACE:
+            while text[at] > SPACE:
                 code = ((code ^ text[at]) * 16777619) & 0xFFFFFFFF
                 at += 1
             slot = (code ^ (code >> 15)) & mask
@@ -94,28 +94,9 @@ def scan_section(
 @kernel
 def _number(text: Ints, at: int) -> tuple[float, int]:
     """A decimal log as a natural one, or NaN, and where it ends. `-inf` is `NEVER`."""
-    sign = -1.0 if text[at] == _MINUS else 1.0
-    if text[at] == _MINUS or text[at] == _PLUS:
-        at += 1
-    if text[at] | _LOWER_CASE == _I and text[at + 1] | _LOWER_CASE == _N and text[at + 2] | _LOWER_CASE == _F:
-        return (NEVER if sign < 0 else np.nan), at + 3
-    mantissa, digits, point = 0.0, 0, -1
-    while _ZERO <= text[at] <= _NINE or (text[at] == _POINT and point < 0):
-        if text[at] == _POINT:
-            point = digits
-        else:
-            mantissa, digits = mantissa * 10 + (text[at] - _ZERO), digits + 1
-        at += 1
-    power = point - digits if point >= 0 else 0
-    if digits > 0 and text[at] | _LOWER_CASE == _E:
-        direction = -1 if text[at + 1] == _MINUS else 1
-        at += 2 if text[at + 1] == _MINUS or text[at + 1] == _PLUS else 1
-        exponent = digits = 0
-        while _ZERO <= text[at] <= _NINE:
-            exponent, digits = min(exponent * 10 + (text[at] - _ZERO), 1000), digits + 1
-            at += 1
-        power += direction * exponent
-    value = sign * mantissa * _POWERS_OF_TEN[min(max(power, -64), 64) + 64] * LN_10
-    if digits == 0 or value > 1e30:
-        return np.nan, at
-    return (value if value > -1e30 else NEVER), at
+    value, end = scan_number(text, at)
+    if text[at] == MINUS and end == at + 1 and text[end] | _LOWER_CASE == _I:
+        is_inf = text[end + 1] | _LOWER_CASE == _N and text[end + 2] | _LOWER_CASE == _F
+        return (NEVER if is_inf else np.nan), end + 3
+    value *= LN_10
+    return (NEVER if value < -1e30 else value if value < 1e30 else np.nan), end

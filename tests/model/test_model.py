@@ -48,7 +48,10 @@ def test_factors_alone_need_an_ngram_for_perplexity(tmp_path):
         ("sources: [pause]", "not a config"),
         ("ngram: {order: 0}", "ngram: order is 0"),
         ("fillers: [uh, yes]", "found True; write text, in quotes"),
-        ("sources:\n\tpause: {}", ":2: not YAML"),
+        ("sources:\n  pause:\n\tweight: 1", ":3: indented with a tab"),
+        ("sources:\n  pause: {}\n  pause: {weight: 1}", ":3: .*'pause' comes twice"),
+        ("beam: 1\nBeam: 2", "`beam` comes twice"),
+        ("SORCES: {}", "did you mean 'sources'"),
         ("!!python/object/apply:os.getcwd []", "not YAML"),
     ],
 )

@@ -1,0 +1,77 @@
+"""How large an input may be. Each limit lies well above real use, and LMRESCORE_LIMITS multiplies it."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import NamedTuple
+
+from lmrescore.errors import InputError
+
+DEEPEST = 50
+"""Levels of nesting in a config, a stored header or a transcript's braces. Nothing raises this one."""
+
+
+class Limit(NamedTuple):
+    usual: int
+    unit: str
+
+    @property
+    def most(self) -> float:
+        return self.usual * _multiplier()
+
+    def check(self, amount: float, what: str) -> None:
+        """`what` begins the message, as in "lm.gz: the file"."""
+        if amount > self.most:
+            raise InputError(f"{what} {self.complaint(amount)}")
+
+    def complaint(self, amount: float) -> str:
+        needed = 10 ** min(math.ceil(math.log10(amount) - math.log10(self.usual)), 18)
+        return (
+            f"is over the limit of {self.most:,.0f} {self.unit}; "
+            f"if it is meant to be, set LMRESCORE_LIMITS={max(needed, 1)} or more"
+        )
+
+
+def _multiplier() -> float:
+    given = os.environ.get("LMRESCORE_LIMITS") or "1"
+    try:
+        if 0 < float(given) < math.inf:
+            return float(given)
+    except ValueError:
+        pass
+    raise InputError(f"LMRESCORE_LIMITS is {given!r}; set it to a number such as 10, or unset it")
+
+
+def unpacked(packed: int, unit: str = "bytes") -> Limit:
+    """Of what `packed` compressed bytes hold, if it is to be in memory all at once."""
+    return Limit(64_000_000 + 100 * packed, f"{unit} when unpacked")
+
+
+LINE = Limit(10_000_000, "characters")
+"""In a table or a transcript."""
+LATTICE = Limit(256_000_000, "bytes")
+"""One lattice of an archive. The archive itself is a stream, and has no limit."""
+SECONDS = Limit(1_000_000, "seconds")
+CHANNELS = Limit(1024, "channels")
+SKIPPED_IDS = Limit(2_000_000, "unused ids")
+ALIGNMENT = Limit(1_000_000_000, "pairs of words")
+"""Reference words times hypothesis words, in one segment whose alignment is needed."""
+ALTERNATIVES = Limit(1_000_000, "links between words")
+"""In a transcript's line. Each choice of an alternation is linked to each of the next."""
+CONFIG = Limit(100_000, "characters")
+"""With its aliases written out."""
+
+SETTINGS = {
+    "order": Limit(32, "words"),
+    "hidden": Limit(8192, "units"),
+    "embedding": Limit(8192, "dimensions"),
+    "rank": Limit(4096, "dimensions"),
+    "clusters": Limit(1000, "clusters"),
+    "induced_classes": Limit(10_000, "classes"),
+    "common": Limit(100_000, "words"),
+    "epochs": Limit(1000, "epochs"),
+}
+"""The config keys by which arrays are allocated, in any kind of source. A list counts as its sum."""
+LIST = Limit(1000, "numbers")
+"""In a config: the edges of buckets, say."""
