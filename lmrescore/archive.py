@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from lmrescore import limits
-from lmrescore.errors import MALFORMED, InputError
+from lmrescore.errors import MALFORMED, InputError, NewerFormat
 from lmrescore.files import PathLike, replacing
 from lmrescore.json_text import parse_json
 
@@ -57,7 +57,7 @@ def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
             if header["format"] != f"lmrescore {kind}":
                 raise InputError(f"{path}: holds {header['format']!r}; give an lmrescore {kind} file")
             if header["version"] > version:
-                raise InputError(
+                raise NewerFormat(
                     f"{path}: {kind} format {header['version']} is newer than the {version} "
                     "that this release reads; upgrade lmrescore"
                 )

@@ -34,7 +34,7 @@ _ALPHABETS = (
     "áðéíóúýþæöø",  # Icelandic and Faroese
 )
 _MARKS_OF_1252 = "\u2018\u2019\u201c\u201d\u201e\u2013\u2014…«»¡¿°ºª€£§©®·\u00b4\u00a0\u00ad"
-_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|[a-z][\u201c-\u201e«»¡¿°ºª€£§©®][a-z]|[ÂÃ][\u00a0-¿]")
+_NOT_WESTERN = re.compile(r"[À-ÿ]{4}|\b[À-Ýß-ýÿ]{2,3}\b|[a-z][\u201c-\u201e«»¡¿°ºª€£§©®][a-z]|[ÂÃ][\u00a0-¿]")
 """A word of another script; a letter of another code page; UTF-8 in a file of mixed encodings."""
 
 

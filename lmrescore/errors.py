@@ -24,6 +24,10 @@ class InputError(Exception):
         return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], message)
 
 
+class NewerFormat(InputError):
+    """A file that a later release wrote. It is not damaged, and must not be made again."""
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """The fix for a misspelt `name`: the nearest known name in any letter case, or else all of them."""
     choices = sorted(known)

@@ -54,24 +54,25 @@ def open_binary(path: PathLike) -> Iterator[IO[bytes]]:
             raise InputError(f"{path}: damaged or cut short ({error}); copy or make it again") from None
 
 
-def read_blocks(stream: IO[bytes], name: PathLike) -> Iterator[bytes]:
+def read_pieces(stream: IO[bytes], name: PathLike, by_line: bool = False) -> Iterator[bytes]:
     """The rest of a stream from `open_binary`, up to the limit on what a file of its size may unpack to."""
     status = os.fstat(stream.fileno())
     limit, size = limits.unpacked(status.st_size), 0
-    while block := stream.read(_BLOCK):
-        size += len(block)
-        if not (stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode)):
+    most = math.inf if stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode) else limit.most
+    while piece := (stream.readline if by_line else stream.read)(_BLOCK):
+        size += len(piece)
+        if size > most:
             limit.check(size, f"{name}: the file")
-        yield block
+        yield piece
 
 
 def read_rest(stream: IO[bytes], name: PathLike, head: bytes = b"") -> bytes:
-    """All of `read_blocks`, after the `head` that has been read already."""
+    """All of `read_pieces`, after the `head` that has been read already."""
     if not head and isinstance(stream, io.BufferedReader) and stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
         return stream.read()
     whole = io.BytesIO()
     whole.write(head)
-    whole.writelines(read_blocks(stream, name))
+    whole.writelines(read_pieces(stream, name))
     return whole.getvalue()
 
 
@@ -104,7 +105,12 @@ def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
 
 def read_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
     """The number and the white-space-separated fields of each line that is not blank."""
-    return ((number, line.split()) for number, line in read_lines(path))
+    longest = limits.WORD.most
+    for number, line in read_lines(path):
+        fields = line.split()
+        if len(line) > longest:
+            limits.WORD.check(max(map(len, fields)), f"{path}:{number}: a word")
+        yield number, fields
 
 
 def find_packed(path: Path) -> Path | None:

@@ -33,8 +33,5 @@ def parse_json(text: str, path: PathLike, first_line: int = 1) -> Any:
     raise InputError(f"{path}:{line}: not JSON ({cause}); check that this is the right file, and whole")
 
 
-def json_lines(lines: Iterable[str], path: PathLike) -> Iterator[tuple[int, Any]]:
-    """The number and the value of each line that is not blank."""
-    for number, line in enumerate(lines, 1):
-        if line and not line.isspace():
-            yield number, parse_json(line, path, number)
+def json_lines(lines: Iterable[tuple[int, str]], path: PathLike) -> Iterator[tuple[int, Any]]:
+    return ((number, parse_json(line, path, number)) for number, line in lines)

@@ -50,6 +50,8 @@ def unpacked(packed: int, unit: str = "bytes") -> Limit:
 
 LINE = Limit(10_000_000, "characters")
 """In a table or a transcript."""
+WORD = Limit(10_000, "characters")
+"""Also of a rule in a GLM, and of the text of a row of SwDA."""
 LATTICE = Limit(256_000_000, "bytes")
 """One lattice of an archive. The archive itself is a stream, and has no limit."""
 SECONDS = Limit(1_000_000, "seconds")

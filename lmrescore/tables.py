@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from itertools import zip_longest
 
@@ -17,7 +18,13 @@ def aligned(rows: Rows) -> str:
     )
 
 
+def _as_text(cell: str) -> str:
+    """A word such as `<b>` is no tag, unless it is in code already, and a bar or a newline ends nothing."""
+    escaped = re.sub(r"(`[^`]*`)|<(?=[A-Za-z/!?])", lambda found: found[1] or r"\<", cell)
+    return escaped.replace("|", r"\|").replace("\n", " ")
+
+
 def markdown(rows: Rows) -> str:
     width = max(map(len, rows))
-    cells = [[cell.replace("|", r"\|") for cell in row] + [""] * (width - len(row)) for row in rows]
+    cells = [[_as_text(cell) for cell in row] + [""] * (width - len(row)) for row in rows]
     return "\n".join(f"| {' | '.join(row)} |" for row in (cells[0], ["---"] * width, *cells[1:]))

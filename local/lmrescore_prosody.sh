@@ -65,6 +65,11 @@ work=$outdir/lmrescore
 acoustic_model=${acoustic_model:-$indir/../final.mdl}
 read -ra runner <<<"$cmd"
 
+# The one value in a file, without white space, a byte-order mark or the zeros of UTF-16.
+bare() {
+  LC_ALL=C tr -cd '[:graph:]' <"$1"
+}
+
 check_inputs() {
   [[ $stage =~ ^-?[0-9]+$ ]] || die "--stage is '$stage'; give a number"
   [[ $word_align =~ ^(auto|true|false)$ ]] || die "--word-align is '$word_align'; give auto, true or false"
@@ -79,7 +84,7 @@ check_inputs() {
   [[ -e $model || $model == english-conversation ]] || die "missing file $model"
   [[ ${old_arpa:-none} == none || -e $old_arpa ]] || die "missing file $old_arpa"
   [[ ! $indir -ef $outdir ]] || die "$outdir is the input folder; name another for the output"
-  nj=$(tr -d '[:space:]' <"$indir/num_jobs")
+  nj=$(bare "$indir/num_jobs")
   [[ $nj =~ ^[1-9][0-9]*$ ]] || die "$indir/num_jobs holds '$nj'; write the number of lat.N.gz files"
   for ((job = 1; job <= nj; job++)); do
     [[ -f $indir/lat.$job.gz ]] || die "missing file $indir/lat.$job.gz"
@@ -90,9 +95,9 @@ find_frame_shift() {
   local folder
   for folder in "$indir" "$indir/.."; do
     if [[ -f $folder/frame_shift ]]; then
-      awk 'NF { print $1 + 0 }' "$folder/frame_shift" && return
+      bare "$folder/frame_shift" | awk '{ print $1 + 0 }' && return
     elif [[ -f $folder/frame_subsampling_factor ]]; then
-      awk 'NF { print $1 / 100 }' "$folder/frame_subsampling_factor" && return
+      bare "$folder/frame_subsampling_factor" | awk '{ print $1 / 100 }' && return
     fi
   done
   echo 0.01

@@ -68,7 +68,11 @@ class _AudioFiles:
         if os.path.isfile(location):
             name = conversations[0].id if len(conversations) == 1 else Path(location).stem
             self._paths[_key(name)] = [Path(location)]
-        for folder, _, names in os.walk(location, followlinks=True):
+        visited = {os.path.realpath(location)}
+        for folder, inner, names in os.walk(location, followlinks=True):
+            real = {os.path.realpath(Path(folder, name)): name for name in inner}
+            inner[:] = [name for path, name in real.items() if path not in visited]  # Links may form loops.
+            visited.update(real)
             for path in (Path(folder, name) for name in sorted(names)):
                 if path.suffix.lower() in ENDINGS:
                     self._paths.setdefault(_key(path.stem), []).append(path)

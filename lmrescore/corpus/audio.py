@@ -12,8 +12,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.arrays import Floats
 from lmrescore.corpus.conversation import Audio
+from lmrescore.corpus.recordings import require_file
 from lmrescore.errors import InputError
 from lmrescore.files import read_bytes
 
@@ -38,7 +40,10 @@ class Encoded:
 
     @classmethod
     def of(cls, audio: Audio) -> Encoded:
-        return cls(audio, _command_output(audio) if audio.is_command else read_bytes(audio.source))
+        if audio.is_command:
+            return cls(audio, _command_output(audio))
+        require_file(audio.source)
+        return cls(audio, read_bytes(audio.source))
 
     def fingerprint(self) -> str:
         """The same for the same channel of the same bytes, wherever they are kept."""
@@ -76,7 +81,7 @@ def _read_channel(data: bytes, name: str, channel: int) -> tuple[Floats, int]:
 
     if data.startswith(b"RIFF") and _NO_LENGTH in data[:128]:
         data = data.replace(_NO_LENGTH, b"data\xff\xff\xff\xff", 1)
-    blocks = [np.empty(0, np.float32)]
+    blocks, limit, count = [np.empty(0, np.float32)], limits.unpacked(len(data), "samples"), 0
     try:
         with soundfile.SoundFile(io.BytesIO(data)) as sound:
             if not 0 <= channel < sound.channels:
@@ -85,6 +90,7 @@ def _read_channel(data: bytes, name: str, channel: int) -> tuple[Floats, int]:
                     "give the audio with all its channels"
                 )
             while len(block := sound.read(_BLOCK // sound.channels, "float32", always_2d=True)):
+                limit.check(count := count + len(block), f"{name}: the sound")
                 blocks.append(block[:, channel].copy())
             return np.concatenate(blocks), sound.samplerate
     except RuntimeError:

@@ -7,16 +7,18 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.corpus.conversation import NOTHING, Audio, Conversation, Segment, Side, Timeline
 from lmrescore.corpus.manifests import Manifest, audio_of, describe_recording, read_manifests
 from lmrescore.corpus.words import channel_name
-from lmrescore.errors import InputError
+from lmrescore.errors import MALFORMED, InputError
 from lmrescore.files import PathLike, writing
 
 VERSION = 1
@@ -46,7 +48,20 @@ def segment_id(cut: Any) -> str:
 
 def segment_ids(path: PathLike) -> dict[str, str]:
     """`segment_id` of each cut in a file, by the cut's id, for lattices that are named after cuts."""
-    return {cut["id"]: _main_segment(cut) for _, cut in read_manifests(path)}
+    ids = {}
+    for place, cut in read_manifests(path):
+        with _reading(place):
+            ids[cut["id"]] = _main_segment(cut)
+    return ids
+
+
+@contextmanager
+def _reading(place: str) -> Iterator[None]:
+    try:
+        yield
+    except MALFORMED as error:
+        cause = f"no {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{place}: not a Lhotse cut ({cause}); make cuts with `lmrescore prepare`") from None
 
 
 def _main_segment(cut: Manifest) -> str:
@@ -97,13 +112,8 @@ def from_manifests(cuts: Iterable[tuple[str, Manifest]], allow_commands: bool = 
     gathered: dict[str, dict[str, _Gathered]] = {}
     seen: dict[str, tuple[str, float]] = {}
     for place, cut in cuts:
-        try:
+        with _reading(place):
             _gather(cut, place, gathered, seen, allow_commands)
-        except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
-            cause = f"no {error}" if isinstance(error, KeyError) else error
-            raise InputError(
-                f"{place}: not a Lhotse cut ({cause}); make cuts with `lmrescore prepare`"
-            ) from None
     return [
         Conversation(
             recording,
@@ -125,17 +135,20 @@ def _gather(
 ) -> None:
     custom = cut.get("custom") or {}
     if custom.get("lmrescore_silent"):
-        sides = gathered.setdefault(cut["recording"]["id"], {})
+        sides = gathered.setdefault(sys.intern(cut["recording"]["id"]), {})
         _side(sides, cut, {"channel": cut["channel"]}, place, allow_commands)
         return
     supervisions = _supervisions(cut)
-    tiers = _tiers([supervision.get("alignment") or {} for _, supervision in supervisions])
+    tiers = _tiers([supervision.get("alignment") or {} for _, supervision in supervisions], place)
+    latest = limits.SECONDS.most
     for (track, supervision), tier in zip(supervisions, tiers):
         id, recording, text = supervision["id"], supervision["recording_id"], supervision.get("text")
         start = round(track["start"] + supervision["start"], 6)
         end = round(start + supervision["duration"], 6)
         if not (isinstance(id, str) and isinstance(recording, str) and -math.inf < start <= end < math.inf):
             raise ValueError(f"supervision {id!r} of {recording!r} runs from {start} to {end} s")
+        if max(-start, end) > latest:
+            limits.SECONDS.check(max(-start, end), f"{place}: the time of {id}")
         if id in seen:  # Overlapping cuts repeat a supervision.
             if seen[id][0] != recording or abs(seen[id][1] - start) > 0.01:
                 raise InputError(f"{place}: a second supervision is named {id}; give each its own id")
@@ -168,11 +181,13 @@ def _side(
         str(part) for part in (supervision["recording_id"], name, supervision.get("speaker")) if part
     )
     if id not in sides:
+        if not (isinstance(id, str) and isinstance(name, str) and type(index) is int and index >= 0):
+            raise ValueError(f"side {id!r} is on channel {index!r}, named {name!r}")
         sides[id] = _Gathered(name, audio_of(track.get("recording"), index, allow_commands), index)
     return sides[id]
 
 
-def _tiers(alignments: list[Manifest]) -> list[dict[str, Timeline]]:
+def _tiers(alignments: list[Manifest], place: str) -> list[dict[str, Timeline]]:
     """Each supervision's alignments as timelines, converted a whole cut at a time for speed."""
     tiers: list[dict[str, Timeline]] = [{} for _ in alignments]
     for name in dict.fromkeys(chain.from_iterable(alignments)):
@@ -183,8 +198,9 @@ def _tiers(alignments: list[Manifest]) -> list[dict[str, Timeline]]:
         text = tuple([sys.intern(item[0]) for item in items])
         start = np.array([item[1] for item in items], dtype=np.float64).round(6)
         end = (start + np.array([item[2] for item in items], dtype=np.float64)).round(6)
-        if not np.all(np.isfinite(end) & (start <= end)):
+        if end.ndim != 1 or not np.all(np.isfinite(start) & np.isfinite(end) & (start <= end)):
             raise ValueError(f"an item of the {name!r} alignment has no time, or a negative duration")
+        limits.SECONDS.check(max(-start.min(initial=0), end.max(initial=0)), f"{place}: a time of {name!r}")
         tidy = all(text) and np.all(start[1:] >= start[:-1])
         for tier, part, last in zip(tiers, parts, accumulate(map(len, parts))):
             if part:

@@ -11,12 +11,12 @@ from pathlib import Path
 from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
 from lmrescore.corpus.words import Row, parse_span
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_rows
+from lmrescore.files import PACKED, PathLike, read_rows
 
 log = logging.getLogger(__name__)
 
-_FILE_NAME = re.compile(r"(sw\d+)([AB])-ms98-a-word\.text(\.gz)?")
-_CALL = re.compile(r"(?:sw)?0*(\d+)", re.IGNORECASE)
+_FILE_NAME = re.compile(rf"(sw\d+)([AB])-ms98-a-word\.text{PACKED}", re.IGNORECASE)
+_CALL = re.compile(r"(?:sw)?(\d+)", re.IGNORECASE)
 _UNHEARD = ("[silence]", "<b_aside>", "<e_aside>")
 _SOUNDS = ("[laughter]", "[noise]", "[vocalized-noise]")
 _LAUGHED = re.compile(r"\[laughter-(.*)\](-?)")
@@ -47,7 +47,7 @@ def normalise(token: str) -> tuple[str, str]:
 def call_id(name: str) -> str:
     """`sw2347` for `sw02347`, `SW2347` or `2347`. Any other name stays as it is."""
     number = _CALL.fullmatch(name)
-    return f"sw{number[1]}" if number else name
+    return f"sw{number[1].lstrip('0') or 0}" if number else name
 
 
 def read_calls(path: PathLike) -> list[str]:
@@ -61,9 +61,9 @@ def read_calls(path: PathLike) -> list[str]:
 def read_isip(folder: PathLike, only: Iterable[str] | None = None) -> Iterator[Conversation]:
     """The calls whose transcripts lie at any depth in `folder`, or `only` those named, in order of id."""
     calls: dict[str, dict[str, Path]] = {}
-    for path in sorted(Path(folder).rglob("sw*-word.text*")):
+    for path in sorted(Path(folder).rglob("[sS][wW]*")):
         if name := _FILE_NAME.fullmatch(path.name):
-            calls.setdefault(name[1], {})[name[2]] = path
+            calls.setdefault(name[1].lower(), {})[name[2].upper()] = path
     if not calls:
         raise InputError(
             f"{folder}: no file like sw2347A-ms98-a-word.text; give ISIP's unpacked swb_ms98_transcriptions"

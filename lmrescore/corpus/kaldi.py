@@ -15,7 +15,7 @@ from lmrescore.corpus.conversation import Audio, Conversation, Segment, Side
 from lmrescore.corpus.recordings import command_audio, read_header
 from lmrescore.corpus.words import channel_index, parse_span
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, parse_number, read_text
+from lmrescore.files import PathLike, find_packed, read_lines
 
 log = logging.getLogger(__name__)
 
@@ -74,11 +74,12 @@ def read_data_dir(folder: PathLike, allow_commands: bool = False) -> list[Conver
 def _read_table(path: Path) -> dict[str, _Entry]:
     """The rest of each line by its first field. Empty if there is no such file."""
     table: dict[str, _Entry] = {}
-    for number, line in enumerate(read_text(path).split("\n") if path.exists() else (), 1):
-        if fields := line.split(maxsplit=1):
-            if fields[0] in table:
-                raise InputError(f"{path}:{number}: {fields[0]} comes twice; run utils/fix_data_dir.sh")
-            table[fields[0]] = _Entry("".join(fields[1:]).strip(), f"{path}:{number}")
+    file = find_packed(path)
+    for number, line in read_lines(file) if file else ():
+        key, *rest = line.split(maxsplit=1)
+        if key in table:
+            raise InputError(f"{file}:{number}: {key} comes twice; run utils/fix_data_dir.sh")
+        table[key] = _Entry("".join(rest).strip(), f"{file}:{number}")
     return table
 
 
@@ -100,13 +101,13 @@ def _read_utterances(folder: Path, ids: list[str], audio: dict[str, Audio]) -> d
 
     def duration(recording: str) -> float:
         if recording in durations:
-            return parse_number(*durations[recording], "the duration")
+            return parse_span("0", *durations[recording])[1]
         if recording in audio and not audio[recording].is_command:
             with suppress(InputError):  # Missing audio matters only once it is needed.
                 return read_header(audio[recording].source).duration
         return math.inf
 
-    if not (folder / "segments").exists():
+    if not find_packed(folder / "segments"):
         durations.update(_read_table(folder / "utt2dur"))
         return {id: _Utterance(Segment(id, 0.0, duration(id)), id) for id in ids}
     utterances = {}
@@ -114,7 +115,7 @@ def _read_utterances(folder: Path, ids: list[str], audio: dict[str, Audio]) -> d
         recording, first, last, *channel = entry.fields((3, 4), "utterance recording start end")
         to_the_end = re.fullmatch(r"-1(\.0*)?", last)
         start, end = parse_span(first, first if to_the_end else last, entry.place)
-        if channel and not channel[0].isdecimal():
+        if channel and not re.fullmatch(r"\d{1,4}", channel[0]):
             raise InputError(f"{entry.place}: the channel is {channel[0]!r}; write 0 or 1, or leave it out")
         segment = Segment(id, start, max(start, duration(recording)) if to_the_end else end)
         utterances[id] = _Utterance(segment, recording, int(channel[0]) if channel else None)

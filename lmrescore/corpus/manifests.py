@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import logging
 import math
 from collections.abc import Iterator
-from itertools import chain
 from typing import Any
 
+from lmrescore import limits
 from lmrescore.corpus.conversation import Audio, Conversation
 from lmrescore.corpus.recordings import Header, command_audio, read_header
+from lmrescore.encoding import decode
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, decode, open_binary
+from lmrescore.files import PathLike, open_binary, read_pieces
+from lmrescore.json_text import parse_json
 
 log = logging.getLogger(__name__)
 
@@ -39,28 +40,26 @@ def read_manifests(path: PathLike) -> Iterator[tuple[str, Manifest]]:
 
 
 def _json_texts(path: PathLike) -> Iterator[tuple[int, str]]:
-    """The lines, or the whole of a list. Plain UTF-8 lines are streamed, since a corpus has many."""
+    """The lines, or the whole of a list. Lines are streamed while they are plain, since a corpus has many."""
     with open_binary(path) as stream:
-        first = stream.readline()
-        if first.startswith(b'{"') and b"\r" not in first:
-            for number, line in enumerate(chain([first], stream), 1):
-                try:
-                    yield number, line.decode().rstrip()
-                except UnicodeDecodeError:
-                    raise InputError(f"{path}:{number}: not UTF-8; convert it, e.g. with iconv") from None
+        lines, done = read_pieces(stream, path, by_line=True), 0
+        for line in lines:
+            if not (text := _plain_object(line)):
+                break
+            done += 1
+            yield done, text
+        else:
             return
-        text = decode(first + stream.read(), path)
-    yield from enumerate([text] if text.lstrip().startswith("[") else text.split("\n"), 1)
+        text = decode(b"".join([b"\n" * done, line, *lines]), path)
+    yield from enumerate([text] if not done and text.lstrip().startswith("[") else text.split("\n"), 1)
 
 
-def parse_json(text: str, path: PathLike, first_line: int = 1) -> Any:
+def _plain_object(line: bytes) -> str:
+    """The line, if it is one JSON object in UTF-8."""
     try:
-        return json.loads(text)
-    except json.JSONDecodeError as error:
-        place, cause = f"{path}:{first_line + error.lineno - 1}", error.msg
-    except (RecursionError, ValueError):
-        place, cause = f"{path}:{first_line}", "too deep or too long"
-    raise InputError(f"{place}: not JSON ({cause}); check that this is the right file, and whole")
+        return line[:-1].decode() if line[:2] + line[-2:] == b'{"}\n' and b"\r" not in line else ""
+    except UnicodeDecodeError:
+        return ""
 
 
 def audio_of(recording: Manifest | None, channel: int, allow_commands: bool) -> Audio | None:
@@ -69,6 +68,8 @@ def audio_of(recording: Manifest | None, channel: int, allow_commands: bool) -> 
         return None
     for source in recording["sources"]:
         if channel in source["channels"]:
+            if not isinstance(source["source"], str):
+                raise TypeError("the source of its audio is not text")
             within = source["channels"].index(channel)
             if source["type"] == "command":
                 return command_audio(source["source"], within, allow_commands)
@@ -90,6 +91,7 @@ def describe_recording(conversation: Conversation) -> tuple[Manifest, list[int]]
             if header := _header(audio, width):
                 headers.append(header)
                 width = header.channels
+            limits.CHANNELS.check(count + width, f"{conversation.id}: the recording")
             sources[audio.source] = {
                 "type": "command" if audio.is_command else "file",
                 "channels": list(range(count, count + width)),

@@ -11,46 +11,28 @@ from pathlib import Path
 
 from lmrescore.corpus.attach import attach_audio
 from lmrescore.corpus.conversation import NOTHING, Conversation, Segment, Side, Timeline
-from lmrescore.corpus.ctm import place_tokens, read_tokens
+from lmrescore.corpus.ctm import place_tokens
 from lmrescore.corpus.cuts import from_manifests
+from lmrescore.corpus.formats import ctm, word_formats
 from lmrescore.corpus.manifests import Manifest, read_manifests
-from lmrescore.corpus.speakers import Part, Transcriber, as_id, assemble
-from lmrescore.corpus.tables import read_csv, read_json
-from lmrescore.corpus.textgrid import read_textgrid
-from lmrescore.corpus.whisper import read_whisper
+from lmrescore.corpus.speakers import Transcriber, as_id, assemble
+from lmrescore.corpus.words import Part
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike
+from lmrescore.files import PACKED, PathLike, unpacked_name
 
 log = logging.getLogger(__name__)
 
-_PACKED = r"(\.(gz|bz2|xz))?$"
 _ONE_SIDE = re.compile(r"(.+?)(?:[._-]|(?<=\d))([AB])")
-
-
-def _read_ctm_parts(path: Path) -> list[Part]:
-    return [
-        Part(str(path), name, "", channel, [row[:3] for row in rows])
-        for (name, channel), rows in read_tokens(path).items()
-    ]
-
-
-_FORMATS = {
-    "ctm": (_read_ctm_parts, "ctm"),
-    "textgrid": (read_textgrid, "TextGrid"),
-    "whisper": (read_whisper, "json"),
-    "json": (read_json, "json|jsonl"),
-    "csv": (read_csv, "csv|tsv"),
-}
 
 
 def read_timed_words(
     form: str, sources: Sequence[PathLike], transcriber: Transcriber, audio: PathLike | None = None
 ) -> list[Conversation]:
     """The conversations in files of one format, or in folders of them."""
-    read, endings = _FORMATS[form]
+    format = word_formats()[form]
     parts = []
-    for path in _files(sources, endings):
-        found = read(path)
+    for path in _files(sources, format.ENDINGS):
+        found = format.read(path)
         if not any(part.tokens for part in found):
             log.warning("%s: has no words", path)
         parts += found
@@ -62,20 +44,18 @@ def read_timed_words(
     return attach_audio(conversations, audio, unplaced) if audio else conversations
 
 
-def _files(sources: Sequence[PathLike], endings: str) -> Iterator[Path]:
-    wanted = re.compile(rf"^[^.].*\.({endings}){_PACKED}", re.IGNORECASE)
+def _files(sources: Sequence[PathLike], endings: Sequence[str]) -> Iterator[Path]:
+    wanted = re.compile(rf"^[^.].*\.({'|'.join(endings)}){PACKED}$", re.IGNORECASE)
     for source in map(Path, sources):
         found = sorted(p for p in source.rglob("*") if wanted.search(p.name)) if source.is_dir() else [source]
         if not found:
-            raise InputError(
-                f"{source}: holds no .{endings.partition('|')[0]} file; name the files themselves"
-            )
+            raise InputError(f"{source}: holds no .{endings[0]} file; name the files themselves")
         yield from found
 
 
 def _name_after_files(parts: list[Part]) -> None:
     """A file that names no recording is one. Files NAME-A and NAME-B are two channels of recording NAME."""
-    unnamed = [(part, Path(re.sub(_PACKED, "", part.path)).stem) for part in parts if not part.recording]
+    unnamed = [(part, Path(unpacked_name(part.path)).stem) for part in parts if not part.recording]
     channels = defaultdict(set)
     for _, stem in unnamed:
         if side := _ONE_SIDE.fullmatch(stem):
@@ -95,7 +75,7 @@ def add_word_times(
     conversations: Sequence[Conversation], ctms: Sequence[PathLike], transcriber: Transcriber
 ) -> list[Conversation]:
     """The conversations with the CTMs' words in their segments. Reference texts stay as they are."""
-    placed = place_tokens(read_tokens(*_files(ctms, "ctm")), ctms[0], conversations)
+    placed = place_tokens(ctm.read_tokens(*_files(ctms, ctm.ENDINGS)), ctms[0], conversations)
     timed = []
     for conversation in conversations:
         tokens = placed[conversation.id]

@@ -12,7 +12,7 @@ from lmrescore.errors import InputError
 from lmrescore.files import PathLike
 
 _SHELL_SYNTAX = re.compile(r"[|&;<>$`*?~(){}\[\]#\n]")
-_SPHERE_FIELD = re.compile(rb"^(sample_rate|sample_count|channel_count) -[ir] (\d+)", re.MULTILINE)
+_SPHERE_FIELD = re.compile(rb"^(sample_rate|sample_count|channel_count) -[ir] (\d{1,15})\b", re.MULTILINE)
 
 
 class Header(NamedTuple):
@@ -25,21 +25,33 @@ class Header(NamedTuple):
         return self.samples / self.rate
 
 
+def require_file(path: PathLike) -> None:
+    """A manifest may name anything, and a pipe or a device might never end."""
+    if not os.path.isfile(path):
+        cause = "not a plain file" if os.path.exists(path) else "No such file or directory"
+        raise InputError(f"{path}: {cause}; check the audio's path")
+
+
+def _head(path: PathLike) -> bytes:
+    require_file(path)
+    try:
+        with open(path, "rb") as stream:
+            return stream.read(1024)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the audio's path") from None
+
+
 def read_header(path: PathLike) -> Header:
     """An audio file's dimensions. A SPHERE file gives them even where nothing here can decode it."""
     import soundfile
 
-    try:
-        with open(path, "rb") as stream:
-            head = stream.read(1024)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the audio's path") from None
+    head = _head(path)
     fields = {name: int(value) for name, value in _SPHERE_FIELD.findall(head)}
     if head.startswith(b"NIST_1A") and len(fields) == 3 and fields[b"sample_rate"]:
         return Header(fields[b"sample_rate"], fields[b"sample_count"], fields[b"channel_count"])
     try:
         info = soundfile.info(os.fspath(path))
-    except RuntimeError:
+    except (RuntimeError, TypeError):  # The second is for a name that ends in .raw.
         raise InputError(f"{path}: not audio that can be read; convert it to WAV or FLAC") from None
     return Header(info.samplerate, info.frames, info.channels)
 
@@ -63,7 +75,6 @@ def command_audio(command: str, channel: int, allow_commands: bool) -> Audio:
 def _is_shortened(path: str) -> bool:
     """Whether a SPHERE file is compressed, so that the user's own sph2pipe is the surest decoder."""
     try:
-        with open(path, "rb") as stream:
-            return b"shorten" in stream.read(1024)
-    except OSError:
+        return b"shorten" in _head(path)
+    except InputError:
         return False

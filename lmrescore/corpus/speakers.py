@@ -8,30 +8,17 @@ import re
 import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from functools import cache
 
+from lmrescore import limits
 from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
 from lmrescore.corpus.spelling import Spelling
-from lmrescore.corpus.words import Row, channel_index, channel_name
+from lmrescore.corpus.words import Part, Row, channel_index, channel_name
 from lmrescore.errors import InputError
 
 log = logging.getLogger(__name__)
 
 _SHORTEST_SEGMENT = 0.01
-
-
-@dataclass
-class Part:
-    """What one file says that one speaker said. A name that the file does not give is empty."""
-
-    path: str
-    recording: str
-    speaker: str = ""
-    channel: str = ""
-    tokens: list[Row] = field(default_factory=list)
-    breaks: list[float] = field(default_factory=list)
-    """When the file's own segments start, if it has any."""
 
 
 class Transcriber:
@@ -121,6 +108,7 @@ def assemble(parts: Iterable[Part], transcriber: Transcriber) -> list[Conversati
     conversations = []
     sources: dict[str, str] = {}
     for recording, found in recordings.items():
+        limits.CHANNELS.check(len(found), f"{found[0].path}: {recording}, with a channel for each speaker,")
         found.sort(key=lambda part: (part.channel, part.speaker))
         sides = []
         for part, channel in zip(found, _channels(found)):

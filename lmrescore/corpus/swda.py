@@ -11,14 +11,15 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from pathlib import Path
 
+from lmrescore import limits
 from lmrescore.corpus.isip import call_id
 from lmrescore.corpus.spelling import strip_punctuation
 from lmrescore.corpus.swda_tags import ACT_NAMES, CONTINUATION, cluster
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_text
+from lmrescore.files import PACKED, PathLike, read_text
 
 _COLUMNS = ("conversation_no", "act_tag", "caller", "text")
-_FILE_NAME = re.compile(r"sw_\d+_(\d+)\.utt\.csv(\.gz)?")
+_FILE_NAME = re.compile(rf"sw_\d+_(\d+)\.utt\.csv{PACKED}", re.IGNORECASE)
 COMMENT = re.compile(r"\*+\s*\[\[.*?\]\]|\*[^/]*|<+[^<>]*>+")
 _MARKUP = re.compile(r"\{[A-Z]\b|-+/|--+|[][{}()+/#,;?!\"]")
 
@@ -84,7 +85,7 @@ def read_swda(path: PathLike, only: Iterable[str] | None = None) -> dict[str, li
 def _files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    files = sorted(file for file in path.rglob("*.utt.csv*") if not file.name.startswith("."))
+    files = sorted(file for file in path.rglob("[!.]*") if ".utt.csv" in file.name.lower())
     if not files:
         raise InputError(f"{path}: no file like sw_0001_4325.utt.csv; give the unpacked swda folder")
     return files
@@ -95,6 +96,7 @@ def _read_file(path: Path) -> dict[str, list[Unit]]:
     calls: dict[str, list[Unit]] = {}
     latest: dict[tuple[str, str], int] = {}
     counts: dict[str, int] = {}
+    longest = limits.WORD.most
     for place, cells in _records(path):
         call, speaker, tag = call_id(cells["conversation_no"]), cells["caller"].upper(), cells["act_tag"]
         if speaker not in ("A", "B"):
@@ -102,6 +104,8 @@ def _read_file(path: Path) -> dict[str, list[Unit]]:
         units, earlier = calls.setdefault(call, []), latest.get((call, speaker))
         row = Row(counts.get(call, 0), cells["text"], cells.get("pos", ""))
         counts[call] = row.number + 1
+        if len(row.text) > longest:
+            limits.WORD.check(len(row.text), f"{place}: the text")
         if tag == CONTINUATION and earlier is not None:
             units[earlier] = replace(units[earlier], rows=(*units[earlier].rows, row))
             continue

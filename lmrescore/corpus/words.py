@@ -1,28 +1,52 @@
-"""What the readers of timed words share: checked times, and the names of channels."""
+"""What the readers of timed words share: a speaker's part, checked times, and the names of channels."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from string import ascii_uppercase
 
+from lmrescore import limits
 from lmrescore.errors import InputError
 from lmrescore.files import parse_number
 
 Row = tuple[str, float, float]
 """A token, its start and its end."""
 
+_USUAL_SECONDS = limits.SECONDS.usual
+
+
+@dataclass
+class Part:
+    """What one file says that one speaker said. A name that the file does not give is empty."""
+
+    path: str
+    recording: str
+    speaker: str = ""
+    channel: str = ""
+    tokens: list[Row] = field(default_factory=list)
+    breaks: list[float] = field(default_factory=list)
+    """When the file's own segments start, if it has any."""
+
+
+def parse_seconds(text: str, place: str, meaning: str) -> float:
+    seconds = parse_number(text, place, meaning)
+    if abs(seconds) > _USUAL_SECONDS:
+        limits.SECONDS.check(abs(seconds), f"{place}: {meaning}, which must count seconds of the recording,")
+    return seconds
+
 
 def parse_span(start: str, end: str, place: str) -> tuple[float, float]:
     """A start and an end in seconds, from the fields at `place`."""
     try:
         first, last = float(start), float(end)
-        if 0 <= first <= last < math.inf:
+        if 0 <= first <= last <= _USUAL_SECONDS:
             return first, last
     except ValueError:
         pass
-    parse_number(start, place, "the start")
-    parse_number(end, place, "the end")
+    first, last = parse_seconds(start, place, "the start"), parse_seconds(end, place, "the end")
+    if 0 <= first <= last:
+        return first, last
     raise InputError(f"{place}: runs from {start} to {end} s; times start at 0, and the start comes first")
 
 
@@ -32,6 +56,6 @@ def channel_name(index: int) -> str:
 
 def channel_index(name: str, names: Collection[str]) -> int | None:
     """The place, from 0, of a lettered or numbered channel. Numbers start at 1 unless `names` has 0."""
-    if name.isdecimal():
+    if name.isdecimal() and len(name) < 10:
         return int(name) - (0 if int(name) == 0 or "0" in names else 1)
     return ascii_uppercase.index(name.upper()) if name.upper() in set(ascii_uppercase) else None

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.arrays import Bools, Floats, Ints, kernel
 from lmrescore.scoring.markup import Item, Network
 from lmrescore.scoring.wer import ErrorCounts, numbered
@@ -69,12 +70,15 @@ def tally(steps: Iterable[Step]) -> ErrorCounts:
     return ErrorCounts(words, kinds[INSERTION], kinds[DELETION], kinds[SUBSTITUTION])
 
 
-def align(reference: Sequence[Item], hypothesis: Sequence[Item], aligner: Aligner = KALDI) -> list[Step]:
+def align(
+    reference: Sequence[Item], hypothesis: Sequence[Item], aligner: Aligner = KALDI, name: str = "a segment"
+) -> list[Step]:
     """The cheapest alignment over all choices of the alternations, with ties broken as the tool does.
 
     As in sclite, an optional word that is left out, on either side, counts as a correct reference word.
     """
-    networks = Network.from_items(reference), Network.from_items(hypothesis)
+    networks = Network.from_items(reference, name), Network.from_items(hypothesis, name)
+    limits.ALIGNMENT.check(len(networks[0].before) * len(networks[1].before), f"{name}: the alignment")
     refs, hyps = ([_read(word, aligner) for word in net.words] for net in networks)
     same = _matches(refs, hyps)
     ref_side, hyp_side = (

@@ -34,7 +34,7 @@ class ScoredSegment:
 
     @cached_property
     def steps(self) -> list[Step]:
-        return align(self.reference, self.hypothesis, self.aligner)
+        return align(self.reference, self.hypothesis, self.aligner, self.id)
 
     @cached_property
     def counts(self) -> ErrorCounts:

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import re
 import string
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from lmrescore import limits
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike, read_text
 
 _UPPER = str.maketrans(string.ascii_lowercase, string.ascii_uppercase)
-_SECTION = re.compile(r';;\s+INPUT_DEPENDENT_APPLICATION\s*=\s*"([^"]*)"')
+_SECTION = re.compile(r';;\s+INPUT_DEPENDENT_APPLICATION\s*=\s*"([^"]*)"', re.IGNORECASE)
+_PLAIN_PATTERN = re.compile(r"\(?[\w|.*^$ ]{0,100}\)?")
+"""All that a choice among five short names needs. Any pattern at all could take forever."""
 _SETTING = re.compile(r"""\*\s*(\w+)\W*?["']([^"']*)""")
-_CONTEXT = re.compile(r"/\s*(\[[^\]]*\]|[^\[\]/_]*)\s*_+([^/]*)$")
+_CONTEXT = re.compile(r"/(\s*\[[^\]]*\]\s*|[^\[\]/_]*)_+(?!_)([^/]*)$")
 _INNER_HYPHEN = re.compile(r"(\S)-(?=\S)")
 _OPTIONAL = re.compile(r"\(([^()]*)\)")
 
@@ -63,7 +67,7 @@ class Glm:
 
 def read_glm(path: PathLike, form: str, role: str) -> Glm:
     """The rules that apply to a file of `form` ("trn", "stm" or "ctm") in `role` ("ref" or "hyp")."""
-    lines = read_text(path).split("\n")
+    lines = read_text(path).replace("\t", " ").split("\n")
     if not any(line.strip() for line in lines):
         raise InputError(f"{path}: is empty; give a GLM file, or leave out --glm")
     first = lines[0].split()
@@ -73,7 +77,8 @@ def read_glm(path: PathLike, form: str, role: str) -> Glm:
     applies = True
     for number, line in enumerate(lines, 1):
         place = f"{path}:{number}"
-        if section := _SECTION.match(line):
+        limits.WORD.check(len(line), f"{place}: the rule")
+        if section := _SECTION.match(line.lstrip()):
             applies = _names_either(section[1], form, role, place)
         line = line.partition(comment)[0].strip()
         if not (line and applies):
@@ -88,10 +93,10 @@ def read_glm(path: PathLike, form: str, role: str) -> Glm:
 
 
 def _names_either(pattern: str, form: str, role: str, place: str) -> bool:
-    try:
-        return any(re.search(pattern.lower(), name) for name in (form, role))
-    except re.error as error:
-        raise InputError(f'{place}: {error} in {pattern!r}; write a pattern such as "ctm|hyp"') from None
+    with suppress(re.error):
+        if _PLAIN_PATTERN.fullmatch(pattern):
+            return any(re.search(pattern.lower(), name) for name in (form, role))
+    raise InputError(f'{place}: cannot use the pattern {pattern!r}; write one such as "ctm|hyp"')
 
 
 def _parse_rule(line: str, place: str) -> Rule:

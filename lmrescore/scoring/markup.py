@@ -9,11 +9,11 @@ from typing import Union
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.arrays import Ints
 from lmrescore.errors import InputError
 
 NO_WORD = "@"
-MAX_NESTING = 50
 
 
 @dataclass(frozen=True)
@@ -39,8 +39,8 @@ def parse_markup(text: str, place: str) -> list[Item]:
         token, position = match.group(), match.end()
         if token == "{":
             unclosed.append([[]])
-            if len(unclosed) > MAX_NESTING:
-                raise InputError(f"{place}: braces are nested over {MAX_NESTING} deep; flatten them")
+            if len(unclosed) > limits.DEEPEST:
+                raise InputError(f"{place}: braces are nested over {limits.DEEPEST} deep; flatten them")
         elif token == "/" and len(unclosed) > 1:
             unclosed[-1].append([])
         elif token == "}" and len(unclosed) > 1:
@@ -66,7 +66,7 @@ class Network:
     offsets: Ints
 
     @classmethod
-    def from_items(cls, line: Sequence[Item]) -> Network:
+    def from_items(cls, line: Sequence[Item], place: str) -> Network:
         words: list[str | None] = [None]
         before: list[int] = []
         offsets = [0, 0]
@@ -74,6 +74,8 @@ class Network:
         def add(items: Sequence[Item], ends: list[int]) -> list[int]:
             for item in items:
                 if isinstance(item, Alternation):
+                    links = len(before) - len(words) + len(ends) * len(item.choices)
+                    limits.ALTERNATIVES.check(links, f"{place}: the network of alternations")
                     ends = [end for choice in item.choices for end in add(choice, ends)]
                 else:
                     before.extend(ends)

@@ -10,17 +10,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from lmrescore.corpus.ctm import CtmRow, read_ctm
+from lmrescore.corpus.formats.ctm import CtmRow, read_ctm
 from lmrescore.corpus.load import load_corpus
 from lmrescore.corpus.words import parse_span
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_rows
+from lmrescore.files import PathLike, read_rows, unpacked_name
 
 FORM_NAMES = {"text": "Kaldi text", "trn": "TRN", "stm": "STM", "ctm": "CTM", "corpus": "a corpus"}
 
 _Rows = Sequence[tuple[int, list[str]]]
 _TRN_LINE = re.compile(r"(.*)\(\s*([^()\s][^()]*?)\s*\)")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _IGNORED = re.compile("IGNORE_?TIME_?SEGMENT_?IN_?SCORING", re.IGNORECASE)
 
 
@@ -53,7 +53,7 @@ class Transcript:
 
 
 def read_reference(path: PathLike) -> Transcript:
-    if Path(path).is_dir() or {".json", ".jsonl"} & set(Path(path).suffixes[-2:]):
+    if Path(path).is_dir() or unpacked_name(path).lower().endswith((".json", ".jsonl")):
         reference = Transcript(str(path), "corpus", list(_corpus_utterances(path)))
     else:
         reference = _read_file(path)
@@ -92,8 +92,7 @@ def _read_file(path: PathLike) -> Transcript:
 
 
 def _named_form(path: PathLike) -> str | None:
-    name = re.sub(r"\.(gz|bz2|xz)$", "", Path(path).name.lower())
-    ending = name.rpartition(".")[2]
+    ending = unpacked_name(path).lower().rpartition(".")[2]
     return ending if ending in ("text", "trn", "stm", "ctm") else None
 
 

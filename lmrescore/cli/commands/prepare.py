@@ -15,27 +15,27 @@ import logging
 from typing import TYPE_CHECKING
 
 from lmrescore.cli.spelling_options import add_spelling_arguments
+from lmrescore.corpus.formats import word_formats
 
 if TYPE_CHECKING:
     from lmrescore.corpus.conversation import Conversation
 
 log = logging.getLogger(__name__)
 
-_FORMATS = {
+_CORPORA = {
     "swbd": ("ISIP's word-aligned Switchboard transcripts", "swb_ms98_transcriptions"),
     "librispeech": ("LibriSpeech's chapters, ready for `lmrescore align`", "LibriSpeech --joined audio/"),
-    "ctm": ("CTM rows of recording, channel, start, duration and word", "words.ctm --data data/train"),
-    "textgrid": ("Praat TextGrids, such as the Montreal Forced Aligner's", "aligned/ --audio wav/"),
-    "whisper": ("Whisper's or WhisperX's JSON, with word times", "transcripts/ --audio wav/"),
-    "json": ("JSON rows of speaker, word, start and end", "call1.json call2.json"),
-    "csv": ("CSV rows of speaker, word, start and end", "call1.csv call2.csv"),
     "lhotse": ("Lhotse cuts, or supervisions and recordings", "supervisions.jsonl.gz recordings.jsonl.gz"),
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     formats = parser.add_subparsers(metavar="FORMAT", dest="format", required=True)
-    for name, (summary, example) in _FORMATS.items():
+    described = {
+        name: (str(module.__doc__).partition("\n")[0].rstrip("."), module.EXAMPLE)
+        for name, module in word_formats().items()
+    }
+    for name, (summary, example) in sorted({**_CORPORA, **described}.items()):
         form = formats.add_parser(
             name,
             help=summary,

@@ -15,13 +15,13 @@ from lmrescore.corpus.spelling import Spelling
 from lmrescore.corpus.swda import read_swda
 from lmrescore.discourse.acts.dialog import Dialog, Utterance, dialog_of
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_text
+from lmrescore.files import PathLike, find_packed, read_text, split_lines
 
 _CUTS = re.compile(r"\s*\[?\s*\{\s*\"")
 _CTM = re.compile(r"(?:\s*;;.*\n)*\s*\S+[ \t]+\S+(?:[ \t]+(?:[-\d.,eE+]+|\*)){2}[ \t]+\S")
 _SWDA = re.compile(r"\bact_tag\b", re.I)
 _QUOTED = re.compile(r'^"(.*)"$')
-_AFTER_COLON = re.compile(r"((?:[^\s:]+ ?){1,3}?)\s*[:\uff1a](?!\d)(.*)")
+_AFTER_COLON = re.compile(r"([^\s:\uff1a]+(?: [^\s:\uff1a]+){0,2})\s*[:\uff1a](?!\d)(.*)")
 
 
 def read_dialogs(path: PathLike, only: Iterable[str] | None = None) -> list[Dialog]:
@@ -45,7 +45,7 @@ def read_dialogs(path: PathLike, only: Iterable[str] | None = None) -> list[Dial
 
 def _form(path: Path) -> str:
     if path.is_dir():
-        return "corpus" if (path / "utt2spk").exists() or (path / "segments").exists() else "swda"
+        return "corpus" if find_packed(path / "utt2spk") or find_packed(path / "segments") else "swda"
     if ".jsonl" in path.suffixes:
         return "corpus"
     head = read_text(path)[:4000]
@@ -65,9 +65,7 @@ def _conversations(path: Path, form: str) -> list[Conversation]:
 def _read_lines(path: Path) -> Dialog:
     """`speaker: text`, `speaker text`, or with tabs `speaker, text` and perhaps the act. A line is a unit."""
     utterances, speakers = [], dict[str, str]()
-    for number, line in enumerate(unicodedata.normalize("NFC", read_text(path)).split("\n"), 1):
-        if not line.strip():
-            continue
+    for number, line in split_lines(unicodedata.normalize("NFC", read_text(path)), path):
         if "\t" in line.strip():
             cells = line.strip().split("\t")
         elif named := _AFTER_COLON.fullmatch(line.strip()):

@@ -1,4 +1,7 @@
-"""The JSON of Whisper and its relatives: WhisperX, whisper-timestamped, OpenAI's API and transformers."""
+"""Whisper's or WhisperX's JSON, with word times.
+
+That of whisper-timestamped, OpenAI's API and transformers is read too.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +10,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from lmrescore.corpus.manifests import parse_json
-from lmrescore.corpus.speakers import Part
-from lmrescore.corpus.words import parse_span
-from lmrescore.errors import InputError
-from lmrescore.files import read_text
+from lmrescore.corpus.words import Part, parse_span
+from lmrescore.errors import MALFORMED, InputError
+from lmrescore.json_text import read_json
+
+ENDINGS = ("json",)
+EXAMPLE = "transcripts/ --audio wav/"
 
 
 @dataclass
@@ -21,11 +25,11 @@ class _Word:
     speaker: str
 
 
-def read_whisper(path: Path) -> list[Part]:
+def read(path: Path) -> list[Part]:
     """One part for each speaker, with Whisper's own segments where it gives words within them."""
     try:
-        segments, segmented = _segments(parse_json(read_text(path), path), path)
-    except (AttributeError, KeyError, TypeError, ValueError):
+        segments, segmented = _segments(read_json(path), path)
+    except MALFORMED:
         raise InputError(f"{path}: not Whisper's JSON; write it with `--output_format json`") from None
     spaced = any(word.text.startswith(" ") for words in segments for word in words)
     parts: dict[str, Part] = {}
@@ -66,18 +70,22 @@ def _words(segment: Any, place: str) -> list[_Word]:
         speaker = entry.get("speaker", segment.get("speaker"))
         text = entry["word"] if "word" in entry else entry["text"]
         words.append(_Word(text.rstrip(), span, "" if speaker is None else str(speaker)))
-    _fill_gaps(words, segment)
+    _fill_gaps(words, segment, place)
     return words
 
 
-def _fill_gaps(words: list[_Word], segment: Any) -> None:
+def _time(value: Any, place: str) -> float:
+    return parse_span(str(value), str(value), place)[0]
+
+
+def _fill_gaps(words: list[_Word], segment: Any, place: str) -> None:
     """WhisperX leaves numbers untimed. They share the time between their neighbours."""
     for untimed, run in groupby(range(len(words)), key=lambda i: words[i].span is None):
         if untimed:
             indices = list(run)
             before = words[indices[0] - 1].span if indices[0] else None
             after = words[indices[-1] + 1].span if indices[-1] + 1 < len(words) else None
-            start = before[1] if before else float(segment["start"])
-            step = max((after[0] if after else float(segment["end"])) - start, 0) / len(indices)
+            start = before[1] if before else _time(segment["start"], place)
+            step = max((after[0] if after else _time(segment["end"], place)) - start, 0) / len(indices)
             for n, index in enumerate(indices):
                 words[index].span = start + n * step, start + (n + 1) * step

@@ -1,4 +1,4 @@
-"""Praat's TextGrids, in any form that Praat reads."""
+"""Praat TextGrids, such as the Montreal Forced Aligner's."""
 
 from __future__ import annotations
 
@@ -7,17 +7,20 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from lmrescore.corpus.speakers import Part
-from lmrescore.corpus.words import Row
+from lmrescore.corpus.words import Part, Row
+from lmrescore.encoding import decode
 from lmrescore.errors import InputError
-from lmrescore.files import decode, read_bytes
+from lmrescore.files import read_bytes
+
+ENDINGS = ("TextGrid",)
+EXAMPLE = "aligned/ --audio wav/"
 
 _WORD_TIER = re.compile(r"(?:(.*?)[\s_-]+)?words?", re.IGNORECASE)
 _PHONE_TIER = re.compile(r"(.*[\s_-])?(phone|phoneme|syllable|utterance)s?", re.IGNORECASE)
 _PAUSES = ("", "sp", "sil")
 
 
-def read_textgrid(path: Path) -> list[Part]:
+def read(path: Path) -> list[Part]:
     """The tiers named `words` or `SPEAKER - words`. Where there are none, each tier is a speaker's words."""
     from parselmouth.praat import call
 
