@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from lmrescore.errors import InputError
     from lmrescore.fsa import FsaRescorer, RescoredFsa
     from lmrescore.model.model import load_model
+    from lmrescore.neural.plugin import language_model
+    from lmrescore.neural.text import LanguageModel
     from lmrescore.scoring.tagging import score_tagger
     from lmrescore.search.expansion import Hypothesis
     from lmrescore.training import perplexity, train
@@ -27,12 +29,14 @@ __all__ = [
     "FsaRescorer",
     "Hypothesis",
     "InputError",
+    "LanguageModel",
     "Memory",
     "Moments",
     "Rescored",
     "RescoredFsa",
     "Rescorer",
     "feature",
+    "language_model",
     "load_model",
     "load_tagger",
     "perplexity",
@@ -48,12 +52,14 @@ _MODULES = {
     "FsaRescorer": "fsa",
     "Hypothesis": "search.expansion",
     "InputError": "errors",
+    "LanguageModel": "neural.text",
     "Memory": "context.history",
     "Moments": "context.moments",
     "Rescored": "api",
     "RescoredFsa": "fsa",
     "Rescorer": "api",
     "feature": "context.feature",
+    "language_model": "neural.plugin",
     "load_model": "model.model",
     "load_tagger": "discourse.acts.tagger",
     "perplexity": "training",

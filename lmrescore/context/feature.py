@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
 import importlib
 import pkgutil
 from collections.abc import Sequence
@@ -16,10 +15,10 @@ from lmrescore.arrays import Floats, Ints
 from lmrescore.context.history import Memory
 from lmrescore.context.moments import Moments
 from lmrescore.errors import InputError
+from lmrescore.plugins import load_installed
 
 Function = Callable[[Moments], np.ndarray]
 
-ENTRY_POINTS = "lmrescore.features"
 _BUILT_IN = "lmrescore.context.features"
 
 
@@ -146,30 +145,6 @@ def all_features() -> dict[str, Feature]:
 
 
 def find_feature(name: str) -> Feature:
-    """An entry point is loaded only when its name is asked for, so a broken one harms no other feature."""
     if name not in all_features():
-        _load_installed(name)
+        load_installed("feature", name, _FEATURES)
     return _FEATURES[name]
-
-
-def _load_installed(name: str) -> None:
-    from importlib.metadata import distributions
-
-    installed = {
-        e.name: e for found in distributions() for e in found.entry_points if e.group == ENTRY_POINTS
-    }
-    if name not in installed:
-        close = difflib.get_close_matches(name, [*_FEATURES, *installed], n=1)
-        guess = f"did you mean {close[0]!r}? If not, " if close else ""
-        raise InputError(
-            f"no feature named {name!r} is installed; {guess}"
-            f"install the package that has it as a `{ENTRY_POINTS}` entry point, or in Python "
-            "import the module that defines it first"
-        )
-    entry = f"the entry point `{name} = {installed[name].value}`"
-    try:
-        installed[name].load()
-    except Exception as error:
-        raise InputError(f"{entry} failed to load ({error!r}); mend or reinstall its package") from error
-    if name not in _FEATURES:
-        raise InputError(f"{entry} registers no feature of that name; put `@feature(...)` on its function")

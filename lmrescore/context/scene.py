@@ -33,6 +33,11 @@ class Voice:
     """When each of its sentences opens, in order."""
 
     @cached_property
+    def sentence(self) -> Ints:
+        """For each word, a number that it shares with the rest of its sentence."""
+        return np.searchsorted(self.openings, (self.words.start + self.words.end) / 2, side="right")
+
+    @cached_property
     def windows(self) -> Windows:
         from lmrescore.prosody.store import TrackStore
         from lmrescore.prosody.windows import Windows

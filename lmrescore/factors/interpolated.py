@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.lexicon import FIRST_WORD
 from lmrescore.context.moments import Candidates, Moments
@@ -43,6 +43,18 @@ class Interpolated(Predictor):
     """
 
     needs_lm = True
+
+    @property
+    def components(self) -> int:
+        """How many distributions it adds."""
+        return 1
+
+    def check(self) -> None:
+        self.check_components()
+        require_shape(self.arrays, "lambdas", 1 + self.components)
+
+    def check_components(self) -> None:
+        """As `check`, of the arrays of `fit_components`."""
 
     @classmethod
     @abstractmethod

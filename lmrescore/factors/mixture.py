@@ -61,6 +61,14 @@ class Mixture(Interpolated):
         self.causal = all(part.causal for part in self.parts)
         self.wants_confidence = any(part.wants_confidence for part in self.parts)
 
+    @property
+    def components(self) -> int:
+        return sum(part.components for part in self.parts)
+
+    def check_components(self) -> None:
+        for part in self.parts:
+            part.check_components()
+
     @classmethod
     def fit_components(cls, options: MixtureOptions, training: Training) -> Arrays:
         arrays: Arrays = {}

@@ -89,6 +89,9 @@ class Source(ABC):
         self.lexicon = lexicon
         self.arrays = arrays
 
+    def check(self) -> None:  # noqa: B027
+        """Raise a ValueError unless the stored arrays fit the options and the lexicon. Loading calls it."""
+
     @classmethod
     @abstractmethod
     def fit(cls, options: Any, training: Training) -> Arrays: ...
@@ -133,5 +136,5 @@ def _source_in(module: str) -> type[Source] | None:
     except (
         ImportError,
         InputError,
-    ):  # A module that only training needs, with its optional dependency absent.
+    ):  # A module that needs an optional library, which is absent.
         return None

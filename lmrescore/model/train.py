@@ -23,7 +23,8 @@ from lmrescore.factors.source import (
     joint_memory,
     source_class,
 )
-from lmrescore.model.config import Config, Settings, SourceConfig
+from lmrescore.factors.source_config import SourceConfig
+from lmrescore.model.config import Config, Settings
 from lmrescore.model.model import Model, Weights
 from lmrescore.ngram.estimate import commonest, estimate
 from lmrescore.ngram.model import NgramLM

@@ -10,6 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
 
 from lmrescore.archive import Arrays, nested, read_archive, under, write_archive
 from lmrescore.errors import InputError
@@ -17,7 +20,7 @@ from lmrescore.factors.network import choose_knots
 from lmrescore.factors.source import CHECKPOINT, Training
 from lmrescore.neural.batches import SPAN, Batch, Corpus
 from lmrescore.neural.inputs import LstmOptions
-from lmrescore.neural.network import Network, Tensor, best_device, functional, torch
+from lmrescore.neural.network import Network, best_device
 
 log = logging.getLogger(__name__)
 

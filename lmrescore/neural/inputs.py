@@ -22,7 +22,6 @@ from lmrescore.options import require_positive
 
 NOBODY = -1
 _MOST_INTERJECTED = 8
-_LARGEST = 8192
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,6 @@ class LstmOptions:
 
     def __post_init__(self) -> None:
         require_positive(self, "embedding", "hidden", "epochs", "learning_rate")
-        if max(self.embedding, self.hidden) > _LARGEST:
-            raise InputError(
-                f"embedding is {self.embedding} and hidden {self.hidden}; the most is {_LARGEST}"
-            )
         if not 0 <= self.dropout < 1 or min(self.weight_decay, self.seed) < 0:
             raise InputError(
                 "dropout must be from 0 to under 1, and weight_decay and seed cannot be negative"
@@ -91,10 +86,9 @@ class Spoken(NamedTuple):
 
     @classmethod
     def by(cls, voice: Voice, lexicon: Lexicon, timing: bool) -> Spoken:
-        words = voice.words
-        sentence = np.searchsorted(voice.openings, (words.start + words.end) / 2, side="right")
+        words, first = voice.words, np.diff(voice.sentence, prepend=-1) > 0
         times = np.append(NEVER, words.end)[:-1], words.start, words.end
-        return cls.of(lexicon.ids(words.text), np.diff(sentence, prepend=-1) > 0, times, lexicon, timing)
+        return cls.of(lexicon.ids(words.text), first, times, lexicon, timing)
 
     def select(self, rows: Ints) -> Spoken:
         return Spoken(self.word[rows], self.first[rows], self.timing[rows])

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Bools, Floats, Ints
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.scene import Scene, Voice
 from lmrescore.errors import InputError
+from lmrescore.extras import optional
 from lmrescore.factors.interpolated import Interpolated
 from lmrescore.factors.source import Training
 from lmrescore.factors.unbounded import Reader, Unbounded
@@ -34,19 +35,28 @@ class Lstm(Interpolated, Unbounded):
         self.features = options.seen
         self.memory = options.memory
 
+    def check_components(self) -> None:
+        """torch checks the other shapes, when it is first needed."""
+        for name, array in self.arrays.items():
+            require_shape(self.arrays, name, *array.shape)
+        require_shape(self.arrays, "carry.weight", 4 * self.options.hidden, self.options.hidden)
+        require_shape(self.arrays, "words", None, self.options.embedding)
+
     @classmethod
     def fit_components(cls, options: LstmOptions, training: Training) -> Arrays:
+        optional("torch", "a neural LM")
         from lmrescore.neural.descent import fit_lstm
 
         return fit_lstm(options, training)
 
     @cached_property
     def network(self) -> Network:
+        optional("torch", "a neural LM")
         from lmrescore.neural.network import Network, best_device
 
         try:
             network = Network.from_arrays(self.options, len(self.lexicon), self.arrays)
-        except (KeyError, RuntimeError, TypeError):
+        except (KeyError, RuntimeError, TypeError, ValueError):
             raise InputError("the model's LSTM weights do not match its config; train it again") from None
         return network.to(best_device()).eval().requires_grad_(False)
 

@@ -9,19 +9,14 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
 
 from lmrescore.archive import Arrays
 from lmrescore.arrays import Bools, Floats, Ints
-from lmrescore.errors import InputError
-from lmrescore.factors.network import ramps
+from lmrescore.factors.network import KNOTS, ramps
 from lmrescore.neural.inputs import LstmOptions, Spoken
-
-try:
-    import torch
-    from torch import Tensor, nn
-    from torch.nn import functional
-except ImportError:
-    raise InputError("a neural LM needs torch, which cannot be imported; run `pip install torch`") from None
 
 _TIERS = (800, 3000, 9000)
 """Words are ranked by frequency. Past each of these ranks, a tier has a softmax of its own."""
@@ -54,7 +49,8 @@ class Network(nn.Module):
 
     @classmethod
     def from_arrays(cls, options: LstmOptions, size: int, arrays: Arrays) -> Network:
-        knots = [np.asarray(arrays[name], np.float32) for name in ("word_knots", "moment_knots")]
+        inputs = {"word_knots": 3 * options.timing, "moment_knots": len(options.seen) + options.other_side}
+        knots = [arrays[name].astype(np.float32).reshape(count, KNOTS) for name, count in inputs.items()]
         network = cls(options, size, *knots)
         network.load_state_dict({name: torch.tensor(arrays[name]) for name in network.state_dict()})
         return network
