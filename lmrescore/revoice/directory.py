@@ -15,7 +15,7 @@ from lmrescore.archive import read_archive, write_archive
 from lmrescore.arrays import Floats
 from lmrescore.corpus.audio import Encoded, read_audio
 from lmrescore.corpus.conversation import Conversation, Side
-from lmrescore.errors import InputError
+from lmrescore.errors import MALFORMED, InputError, NewerFormat
 from lmrescore.files import PathLike, read_bytes, write_text
 from lmrescore.ngram.arpa import read_arpa, write_arpa
 from lmrescore.prosody.workers import for_each_side
@@ -113,9 +113,11 @@ class _FirstPass:
             header, _ = read_archive(self._record(side), _KIND, _VERSION)
             if header["inputs"] != self._inputs(side):
                 return None
-        except InputError:
+            whole = all(id in header["lost"] or self._lattice(id).exists() for id in header["best"])
+        except NewerFormat:
+            raise
+        except (InputError, *MALFORMED):
             return None
-        whole = all(id in header["lost"] or self._lattice(id).exists() for id in header["best"])
         return header["best"] if whole else None
 
     def _sounds(self, side: Side) -> Iterator[tuple[Floats, int]]:
