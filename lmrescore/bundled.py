@@ -31,3 +31,7 @@ def config_path(given: PathLike) -> PathLike:
     if (name := str(given).removesuffix(".yaml")) in known:
         return known[name]
     raise InputError(f"{given}: no such file or bundled config; {suggestion(path.stem, known)}")
+
+
+def paths() -> dict[str, Path]:
+    return {"configs": CONFIGS, "kaldi-step": KALDI_STEP, "ready": READY_MODELS, "tiny": TINY_CORPUS}

@@ -8,22 +8,26 @@ from typing import Any, NamedTuple
 from lmrescore.errors import InputError
 
 
-class Extra(NamedTuple):
+class Library(NamedTuple):
+    distribution: str
     jobs: str
-    fix: str
+    how: str = ""
+    """How to get it, where installing the distribution is not the way."""
+
+    @property
+    def fix(self) -> str:
+        return self.how or f"run `pip install {self.distribution}`"
 
 
 EXTRAS = {
-    "torch": Extra("training fitted factors; neural LMs and taggers", "run `pip install torch`"),
-    "transformers": Extra("Hugging Face LMs", "run `pip install transformers`"),
-    "k2": Extra(
-        "live k2.Fsa objects, but not saved ones", "install the k2 build for your torch, from k2-fsa's wheels"
-    ),
-    "lhotse": Extra("the AMI and k2 recipes, but not reading cuts", "run `pip install lhotse urllib3`"),
-    "distributed": Extra("--scheduler", "run `pip install 'dask[distributed]'`"),
-    "pocketsphinx": Extra("align and revoice", "run `pip install pocketsphinx`"),
-    "sklearn": Extra("prosodic evidence for dialog acts", "run `pip install scikit-learn`"),
-    "matplotlib": Extra("plots", "run `pip install matplotlib`"),
+    "torch": Library("torch", "training fitted factors, and neural LMs and taggers"),
+    "transformers": Library("transformers", "Hugging Face LMs"),
+    "k2": Library("k2", "live k2.Fsa objects", "install k2-fsa's wheel for your Python and torch"),
+    "lhotse": Library("lhotse", "the AMI and k2 recipes", "run `pip install lhotse urllib3`"),
+    "distributed": Library("distributed", "--scheduler", "run `pip install 'dask[distributed]'`"),
+    "pocketsphinx": Library("pocketsphinx", "align and revoice"),
+    "sklearn": Library("scikit-learn", "prosodic evidence for dialog acts"),
+    "matplotlib": Library("matplotlib", "plots"),
 }
 """By the name that is imported."""
 
@@ -36,3 +40,12 @@ def optional(module: str, user: str) -> Any:
     except Exception as error:  # A library built for another torch or NumPy may raise anything.
         cause = str(error).strip().partition("\n")[0]
         raise InputError(f"{user} needs {library} ({cause}); {EXTRAS[library].fix}") from None
+
+
+def installed_version(distribution: str) -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version(distribution)
+    except metadata.PackageNotFoundError:  # It is only on PYTHONPATH, as a k2 built from source often is.
+        return "(version unknown)"

@@ -9,12 +9,11 @@ It needs real k2, and gives the same words as `lmrescore rescore`:
 from __future__ import annotations
 
 import argparse
-import logging
 import sys
 from pathlib import Path
 
 from lmrescore.api import Rescorer, read_lattices
-from lmrescore.errors import InputError
+from lmrescore.cli.program import run_program
 from lmrescore.files import write_text
 from lmrescore.fsa import FsaRescorer, import_k2, to_fsas
 from lmrescore.lattice.lattice import Lattice, LatticeError
@@ -49,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
     found = list(read_lattices(*args.lattices, words=args.words))
     for error in found:
         if isinstance(error, LatticeError):
-            logging.error("%s", error)
+            print(error, file=sys.stderr)
     texts = rescore([lattice for lattice in found if isinstance(lattice, Lattice)], rescorer)
     ids = sorted({lattice.id for lattice in found})
     write_text(Path(args.out, "text"), "".join(" ".join([id, *texts.get(id, [])]) + "\n" for id in ids))
@@ -67,11 +66,8 @@ def main() -> int:
     parser.add_argument("--words", metavar="FILE", help="the word table of Kaldi lattices")
     parser.add_argument("--data", required=True, metavar="CUTS", help="cuts, or a Kaldi data directory")
     parser.add_argument("--out", required=True, metavar="DIR")
-    try:
-        return run(parser.parse_args())
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 1
+    parser.set_defaults(run=run)
+    return run_program(parser)
 
 
 if __name__ == "__main__":

@@ -1,26 +1,36 @@
-"""The `lmrescore` program: finds the command, runs it, and turns failures into one line."""
+"""The `lmrescore` program: finds its commands, and runs one."""
 
 from __future__ import annotations
 
 import argparse
 import importlib
-import logging
-import os
 import pkgutil
-import sys
 from collections.abc import Sequence
 from types import ModuleType
 
 from lmrescore.cli import commands
-from lmrescore.errors import InputError
+from lmrescore.cli.program import run_program
+
+
+class _Version(argparse.Action):
+    """Unlike argparse's own, it looks the version up only when asked, which takes 50 ms."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from lmrescore.extras import installed_version
+
+        print("lmrescore", installed_version("lmrescore"))
+        parser.exit()
 
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="lmrescore",
         description="Rescore word lattices with timing and prosody.",
-        epilog="`lmrescore COMMAND --help` gives a command's options and an example.",
+        epilog="`lmrescore COMMAND --help` gives a command's options and an example.\n\n"
+        "example:\n  lmrescore demo",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
     _add_commands(parser, commands)
     return parser
 
@@ -44,22 +54,4 @@ def _add_commands(parser: argparse.ArgumentParser, package: ModuleType) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = build_parser().parse_args(argv)
-    log = logging.getLogger("lmrescore")
-    handler = logging.StreamHandler(sys.stderr)
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    try:
-        return args.run(args)
-    except InputError as error:
-        log.error("lmrescore: %s", error)
-    except BrokenPipeError:
-        # The reader has gone, as after `| head`. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
-        log.error("lmrescore: %s", f"{error.filename}: {error.strerror}" if error.filename else error)
-    except KeyboardInterrupt:
-        return 130
-    finally:
-        log.removeHandler(handler)
-    return 1
+    return run_program(build_parser(), argv)

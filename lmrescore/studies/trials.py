@@ -19,7 +19,8 @@ from lmrescore.corpus.conversation import Conversation
 from lmrescore.errors import InputError
 from lmrescore.factors.counted import Counted
 from lmrescore.factors.source import Training, joint_memory, source_class
-from lmrescore.model.config import Config, Settings, SourceConfig
+from lmrescore.factors.source_config import SourceConfig
+from lmrescore.model.config import Config, Settings
 from lmrescore.model.model import Model
 from lmrescore.model.train import assemble, prepare_training
 from lmrescore.ngram.model import EOS

@@ -2,7 +2,8 @@
 """From real speech to rescored words with real k2: wav2vec2's CTC output, a lexicon graph, a lattice.
 
 Each file is a short conversation in English, with one speaker to a channel. The lexicon is the model's
-vocabulary. It needs k2 and transformers, and downloads facebook/wav2vec2-base-960h (360 MB) on first use.
+vocabulary. It needs k2 and transformers (4.30.2 beside torch 1.13), and downloads
+facebook/wav2vec2-base-960h (360 MB) on first use.
 
     recipes/k2/run.py call.wav --model exp/timing.model --out exp/k2
 """
@@ -19,6 +20,8 @@ import torch
 from lhotse import CutSet, MonoCut, Recording
 
 from lmrescore import InputError, Rescorer, load_model
+from lmrescore.cli.program import run_program
+from lmrescore.extras import optional
 from lmrescore.files import write_text
 from lmrescore.fsa import FsaRescorer, import_k2
 
@@ -99,18 +102,15 @@ def save(
 
 def run(args: argparse.Namespace) -> int:
     k2 = import_k2()
-    try:
-        from transformers import Wav2Vec2ForCTC, Wav2Vec2Processor, logging
-    except ImportError as error:
-        raise InputError(f"{error}; pip install transformers (4.30.2 beside torch 1.13)") from None
+    transformers = optional("transformers", "this recipe")
     cuts, model = make_cuts(args.audio, args.seconds), load_model(args.model)
     if model.lm is None:
         raise InputError(f"{args.model}: holds no n-gram to take words from; train without --factors-only")
 
-    logging.set_verbosity_error()
+    transformers.logging.set_verbosity_error()
     warnings.simplefilter("ignore", FutureWarning)
-    processor = Wav2Vec2Processor.from_pretrained(ACOUSTIC_MODEL)
-    network = Wav2Vec2ForCTC.from_pretrained(ACOUSTIC_MODEL).eval()
+    processor = transformers.Wav2Vec2Processor.from_pretrained(ACOUSTIC_MODEL)
+    network = transformers.Wav2Vec2ForCTC.from_pretrained(ACOUSTIC_MODEL).eval()
     tokens = processor.tokenizer.get_vocab()
     words = dict(enumerate(model.lm.words, 1))  # The first entries of the LM's tables are its unigrams.
     graph = lexicon_graph(words, dict(zip(words, model.lm.tables.score.tolist())), tokens)
@@ -144,11 +144,8 @@ def main() -> int:
     )
     parser.add_argument("--seconds", type=float, default=30, help="of each file to decode (default: 30)")
     parser.add_argument("--lm-weight", type=float, default=1.0, help="(default: 1)")
-    try:
-        return run(parser.parse_args())
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return 1
+    parser.set_defaults(run=run)
+    return run_program(parser)
 
 
 if __name__ == "__main__":

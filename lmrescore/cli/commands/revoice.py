@@ -8,7 +8,7 @@ decoded instead. Needs flite and `pip install pocketsphinx`.
 DIR becomes a Kaldi data directory, with the lattices in slf/ and the recogniser's best words in
 first-pass.txt. A run that was stopped carries on from its last finished side.
 
-Example:
+example:
   lmrescore revoice dev.jsonl.gz --arpa 3gram.arpa --out lattices/dev --jobs 4
 """
 

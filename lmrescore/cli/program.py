@@ -1,0 +1,39 @@
+"""Running a command or a script, so that any failure is one line and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from lmrescore.errors import InputError
+
+
+def run_program(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> int:
+    """Call `run(args)`, which the parser has among its defaults."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # For words that the terminal's encoding lacks.
+    args = parser.parse_args(argv)
+    log = logging.getLogger("lmrescore")
+    handler = logging.StreamHandler(sys.stderr)
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        return args.run(args)
+    except InputError as error:
+        log.error("%s: %s", parser.prog, error)
+    except BrokenPipeError:
+        # The reader has gone, as after `| head`. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        log.error("%s: %s", parser.prog, f"{error.filename}: {error.strerror}" if error.filename else error)
+    except MemoryError:
+        log.error("%s: out of memory; use fewer jobs or less data, or a machine with more", parser.prog)
+    except KeyboardInterrupt:
+        return 130
+    finally:
+        log.removeHandler(handler)
+    return 1
