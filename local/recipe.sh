@@ -45,3 +45,33 @@ use_environment() {
     PATH=$bin:$PATH
   fi
 }
+
+# The three steps below act on each of $models, and keep their files in $exp/models and $exp/test.
+
+# train_models CONFIGS: from $exp/{train,dev}.jsonl.gz, with NAME.yaml in that folder, beside $exp/3gram.arpa.
+# shellcheck disable=SC2154
+train_models() {
+  local name
+  for name in "${models[@]}"; do
+    lmrescore train "$exp/train.jsonl.gz" --dev "$exp/dev.jsonl.gz" --arpa "$exp/3gram.arpa" \
+      --config "$1/$name.yaml" --out "$exp/models/$name-untuned.model"
+  done
+}
+
+# tune_models LATTICES CUTS
+# shellcheck disable=SC2154
+tune_models() {
+  local name
+  for name in "${models[@]}"; do
+    lmrescore tune "$1" --data "$2" --jobs "$jobs" --model "$exp/models/$name-untuned.model" \
+      --out "$exp/models/$name.model"
+  done
+}
+
+# rescore_models LATTICES CUTS
+rescore_models() {
+  local name
+  for name in "${models[@]}"; do
+    lmrescore rescore "$1" --data "$2" --jobs "$jobs" --model "$exp/models/$name.model" --out "$exp/test/$name"
+  done
+}

@@ -39,10 +39,7 @@ fi
 
 if stage 3 "Training"; then
   lmrescore ngram "$exp/train.jsonl.gz" --out "$exp/3gram.arpa"
-  for name in "${models[@]}"; do
-    lmrescore train "$exp/train.jsonl.gz" --dev "$exp/dev.jsonl.gz" --arpa "$exp/3gram.arpa" \
-      --config "$root/conf/$name.yaml" --out "$exp/models/$name-untuned.model"
-  done
+  train_models "$root/conf"
 fi
 
 if stage 4 "Perplexity on test"; then
@@ -59,17 +56,11 @@ if stage 5 "PocketSphinx's lattices"; then
 fi
 
 if stage 6 "Tuning on the dev lattices"; then
-  for name in "${models[@]}"; do
-    lmrescore tune "$exp/lattices/dev/slf" --data "$exp/dev.jsonl.gz" --jobs "$jobs" \
-      --model "$exp/models/$name-untuned.model" --out "$exp/models/$name.model"
-  done
+  tune_models "$exp/lattices/dev/slf" "$exp/dev.jsonl.gz"
 fi
 
 if stage 7 "Rescoring the test lattices"; then
-  for name in "${models[@]}"; do
-    lmrescore rescore "$exp/lattices/test/slf" --data "$exp/test.jsonl.gz" --jobs "$jobs" \
-      --model "$exp/models/$name.model" --out "$exp/test/$name"
-  done
+  rescore_models "$exp/lattices/test/slf" "$exp/test.jsonl.gz"
 fi
 
 if stage 8 "Results"; then

@@ -59,23 +59,16 @@ if stage 5 "Training"; then
     change=''
     [[ $name != *-shuffled ]] || change='s/^\( *\)kind: fitted$/&\n\1shuffled: true/'
     sed "$change" "$root/conf/${name%-shuffled}.yaml" >"$exp/models/$name.yaml"
-    lmrescore train "$exp/train.jsonl.gz" --dev "$exp/dev.jsonl.gz" --arpa "$exp/3gram.arpa" \
-      --config "$exp/models/$name.yaml" --out "$exp/models/$name-untuned.model"
   done
+  train_models "$exp/models"
 fi
 
 if stage 6 "Tuning on the dev lattices"; then
-  for name in "${models[@]}"; do
-    lmrescore tune "$exp/lattices/dev/slf" --data "$exp/untimed/dev-decoded.jsonl.gz" --jobs "$jobs" \
-      --model "$exp/models/$name-untuned.model" --out "$exp/models/$name.model"
-  done
+  tune_models "$exp/lattices/dev/slf" "$exp/untimed/dev-decoded.jsonl.gz"
 fi
 
 if stage 7 "Rescoring the test lattices"; then
-  for name in "${models[@]}"; do
-    lmrescore rescore "$exp/lattices/test/slf" --data "$exp/test-decoded.jsonl.gz" --jobs "$jobs" \
-      --model "$exp/models/$name.model" --out "$exp/test/$name"
-  done
+  rescore_models "$exp/lattices/test/slf" "$exp/test-decoded.jsonl.gz"
 fi
 
 if stage 8 "Results"; then
