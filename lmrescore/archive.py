@@ -115,10 +115,12 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray
         return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def require_shape(arrays: Arrays, name: str, *shape: int | None, kinds: str = "f") -> tuple[int, ...]:
+def require_shape(
+    arrays: Arrays, name: str, *shape: int | None, kinds: str = "f", least: float | None = None
+) -> tuple[int, ...]:
     """The shape of a stored array, or a ValueError unless it is this one. None stands for any length.
 
-    `kinds` are NumPy's letters for its type. Its numbers must be finite.
+    `kinds` are NumPy's letters for its type. Its numbers must be finite, and none below `least`.
     """
     array = arrays[name]
     fits = array.ndim == len(shape) and all(size in (None, own) for size, own in zip(shape, array.shape))
@@ -126,6 +128,8 @@ def require_shape(arrays: Arrays, name: str, *shape: int | None, kinds: str = "f
         raise ValueError(f"{name} is {array.dtype} of shape {array.shape}")
     if array.dtype.kind == "f" and not np.isfinite(array).all():
         raise ValueError(f"{name} is not finite")
+    if least is not None and (array < least).any():
+        raise ValueError(f"{name} is below {least}")
     return array.shape
 
 

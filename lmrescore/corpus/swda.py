@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -20,6 +19,7 @@ from lmrescore.files import PACKED, PathLike, read_text
 
 _COLUMNS = ("conversation_no", "act_tag", "caller", "text")
 _FILE_NAME = re.compile(rf"sw_\d+_(\d+)\.utt\.csv{PACKED}", re.IGNORECASE)
+_HEADER = re.compile(r'(?im)^.*?([,;\t|])[ \t"]{0,20}act_tag\b|^[ "]*act_tag[ "]*([,;\t|])')
 COMMENT = re.compile(r"\*+\s*\[\[.*?\]\]|\*[^/]*|<+[^<>]*>+")
 _MARKUP = re.compile(r"\{[A-Z]\b|-+/|--+|[][{}()+/#,;?!\"]")
 
@@ -122,12 +122,15 @@ def _read_file(path: Path) -> dict[str, list[Unit]]:
 def _records(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
     """The place and the named cells of each row under the header, whichever mark sets cells apart."""
     text = unicodedata.normalize("NFC", read_text(path))
-    found = re.search(r"^.*?([,;\t|])[ \"]*act_tag\b.*$|^[ \"]*act_tag[ \"]*([,;\t|]).*$", text, re.I | re.M)
+    found = _HEADER.search(text)
     if not found:
         raise InputError(f"{path}:1: no header with act_tag; give a SwDA file such as sw_0001_4325.utt.csv")
     above = text.count("\n", 0, found.start())
+    delimiter, lines = found[1] or found[2], text[found.start() :].split("\n")
+    if delimiter != "\t":
+        lines = [line.replace("\t", " ").rstrip() for line in lines]
     reader = csv.reader(
-        io.StringIO(text[found.start() :]), delimiter=found[1] or found[2], skipinitialspace=True, strict=True
+        (f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True, strict=True
     )
     try:
         header = [name.strip().lower() for name in next(reader)]

@@ -56,6 +56,10 @@ class Cache(Adapted):
     def fit_components(cls, options: CacheOptions, training: Training) -> Arrays:
         return {"unigram": corpus_unigram(training)}
 
+    @property
+    def components(self) -> int:
+        return len(_SIDES[self.options.sides])
+
     def probabilities(self, candidates: Candidates) -> Floats:
         call, row, word = Call.of(candidates.moments.scene), candidates.row, candidates.word
         column = np.full(len(self.lexicon), -1)

@@ -44,6 +44,10 @@ class Clusters(Interpolated):
         members = (compress(training.train, cluster == k) for k in range(cluster.max() + 1))
         return estimate_clusters(map(training.sentences.texts, members), training)
 
+    @property
+    def components(self) -> int:
+        return 1 if self.options.adaptive else len(self.lms)
+
     def probabilities(self, candidates: Candidates) -> Floats:
         moments, row = candidates.moments, candidates.row
         each = self.lms.in_every_cluster(histories(moments)[:, row], candidates.word)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.archive import Arrays, nested, under
+from lmrescore.archive import Arrays, nested, require_shape, under
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.support import Speller
 from lmrescore.discourse.acts.words import ActLMs
@@ -154,7 +154,9 @@ class HiddenModel:
         trigrams = ActLMs.from_arrays(under("trigrams", arrays), INCOMPLETE + 1 if pivot else 1)
         ways = len(ways_of(pivot))
         widths = {"follows": ways, "pauses": UNHEARD, "words": len(trigrams.lms[WHOLE].words)}
-        follows, pauses, words = (np.abs(arrays[name]).reshape(ways, n) for name, n in widths.items())
+        for name, width in widths.items():
+            require_shape(arrays, name, ways, width, kinds="i", least=0)
+        follows, pauses, words = (arrays[name] for name in widths)
         return cls(trigrams, follows, pauses, words, own_share)
 
     @cached_property

@@ -12,7 +12,7 @@ from functools import reduce
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Bools, Floats, Ints, kernel
 from lmrescore.context.history import Memory
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
@@ -70,6 +70,15 @@ class Repetition(Remembering):
         shape = options.common + 1, options.hidden
         return {"usage": usage, **fit_scorer(inputs, identity, judged, shape, options.epochs, options.seed)}
 
+    def check(self) -> None:
+        arrays, options = self.arrays, self.options
+        require_shape(arrays, "usage", 3, len(self.lexicon), kinds="i", least=0)
+        _, hidden = require_shape(arrays, "weight0", Evidence.width(options), None)
+        require_shape(arrays, "identity", options.common + 1, hidden)
+        _, narrow = require_shape(arrays, "weight1", hidden, None)
+        for name, size in (("bias1", narrow), ("weight2", narrow), ("unsaid", 1)):
+            require_shape(arrays, name, size)
+
     def score(self, candidates: Candidates) -> Floats:
         return self._log_s(candidates.moments, candidates.row, candidates.word, candidates.backoff)
 
@@ -115,6 +124,12 @@ class Evidence:
             sizes += [own[last] - own[own_from], other[last] - other[until]]
         self.sizes = np.column_stack([*(np.log1p(size) / 3 - 1.5 for size in sizes), recent > 0])
         self.sides = len(sizes)
+
+    @staticmethod
+    def width(options: RepetitionOptions) -> int:
+        """How many inputs `about` gives: counts, repeats, sizes, habits and P_backoff."""
+        sides, repeats = 4 if options.look_ahead else 2, max(2 * options.recent - 1, 0)
+        return sides * _ORDERS * len(HALF_LIVES) + repeats + (sides + 1) + 3 + 1
 
     def about(self, rows: Ints, words: Ints, backoff: Floats) -> tuple[Floats, Ints, Bools]:
         """The inputs, each word's number among the common ones, and whether the network is to judge it."""

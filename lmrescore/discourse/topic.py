@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Seconds
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.moments import Moments
@@ -46,6 +46,7 @@ class Topic(Tabled):
         from scipy.sparse import csr_matrix
 
         super().__init__(options, lexicon, arrays)
+        require_shape(arrays, "counts", 3, None, kinds="i", least=0)
         dialogue, word, times = arrays["counts"]
         dialogues, row = np.unique(dialogue, return_inverse=True)
         counts = csr_matrix((times, (row, word)), (max(len(dialogues), 1), len(lexicon)), np.float32)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.context.history import Memory
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
@@ -67,6 +67,7 @@ class Triggers(Tabled):
         from scipy.sparse import csr_matrix
 
         super().__init__(options, lexicon, arrays)
+        require_shape(arrays, "pairs", 2, *require_shape(arrays, "weights", None), kinds="i")
         self.weights = csr_matrix((arrays["weights"], tuple(arrays["pairs"])), (len(lexicon), len(lexicon)))
         self.base = _base(options, self.unigram)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.history import Memory
 from lmrescore.context.lexicon import Lexicon
@@ -63,6 +63,11 @@ class TurnClusters(Interpolated):
         members = (chain.from_iterable(compress(sentences, cluster == number)) for number in range(k))
         centres = metric.centres(metric.vectors(compared), cluster, k)
         return {**estimate_clusters(members, training), **metric.to_arrays(), "centres": centres}
+
+    def check_components(self) -> None:
+        require_shape(self.arrays, "centres", *self.centres.shape)
+        require_shape(self.arrays, "CFW", len(self.lexicon))
+        require_shape(self.arrays, "mean_length", 1, least=1)
 
     def probabilities(self, candidates: Candidates) -> Floats:
         moments, row = candidates.moments, candidates.row

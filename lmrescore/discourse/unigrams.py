@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.context.moments import Candidates, Moments
@@ -45,6 +45,9 @@ class Adapted(Remembering, Interpolated):
         super().__init__(options, lexicon, arrays)
         self.needs_lm = not options.ratio
         self.unigram = arrays["unigram"].reshape(len(lexicon))
+
+    def check_components(self) -> None:
+        require_shape(self.arrays, "unigram", len(self.lexicon), least=0)
 
     def ratios(self, candidates: Candidates) -> Floats:
         if self.options.ratio:

@@ -23,6 +23,9 @@ class BucketMixture(Bucketed, Interpolated):
     def fit_components(cls, options: BucketOptions, training: Training) -> Arrays:
         return cls.count(options, training)
 
+    def check_components(self) -> None:
+        self.check_counts()
+
     @cached_property
     def _p_tb(self) -> Floats:
         """Equation 1 with no smoothing, which the n-gram supplies. It has no opinion of `</s>`."""

@@ -7,7 +7,7 @@ from typing import Any, Callable
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.feature import Buckets, find_feature
 from lmrescore.context.history import Memory
@@ -139,6 +139,9 @@ class Bucketed(Predictor):
         counts[:, EOS] = 0
         return {"counts": counts[:-1], "edges": np.array(options.buckets.edges, np.float64)}
 
+    def check_counts(self) -> None:
+        require_shape(self.arrays, "counts", len(self.buckets), len(self.lexicon), kinds="i", least=0)
+
     def bucket(self, moments: Moments) -> Ints:
         """Each moment's bucket. Those with none get one past the last."""
         values = self.feature(moments)
@@ -165,6 +168,13 @@ class Counted(Bucketed):
         width = np.flatnonzero(table.any(axis=0)).max(initial=0) + 1
         arrays["log_s"] = np.ascontiguousarray(table[:, :width])
         return {**arrays, "classes": classes, "class_names": np.array(names, str)}
+
+    def check(self) -> None:
+        self.check_counts()
+        if not 0 < require_shape(self.arrays, "log_s", len(self.buckets) + 1, None)[1] <= len(self.lexicon):
+            raise ValueError("log_s is not of the lexicon's words")
+        if "classes" in self.arrays:
+            require_shape(self.arrays, "classes", len(self.lexicon), kinds="i", least=NO_CLASS)
 
     def score(self, candidates: Candidates) -> Floats:
         table = self.arrays["log_s"]

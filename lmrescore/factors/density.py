@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.feature import find_feature
 from lmrescore.context.history import Memory
@@ -96,6 +96,11 @@ class Density(Source):
         prior = (counts / counts.sum()).astype(np.float32)
         network = fit_classifier(options, training.lexicon, Inputs.joined(inputs), bins, np.log(prior))
         return {**network, "edges": edges, "prior": prior}
+
+    def check(self) -> None:
+        (edges,) = require_shape(self.arrays, "edges", None)
+        require_shape(self.arrays, "prior", edges + 1, least=1e-30)
+        self.network.check(self.reader.features, edges + 1, extra=self.options.of == "duration")
 
     def score(self, candidates: Candidates) -> Floats:
         which, inputs, seconds = self.reader.read(candidates)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.feature import find_feature
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
@@ -93,6 +93,15 @@ class Fitted(Predictor):
         arrays["word_vectors"][: len(SPECIAL_WORDS)] = 0
         means = bucket_means(Network(arrays, training.lexicon), inputs, features)
         return {**arrays, **means, "unigram": unigram}
+
+    def check(self) -> None:
+        self.network.check(self.features, self.options.rank + 1)
+        require_shape(self.arrays, "word_vectors", *self.vectors.shape)
+        require_shape(self.arrays, "unigram", len(self.lexicon))
+        for column in range(len(self.network.knots)):
+            means = self.arrays.get(f"means/{column}")
+            if means is not None and (means.shape[1:], means.dtype.kind) != ((self.options.rank + 1,), "f"):
+                raise ValueError(f"means/{column} is not of the network's outputs")
 
     def context(self, moments: Moments) -> tuple[Floats, Floats]:
         """[moments, rank] to multiply the words' vectors, and [moments] to multiply their lifts."""

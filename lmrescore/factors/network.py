@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.archive import Arrays
-from lmrescore.arrays import Floats, Ints, kernel
+from lmrescore.archive import Arrays, require_shape
+from lmrescore.arrays import Floats, Ints, kernel, vectorised
 from lmrescore.context.feature import Feature
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.moments import Moments
@@ -77,14 +78,18 @@ def choose_knots(values: Floats) -> Floats:
 
 
 @kernel
+def _slopes(knots: Floats) -> Floats:
+    return np.float32(1) / np.maximum(knots[:, 1:] - knots[:, :-1], np.float32(1e-6))
+
+
+@kernel
 def ramps(values: Floats, knots: Floats) -> Floats:
     """[rows, features * KNOTS]: for each feature, whether it is missing and how far it is past each knot.
 
     A weighted sum of ramps is a piecewise linear function, in which neighbouring values share their weights.
     """
     size = knots.shape[1]
-    low = knots[:, :-1]
-    slope = np.float32(1) / np.maximum(knots[:, 1:] - low, np.float32(1e-6))
+    low, slope = knots[:, :-1], _slopes(knots)
     encoded = np.zeros((len(values), len(knots) * size), np.float32)
     for row in range(len(values)):
         for f in range(len(knots)):
@@ -114,6 +119,7 @@ def input_rows(lexicon: Lexicon, size: int) -> Ints:
 
 class Network:
     def __init__(self, arrays: Arrays, lexicon: Lexicon) -> None:
+        self.arrays = arrays
         self.knots = np.asarray(arrays["knots"], np.float32)
         self.tables = arrays["word_tables"].astype(np.float32)
         """[word features, rows, first layer's size]."""
@@ -121,15 +127,73 @@ class Network:
         depth = sum(name.startswith("weight") for name in arrays)
         self.layers = [(arrays[f"weight{i}"], arrays[f"bias{i}"]) for i in range(depth)]
 
+    def check(self, features: Sequence[Feature], outputs: int, extra: int = 0) -> None:
+        """Raise a ValueError unless it maps these features, and `extra` of each kind, to so many outputs."""
+        numeric = sum(feature.buckets is not None for feature in features)
+        require_shape(self.arrays, "knots", numeric + extra, KNOTS)
+        widths = [(numeric + extra) * KNOTS]
+        for i in range(max(len(self.layers), 1)):
+            widths.append(require_shape(self.arrays, f"weight{i}", widths[-1], None)[1])
+            require_shape(self.arrays, f"bias{i}", widths[-1])
+        tables, rows, _ = require_shape(
+            self.arrays, "word_tables", len(features) - numeric + extra, None, widths[1]
+        )
+        if widths[-1] != outputs or (tables and self.rows.max() >= rows):
+            raise ValueError("the network is not of these outputs or words")
+
     def __call__(self, inputs: Inputs) -> Floats:
-        if self.knots.shape != (inputs.values.shape[1], KNOTS):
+        if self.knots.shape != (inputs.values.shape[1], KNOTS) or len(self.tables) != inputs.words.shape[1]:
             raise InputError("the model's fitted weights do not match its features; train it again")
-        weight, bias = self.layers[0]
-        hidden = ramps(inputs.values, self.knots) @ weight
-        hidden += bias
-        for table, words in zip(self.tables, inputs.words.T):
-            hidden += table[self.rows[words]]
+        hidden = np.empty((len(inputs.values), len(self.layers[0][1])), np.float32)
+        values = np.ascontiguousarray(inputs.values, np.float32)
+        _first_layer(values, self.rows[inputs.words], self.knots, *self._pieces, self.tables, hidden)
         for weight, bias in self.layers[1:]:
             hidden = np.maximum(hidden, 0, out=hidden) @ weight
             hidden += bias
         return hidden
+
+    @cached_property
+    def _pieces(self) -> tuple[Floats, Floats, Floats, Floats]:
+        """The ramps' slopes; the first bias; weights as [features, KNOTS, size]; their sum at each knot."""
+        weight, bias = (np.ascontiguousarray(array, np.float32) for array in self.layers[0])
+        weight = weight.reshape(len(self.knots), KNOTS, len(bias))
+        risen = np.cumsum(weight, axis=1, dtype=np.float64) - weight[:, :1]
+        return _slopes(self.knots), bias, weight, (risen - risen[:, -1:] / 2).astype(np.float32)
+
+
+@vectorised
+def _first_layer(
+    values: Floats,
+    rows: Ints,
+    knots: Floats,
+    slope: Floats,
+    bias: Floats,
+    weight: Floats,
+    at_knot: Floats,
+    tables: Floats,
+    hidden: Floats,
+) -> None:
+    """`ramps(values, knots) @ weight`, the bias and the words' rows. Only a ramp that is rising costs."""
+    size = len(bias)
+    for i in range(len(hidden)):
+        for h in range(size):
+            hidden[i, h] = bias[h]
+        for f in range(len(knots)):
+            value, k = values[i, f], 0
+            if np.isnan(value):
+                for h in range(size):
+                    hidden[i, h] += weight[f, 0, h]
+                continue
+            for ramp in range(KNOTS - 1):
+                k += (value - knots[f, ramp]) * slope[f, ramp] >= 1
+            for h in range(size):
+                hidden[i, h] += at_knot[f, k, h]
+            while k < KNOTS - 1 and value > knots[f, k]:
+                risen = (value - knots[f, k]) * slope[f, k]
+                k += 1
+                for h in range(size):
+                    hidden[i, h] += risen * weight[f, k, h]
+        for f in range(len(tables)):
+            row = rows[i, f]
+            for h in range(size):
+                hidden[i, h] += tables[f, row, h]

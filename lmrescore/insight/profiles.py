@@ -75,7 +75,7 @@ def _fitted(source: Fitted, words: Ints) -> Iterator[tuple[str, Buckets, Floats]
     vectors = source.vectors[words] - _zipf(len(source.lexicon)) @ source.vectors[FIRST_WORD:]
     numeric = [(f.name, f.buckets) for f in source.features if f.buckets is not None]
     for column, (name, buckets) in enumerate(numeric):
-        if (means := source.arrays.get(f"means/{column}")) is not None:
+        if len(means := source.arrays.get(f"means/{column}", np.empty(0))) == len(buckets):
             yield name, buckets, means[:, : vectors.shape[1]] @ vectors.T
 
 

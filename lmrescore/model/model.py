@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from lmrescore.archive import nested, read_archive, under, write_archive
-from lmrescore.context.lexicon import Lexicon
+from lmrescore.archive import Arrays, nested, read_archive, require_shape, under, write_archive
+from lmrescore.bundled import READY_MODELS
+from lmrescore.context.lexicon import FIRST_WORD, SHAPES, Lexicon
 from lmrescore.context.transcript import Sentences
-from lmrescore.errors import InputError, suggestion
+from lmrescore.errors import MALFORMED, InputError, suggestion
 from lmrescore.factors.source import Source, source_class
 from lmrescore.files import PathLike
-from lmrescore.model.config import Config
-from lmrescore.ngram.model import NgramLM
+from lmrescore.model.config import Config, Settings
+from lmrescore.ngram.model import SPECIAL_WORDS, NgramLM
 
 FORMAT_VERSION = 1
-_READY = Path(__file__).parents[1] / "ready"
 
 
 @dataclass(frozen=True)
@@ -118,35 +118,52 @@ def load_model(path: PathLike) -> Model:
     """The model in a file that `train` or `tune` wrote, or a ready one by name: "english-conversation"."""
     header, arrays = read_archive(_located(path), "model", FORMAT_VERSION)
     try:
-        config = Config.parse(header["config"], str(path))
-        settings = config.settings
-        words, durations = tuple(header["lexicon"]), np.asarray(arrays["lexicon/mean_duration"], np.float64)
-        lexicon = Lexicon(words, durations.reshape(len(words)), settings.fillers, settings.backchannels)
-        sources = {
-            name: source_class(source.kind)(source.options, lexicon, under(f"sources/{number}", arrays))
-            for number, (name, source) in enumerate(config.sources.items())
-        }
-        return Model(
-            config,
-            lexicon,
-            NgramLM.from_arrays(lm) if (lm := under("lm", arrays)) else None,
-            Sentences(header["sentences_at_pauses"], settings.utterance_pause),
-            sources,
-            header["k"],
-            Weights(**header["rescoring"]),
-            Weights(**header["baseline"]),
-            header["notes"],
-        )
-    except (KeyError, TypeError, ValueError) as error:
+        return _model(header, arrays)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except MALFORMED as error:
         raise InputError(f"{path}: a damaged model ({error!r}); train it again") from None
+
+
+def _model(header: Mapping[str, Any], arrays: Arrays) -> Model:
+    config = Config.parse(header["config"], "config")
+    lexicon = _lexicon(tuple(header["lexicon"]), arrays, config.settings)
+    sources = {}
+    for number, (name, wanted) in enumerate(config.sources.items()):
+        sources[name] = source_class(wanted.kind)(wanted.options, lexicon, under(f"sources/{number}", arrays))
+        sources[name].check()
+    k = Weights(factors=header["k"]).factors
+    rescoring, baseline = Weights(**header["rescoring"]), Weights(**header["baseline"])
+    if k.keys() != sources.keys() or not rescoring.factors.keys() <= k.keys() or baseline.factors:
+        raise ValueError("the weights are not those of the sources")
+    lm = NgramLM.from_arrays(stored) if (stored := under("lm", arrays)) else None
+    sentences = Sentences(bool(header["sentences_at_pauses"]), config.settings.utterance_pause)
+    return Model(config, lexicon, lm, sentences, sources, k, rescoring, baseline, {**header["notes"]})
+
+
+def _lexicon(words: tuple[str, ...], arrays: Arrays, settings: Settings) -> Lexicon:
+    """Kernels take its ids on trust, and so its layout."""
+    if words[:FIRST_WORD] != (*SPECIAL_WORDS, *SHAPES) or len({w for w in words if isinstance(w, str)}) < len(
+        words
+    ):
+        raise ValueError("the lexicon lacks its stand-ins, or is not of different words")
+    require_shape(arrays, "lexicon/mean_duration", len(words), least=1e-12)
+    durations = np.asarray(arrays["lexicon/mean_duration"], np.float64)
+    return Lexicon(words, durations, settings.fillers, settings.backchannels)
 
 
 def _located(path: PathLike) -> PathLike:
     if Path(path).is_file():
         return path
-    ready = {file.stem: file for file in _READY.glob("*.model")}
+    ready = {file.stem: file for file in READY_MODELS.glob("*.model")}
     if str(path) in ready:
         return ready[str(path)]
-    if close := difflib.get_close_matches(str(path), ready, n=1, cutoff=0.7):
+    if close := difflib.get_close_matches(str(path).lower(), ready, n=1, cutoff=0.7) or _beside(Path(path)):
         raise InputError(f"{path}: no such model; did you mean {close[0]!r}?")
     return path
+
+
+def _beside(path: Path) -> list[str]:
+    """The model in the same folder whose name is nearest, if any is near."""
+    names = difflib.get_close_matches(path.name, [file.name for file in path.parent.glob("*.model")], 1, 0.8)
+    return [str(path.with_name(name)) for name in names]

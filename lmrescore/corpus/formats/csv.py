@@ -37,6 +37,7 @@ def read(path: Path) -> list[Part]:
 def _cells(text: str, delimiter: str, path: Path) -> Iterator[tuple[str, list[str]]]:
     """Line by line, so that a stray quotation mark cannot swallow the rows after it."""
     for number, line in split_lines(text, path):
+        line = line if delimiter == "\t" else line.replace("\t", " ").strip()
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True), [])
         except csv.Error:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Bools, Floats, Ints
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.discourse.acts.dialog import Dialog, Utterance, in_time_order
@@ -88,7 +88,8 @@ class Segmenter:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Segmenter:
-        return cls(arrays["log_odds"].reshape(1 << _BITS), bool(arrays["knows_pauses"]))
+        require_shape(arrays, "log_odds", 1 << _BITS)
+        return cls(arrays["log_odds"], bool(arrays["knows_pauses"]))
 
 
 def _times(utterances: Iterable[Utterance]) -> Timeline:

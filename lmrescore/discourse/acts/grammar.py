@@ -12,7 +12,7 @@ from typing import Union
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints
 from lmrescore.discourse.acts.decode import Transitions
 from lmrescore.discourse.acts.loglinear import fit_weights, softmax
@@ -183,11 +183,14 @@ def fit_grammar(name: str, dialogs: Sequence[Labelled], dev: Sequence[Labelled],
 
 
 def grammar_from_arrays(name: str, arrays: Arrays, acts: int) -> Grammar:
-    trigram = NgramGrammar(arrays["counts"].reshape(3, acts, 3, acts, 2, acts))
+    require_shape(arrays, "counts", 3, acts, 3, acts, 2, acts, least=0)
+    trigram = NgramGrammar(arrays["counts"])
     if name == "cache":
-        return CacheGrammar(trigram, arrays["lambdas"].reshape(3))
+        require_shape(arrays, "lambdas", 3, least=0)
+        return CacheGrammar(trigram, arrays["lambdas"])
     if name == "maxent":
-        return MaxentGrammar(trigram, arrays["weights"].reshape(_kinds(acts)[-1], acts))
+        require_shape(arrays, "weights", _kinds(acts)[-1], acts)
+        return MaxentGrammar(trigram, arrays["weights"])
     return replace(trigram, order=NGRAMS.index(name))
 
 

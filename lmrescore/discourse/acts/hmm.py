@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lmrescore.archive import Arrays, nested, under
+from lmrescore.archive import Arrays, nested, require_shape, under
 from lmrescore.arrays import Floats, Ints
 from lmrescore.discourse.acts import decode
 from lmrescore.discourse.acts.dialog import Dialog
-from lmrescore.discourse.acts.features import prosodic_features
+from lmrescore.discourse.acts.features import ACOUSTIC, TIMING, prosodic_features
 from lmrescore.discourse.acts.grammar import Grammar, Labelled, NgramGrammar, fit_grammar, grammar_from_arrays
 from lmrescore.discourse.acts.prosody import TOP_ACTS, Classifier
 from lmrescore.discourse.acts.words import ActLMs
@@ -115,9 +115,10 @@ class Hmm:
     @classmethod
     def from_arrays(cls, arrays: Arrays, acts: int, grammar: str) -> Hmm:
         prosody = under("prosody", arrays)
+        require_shape(arrays, "weights", 2)
         return cls(
             grammar_from_arrays(grammar, under("grammar", arrays), acts),
             ActLMs.from_arrays(under("lms", arrays), acts),
-            Classifier(prosody) if prosody else None,
+            Classifier.from_arrays(prosody, len(TIMING) + len(ACOUSTIC)) if prosody else None,
             *arrays["weights"].tolist(),
         )

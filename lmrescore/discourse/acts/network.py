@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints
 from lmrescore.discourse.acts.dialog import Dialog
 from lmrescore.discourse.acts.features import PLACING, TIMING, placing, timing
@@ -78,9 +78,12 @@ class Network:
     @classmethod
     def from_arrays(cls, arrays: Arrays, acts: int) -> Network:
         words = json.loads(arrays["words"].tobytes())
+        require_shape(arrays, "embedding.weight", _FIRST_WORD + len(words), _EMBEDDING)
+        require_shape(arrays, "output.bias", acts)
         layers = _layers(len(words), acts)
         for name, value in layers.state_dict().items():
-            value.numpy()[...] = arrays[name].reshape(value.shape)
+            require_shape(arrays, name, *value.shape)
+            value.numpy()[...] = arrays[name]
         return cls(_index(words), bool(arrays["uses_times"]), layers.eval())
 
     def _encode(self, dialogs: Sequence[Dialog]) -> _Encoded:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmrescore.archive import Arrays
+from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints
 from lmrescore.discourse.acts.loglinear import softmax
 from lmrescore.extras import optional
@@ -47,6 +47,25 @@ class Classifier:
             _fit_tree(inputs, classes[rows]) if kind == "tree" else _fit_layers(kind, inputs, classes[rows])
         )
         return cls({**scaling, **fitted})
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays, features: int) -> Classifier:
+        for name in ("mean", "deviation"):
+            require_shape(arrays, name, features)
+        if "leaves" in arrays:
+            nodes, classes = require_shape(arrays, "leaves", None, None, least=0)
+            require_shape(arrays, "threshold", nodes)
+            require_shape(arrays, "children", nodes, 2, kinds="i")
+            require_shape(arrays, "feature", nodes, kinds="i", least=0)
+            if arrays["children"].max() >= nodes or arrays["feature"].max() >= features:
+                raise ValueError("the tree leads outside itself")
+        else:
+            width = require_shape(arrays, "hidden", features + 1, None)[1] if "hidden" in arrays else features
+            classes = require_shape(arrays, "output", width + 1, None)[1]
+            require_shape(arrays, "linear", kinds="b")
+        if not classes:
+            raise ValueError("the classifier has no classes")
+        return cls(arrays)
 
     def posteriors(self, features: Floats) -> Floats:
         """[utterances, classes], none of them 0."""

@@ -21,7 +21,7 @@ _CUTS = re.compile(r"\s*\[?\s*\{\s*\"")
 _CTM = re.compile(r"(?:\s*;;.*\n)*\s*\S+[ \t]+\S+(?:[ \t]+(?:[-\d.,eE+]+|\*)){2}[ \t]+\S")
 _SWDA = re.compile(r"\bact_tag\b", re.I)
 _QUOTED = re.compile(r'^"(.*)"$')
-_AFTER_COLON = re.compile(r"([^\s:\uff1a]+(?: [^\s:\uff1a]+){0,2})\s*[:\uff1a](?!\d)(.*)")
+_AFTER_COLON = re.compile(r"([^\s:\uff1a]+(?: +[^\s:\uff1a]+){0,2})\s*[:\uff1a](?!\d)(.*)")
 
 
 def read_dialogs(path: PathLike, only: Iterable[str] | None = None) -> list[Dialog]:
@@ -76,6 +76,7 @@ def _read_lines(path: Path) -> Dialog:
             raise InputError(f"{path}:{number}: {len(cells)} cells; write speaker, text and perhaps the act")
         speaker, text, act = (_QUOTED.sub(r"\1", cell.strip()) for cell in [*cells, "", ""][:3])
         if (speaker.lower(), text.lower()) != ("speaker", "text"):  # A header.
+            speaker = " ".join(speaker.split())
             speaker = speakers.setdefault(speaker.rstrip(":.").casefold(), speaker.rstrip(":"))
             utterances.append(Utterance(speaker, _spoken(text), act or None))
     dialog = Dialog(path.name.partition(".")[0], tuple(utterances))

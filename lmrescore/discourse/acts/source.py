@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.archive import Arrays, nested, under
+from lmrescore.archive import Arrays, nested, require_shape, under
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.history import Memory
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
@@ -100,6 +100,12 @@ class Acts(Predictor):
             "sentence_ends": _sentence_ends(training, acts),
         }
         return {**arrays, "lambdas": cls(ActOptions(), lexicon, arrays)._likeliest_lambdas(training)}
+
+    def check(self) -> None:
+        acts = require_shape(self.arrays, "acts", None, kinds="U")[0]
+        require_shape(self.arrays, "pause_odds", len(PAUSE_EDGES) + 1, least=0)
+        require_shape(self.arrays, "sentence_ends", acts + 1, least=0)
+        require_shape(self.arrays, "lambdas", 4 * acts, least=0)
 
     def score(self, candidates: Candidates) -> Floats:
         candidate, group, weight, ratio = self._terms(candidates)

@@ -17,7 +17,7 @@ from lmrescore.discourse.acts.hmm import Hmm
 from lmrescore.discourse.acts.network import Network
 from lmrescore.discourse.acts.prosody import CLASSIFIERS
 from lmrescore.discourse.acts.read import dialog_from_lines
-from lmrescore.errors import InputError, suggestion
+from lmrescore.errors import MALFORMED, InputError, suggestion
 from lmrescore.files import PathLike
 
 FORMAT_VERSION = 1
@@ -96,13 +96,15 @@ def load_tagger(path: PathLike) -> Tagger:
     header, arrays = read_archive(path, "tagger", FORMAT_VERSION)
     try:
         acts, grammar, own = tuple(header["acts"]), header["grammar"], under("model", arrays)
+        if not (acts and all(isinstance(act, str) for act in acts)):
+            raise ValueError("the acts have no names")
         model = (
             Hmm.from_arrays(own, len(acts), grammar)
             if header["kind"] == "hmm"
             else Network.from_arrays(own, len(acts))
         )
         return Tagger(acts, model, Segmenter.from_arrays(under("segmenter", arrays)), grammar)
-    except (KeyError, TypeError, ValueError) as error:
+    except MALFORMED as error:
         raise InputError(f"{path}: a damaged tagger ({error!r}); train it again") from None
 
 
