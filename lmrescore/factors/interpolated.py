@@ -30,7 +30,7 @@ def em_weights(ratios: Floats) -> Floats:
     return lambdas
 
 
-def _ratios(probabilities: Floats, word: Ints, backoff: Floats) -> Floats:
+def ratios_to_backoff(probabilities: Floats, word: Ints, backoff: Floats) -> Floats:
     ratios = probabilities * np.exp(-backoff)
     return np.where(((word >= FIRST_WORD) | (word == EOS)) & ~np.isnan(ratios), ratios, 1.0)
 
@@ -77,14 +77,14 @@ class Interpolated(Predictor):
         return {**arrays, "lambdas": em_weights(ratios)}
 
     def ratios(self, candidates: Candidates) -> Floats:
-        return _ratios(self.probabilities(candidates), candidates.word, candidates.backoff)
+        return ratios_to_backoff(self.probabilities(candidates), candidates.word, candidates.backoff)
 
     def score(self, candidates: Candidates) -> Floats:
-        return self.log_s(self.probabilities(candidates), candidates.word, candidates.backoff)
+        return self.log_s(self.ratios(candidates))
 
-    def log_s(self, probabilities: Floats, word: Ints, backoff: Floats) -> Floats:
+    def log_s(self, ratios: Floats) -> Floats:
         lambdas = self.arrays["lambdas"]
-        return np.log(lambdas[0] + lambdas[1:] @ _ratios(probabilities, word, backoff))
+        return np.log(lambdas[0] + lambdas[1:] @ ratios)
 
     def score_all(self, moments: Moments, backoff: Floats) -> Floats:
         lambdas = self.arrays["lambdas"].astype(np.float32)

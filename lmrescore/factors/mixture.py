@@ -31,7 +31,8 @@ class MixtureOptions:
         if not self.of:
             raise InputError("`of` is empty; name a source under it, as in `cache: {kind: cache}`")
         spelt = {
-            name: {"kind": self.of[name]["kind"], **asdict(options)} for name, _, options in self.parts()
+            name: {"kind": SourceConfig.parse(str(name), self.of[name], "of").kind, **asdict(options)}
+            for name, _, options in self.parts()
         }
         object.__setattr__(self, "of", spelt)
 

@@ -15,7 +15,7 @@ from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.scene import Scene, Voice
 from lmrescore.errors import InputError
 from lmrescore.extras import optional
-from lmrescore.factors.interpolated import Interpolated
+from lmrescore.factors.interpolated import Interpolated, ratios_to_backoff
 from lmrescore.factors.source import Training
 from lmrescore.factors.unbounded import Reader, Unbounded
 from lmrescore.neural.inputs import LstmOptions, Setting, Spoken
@@ -126,7 +126,7 @@ class _Reader(Reader):
         state, moment, word = self.states[tensor(states[is_new])], moment[is_new], candidates.word[which]
         context = state, self.surroundings[tensor(moment)], self.setting.first[moment]
         probabilities = source.predict(*context, np.cumsum(is_new) - 1, word)
-        return source.log_s(probabilities[None], word, candidates.backoff[which])
+        return source.log_s(ratios_to_backoff(probabilities[None], word, candidates.backoff[which]))
 
     def advance(self, states: Ints, which: Ints) -> Ints:
         network, spoken, begin = self.source.network, self.spoken.select(which), self.count
