@@ -7,10 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.arrays import Floats, Ints, Seconds, kernel
 from lmrescore.lattice.lattice import EPSILON, Alignment, Lattice, LatticeError, Symbols
 
 _FINE, _CYCLE, _NO_PATH, _NOT_FINITE = range(4)
+_HUGE = 1e30
+"""A score beyond this counts as infinite: sums of such would be, in single precision."""
 
 
 def build(
@@ -37,9 +40,10 @@ def build(
     after different numbers of frames, the lattice is not `aligned`. A final weight is given as a
     wordless arc to a final state. A closing state is added unless the lattice has one already.
     """
-    src, dst, word = (np.ascontiguousarray(array, np.int32) for array in (src, dst, word))
-    acoustic, lm = (np.ascontiguousarray(array, np.float64) for array in (acoustic, lm))
-    frames = np.zeros(len(src), np.int32) if frames is None else np.ascontiguousarray(frames, np.int32)
+    contiguous = np.ascontiguousarray
+    src, dst, word = contiguous(src, np.int32), contiguous(dst, np.int32), contiguous(word, np.int32)
+    acoustic, lm = contiguous(acoustic, np.float64), contiguous(lm, np.float64)
+    frames = np.zeros(len(src), np.int32) if frames is None else contiguous(frames, np.int32)
     if len(finals) == 0:
         cause = "has no final state" if len(src) else "is empty"
         raise LatticeError(id, f"{cause}; decode it again with a wider beam", place)
@@ -78,7 +82,7 @@ def build(
         time = np.asarray(time, np.float64)[states]
         _check_times(id, time, new_src, new_dst, place)
     if alignment is not None:
-        alignment = replace(alignment, row=alignment.row[arcs])
+        alignment = alignment.with_arcs(arcs)
     aligned = bool(aligned and consistent)
     return Lattice(
         id, symbols, new_src, new_dst, word[arcs], acoustic[arcs], lm[arcs], time, aligned, alignment
@@ -94,6 +98,8 @@ def _with_empty_rows(alignment: Alignment, count: int) -> Alignment:
 def _check_times(id: str, time: Floats, src: Ints, dst: Ints, place: str) -> None:
     if not np.isfinite(time).all():
         raise LatticeError(id, "has a NaN or infinite time; make it again", place)
+    if (latest := np.abs(time).max()) > limits.SECONDS.most:
+        raise LatticeError(id, f"a time {limits.SECONDS.complaint(latest)}", place)
     backwards = time[dst] < time[src]
     if backwards.any():
         arc = backwards.argmax()
@@ -132,7 +138,7 @@ def _arrange(
         following[arc] = head[src[arc]]
         head[src[arc]] = arc
         in_order = in_order and src[arc] < dst[arc]
-        if not abs(acoustic[arc]) + abs(lm[arc]) < np.inf:
+        if not abs(acoustic[arc]) + abs(lm[arc]) < _HUGE:
             fault = _NOT_FINITE
 
     # Depth first: a state is finished after all that it leads to, and is useful if any of those is.
@@ -174,7 +180,7 @@ def _arrange(
             state = finished[kept - 1 - new]
         states[new], number[state] = state, new
 
-    arcs, new_src, new_dst = np.empty_like(src), np.empty_like(src), np.empty_like(src)
+    arcs, new_src, new_dst = np.empty(len(src), np.intp), np.empty_like(src), np.empty_like(src)
     elapsed = np.empty(kept, np.int32)
     elapsed[:] = -1
     elapsed[:1] = 0

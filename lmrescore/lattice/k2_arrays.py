@@ -114,8 +114,8 @@ def _arcs_and_bounds(tensor: Any, place: str) -> tuple[Ints, Ints]:
 def _words(labels: Any, num_arcs: int, place: str) -> tuple[Ints, Ints]:
     splits: Any
     values: Any
-    if isinstance(labels, Ragged):  # A damaged pickle may have left it unfilled.
-        splits, values = getattr(labels, "splits", None), getattr(labels, "values", None)
+    if isinstance(labels, Ragged):
+        splits, values = labels.splits, labels.values
     else:
         splits, values = np.arange(num_arcs + 1), labels
     if not (_is_vector(values, "i") and _are_splits(splits, num_arcs, np.size(values))):

@@ -17,7 +17,7 @@ from lmrescore.lattice.k2_arrays import FINAL, FsaArrays
 from lmrescore.lattice.k2_tokens import Tokens, describe_tokens
 from lmrescore.lattice.k2_words import align_words, collapse
 from lmrescore.lattice.lattice import EPSILON, Alignment, Lattice, LatticeError, Symbols
-from lmrescore.lattice.symbols import MISSING, read_symbols, word_labels
+from lmrescore.lattice.symbols import MISSING, read_symbols, symbols_by_id, word_labels
 
 log = logging.getLogger(__name__)
 
@@ -172,7 +172,6 @@ def as_symbols(table: Table, place: str) -> Symbols:
         return table
     if not isinstance(table, Mapping):
         return read_symbols(table)
-    if not all(isinstance(id, int) and 0 <= id < 2**25 and isinstance(table[id], str) for id in table):
+    if not all(isinstance(id, int) and id >= 0 and isinstance(table[id], str) for id in table):
         raise InputError(f"{place}: the symbol table is not from ids to strings; give one like words.txt")
-    named = {EPSILON: "<eps>", **table}
-    return Symbols(tuple(named.get(id, "") for id in range(max(named) + 1)))
+    return symbols_by_id(table, place)

@@ -10,7 +10,9 @@ from typing import IO
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.arrays import Ints, Seconds, kernel
+from lmrescore.encoding import decode
 from lmrescore.errors import InputError
 from lmrescore.lattice.build import build
 from lmrescore.lattice.kaldi_arcs import (
@@ -23,14 +25,14 @@ from lmrescore.lattice.kaldi_arcs import (
     text_arcs,
 )
 from lmrescore.lattice.lattice import EPSILON, Alignment, Lattice, LatticeError, Symbols
-from lmrescore.lattice.openfst import MAGIC, read_header
+from lmrescore.lattice.openfst import MAGIC, plain_header, read_header
 from lmrescore.lattice.symbols import MISSING, word_labels
 
 _KEY = re.compile(rb"\s*(\S[^\n]*?)(?: (?=" + re.escape(MAGIC) + rb")|[ \t\r]*(?=\n))")
 _BLANK_LINE = re.compile(rb"\n[ \t\r]*\n")
 _NEVER_FINAL = re.compile(rb"(?m)^[ \t]*\d+[ \t]+(?i:inf(?:inity)?,inf(?:inity)?),?[ \t\r]*$")
 _LONGEST_KEY = 4096
-_CHUNK = 1 << 18
+_CHUNK = 1 << 19
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +68,7 @@ class ArchiveReader:
                         yield self._lose(key, "is cut short, or is not a lattice")
                     return
             self._at = found.end()
-            yield self._next(found[1].decode(errors="backslashreplace"))
+            yield self._next(self._key(found[1]))
 
     def read_at(self, offset: int, id: str) -> Lattice | LatticeError:
         """The lattice that a script file places at `offset`, just after its key."""
@@ -78,6 +80,13 @@ class ArchiveReader:
             )
         return self._next(id)
 
+    def _key(self, key: bytes) -> str:
+        """One that is not UTF-8 is read as the data's tables would be, so that the two still match."""
+        try:
+            return key.decode() if key.isascii() else decode(key, self._name)
+        except InputError:
+            return key.decode(errors="backslashreplace")
+
     def _next(self, id: str) -> Lattice | LatticeError:
         try:
             arcs, start, compact = self._binary(id) if self._peek(4) == MAGIC else self._text(id)
@@ -87,7 +96,10 @@ class ArchiveReader:
 
     def _binary(self, id: str) -> tuple[Arcs, int, bool]:
         try:
-            header = read_header(self._read, self._name)
+            if plain := plain_header(self._data, self._at):
+                header, self._at = plain
+            else:
+                header = read_header(self._read, self._name)
         except InputError:
             raise self._lose(id, "its header is damaged or cut short") from None
         if header.fst_type != "vector" or header.arc_type not in ARC_TYPES:
@@ -116,6 +128,8 @@ class ArchiveReader:
             cause = "is not `source target word-id graph,acoustic,ids`, nor a final state, nor blank"
             if re.search(r"(?i)\b(nan|inf|infinity|badnumber)\b", line):
                 cause = "has a NaN or infinite score"
+            elif len(line.split()) == 1:
+                cause = "looks like the next lattice's id, with no blank line before it"
             raise LatticeError(id, f"the line {line!r} {cause}; make it again", self._name)
         return arcs, int(arcs.src[0]) if len(arcs.src) else -1, compact
 
@@ -173,6 +187,7 @@ class ArchiveReader:
         """Read more, at least doubling what is unread, so that a long lattice is parsed only a few times."""
         if self._failure is not None:
             raise self._failure
+        limits.LATTICE.check(len(self._data) - self._at, f"{self._name}: one lattice")
         pieces = [self._data[self._at :]]
         wanted = max(_CHUNK, len(pieces[0]))
         try:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,10 @@ class Alignment:
     offsets: Ints
     values: Ints
 
+    def with_arcs(self, origin: Ints) -> Alignment:
+        """For arcs that copy our arcs `origin`."""
+        return type(self)(**{**vars(self), "row": self.row[origin]})
+
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
@@ -75,11 +79,11 @@ class Lattice:
     @cached_property
     def first_arc(self) -> Ints:
         """The arcs that leave state `s` are `first_arc[s] : first_arc[s + 1]`."""
-        return _first_arcs(self.src, self.num_states)
+        return first_arcs(self.src, self.num_states)
 
     def with_arcs(self, origin: Ints, src: Ints, dst: Ints, time: Floats) -> Lattice:
         """A lattice of other states, whose arc `a` copies our arc `origin[a]`."""
-        alignment = self.alignment and replace(self.alignment, row=self.alignment.row[origin])
+        alignment = self.alignment and self.alignment.with_arcs(origin)
         return Lattice(
             self.id,
             self.symbols,
@@ -95,7 +99,8 @@ class Lattice:
 
 
 @kernel
-def _first_arcs(src: Ints, num_states: int) -> Ints:
+def first_arcs(src: Ints, num_states: int) -> Ints:
+    """Where each state's arcs begin, once they are sorted by this end."""
     first = np.zeros(num_states + 1, np.int32)
     for state in src:
         first[state + 1] += 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import struct
 from typing import Callable, NamedTuple
 
@@ -16,6 +17,7 @@ _HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS, _IS_ALIGNED = 1, 2, 4
 _EXPANDED_AND_MUTABLE = 3
 _FIELDS = struct.Struct("<iiQqqq")
 _LONGEST_STRING = 65536
+_PLAIN = re.compile(re.escape(MAGIC) + rb"(?s:\x06\0{3}vector\x10\0{3}compactlattice44(.{4}\0{4}.{32}))")
 
 Read = Callable[[int], bytes]
 
@@ -50,6 +52,14 @@ def read_header(read: Read, place: str) -> Header:
         raise InputError(f"{place}: the FST header is damaged or cut short; copy or make it again") from None
     padded = bool(flags & _IS_ALIGNED)
     return Header(fst_type, arc_type, version, padded, start, num_states, num_arcs, inputs, outputs)
+
+
+def plain_header(data: bytes, at: int) -> tuple[Header, int] | None:
+    """A quick way to a usual header, one with no symbol tables at `data[at:]`, and to where it ends."""
+    if not (found := _PLAIN.match(data, at)):
+        return None
+    version, _, _, start, states, arcs = _FIELDS.unpack(found[1])
+    return Header("vector", "compactlattice44", version, False, start, states, arcs, None, None), found.end()
 
 
 def vector_header(arc_type: str, start: int, num_states: int) -> bytes:

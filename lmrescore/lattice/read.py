@@ -19,16 +19,23 @@ from itertools import groupby
 from pathlib import Path
 from typing import IO
 
+from lmrescore.encoding import decode
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, decode, open_binary, read_bytes
-from lmrescore.lattice.detect import HEAD_SIZE, detect, id_from_name, is_archive_name, lattice_files
+from lmrescore.files import PathLike, open_binary, read_bytes, read_rest, split_lines
+from lmrescore.lattice.detect import (
+    HEAD_SIZE,
+    detect,
+    id_from_name,
+    is_archive_name,
+    lattice_files,
+    needs_decoding,
+)
+from lmrescore.lattice.formats import Document, text_formats
 from lmrescore.lattice.kaldi import ArchiveReader
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
 from lmrescore.lattice.nearby import find_frame_shift, find_words
 from lmrescore.lattice.options import KALDI_FRAME_SHIFT, ReadOptions
-from lmrescore.lattice.slf import read_slf
 from lmrescore.lattice.specifier import STANDARD_STREAM, Specifier, split_offset
-from lmrescore.lattice.sphinx import read_sphinx
 from lmrescore.lattice.symbols import read_symbols
 
 __all__ = ["DuplicateLattice", "Lattices", "ReadOptions"]
@@ -138,22 +145,13 @@ class Lattices:
                 head = stream.read(HEAD_SIZE)
                 kind = detect(head)
                 is_archive = source.table == "ark" or (kind is None and is_archive_name(source.path))
-                if kind == "slf":
-                    yield from read_slf(head + stream.read(), source.name, id, self.options.node_times)
-                elif kind == "nbest":
-                    from lmrescore.lattice.nbest import read_nbest
-
-                    yield from read_nbest(head + stream.read(), source.name)
-                elif kind == "sphinx":
-                    yield read_sphinx(head + stream.read(), source.name, id)
+                if kind in text_formats():
+                    text = decode(read_rest(stream, source.name, head), source.name)
+                    yield from text_formats()[kind].read(Document(text, source.name, id, self.options))
                 elif not head.strip() and is_archive:
                     log.warning("%s: holds no lattices", source.name)
                 elif kind == "kaldi" or (kind is None and is_archive and _begins_with_key(head)):
-                    stream.seek(0)
-                    text = (
-                        io.BytesIO(decode(stream.read(), source.name).encode()) if _is_foreign(head) else None
-                    )
-                    yield from self._archive(text or stream, source.name, source.near)
+                    yield from self._archive(_as_utf8(stream, head, source.name), source.name, source.near)
                 elif kind is None:
                     cause = "is not a Kaldi, SLF, Sphinx or k2 lattice" if head.strip() else "is empty"
                     yield LatticeError(id, f"{cause}; check the file", source.name)
@@ -207,12 +205,11 @@ def _file_in(command: str) -> Path | None:
 
 def _script_rows(source: _Source) -> Iterator[tuple[str, str, str, int]]:
     """The place, id, file and offset on each line of a script file."""
-    for number, line in enumerate(decode(read_bytes(source.path), source.name).split("\n"), 1):
+    for number, line in split_lines(decode(read_bytes(source.path), source.name), source.name):
         fields, place = line.strip().split(None, 1), f"{source.name}:{number}"
         if len(fields) == 1:
             raise InputError(f"{place}: has only one field; write `id file:offset`, or read it with ark:")
-        if fields:
-            yield place, fields[0], *split_offset(fields[1])
+        yield place, fields[0], *split_offset(fields[1])
 
 
 def _begins_with_key(head: bytes) -> bool:
@@ -220,6 +217,9 @@ def _begins_with_key(head: bytes) -> bool:
     return len(head.lstrip().partition(b"\n")[0].split()) == 1 and b"\0" not in head
 
 
-def _is_foreign(head: bytes) -> bool:
-    """Whether this is text in UTF-16, or with an old Mac's line ends."""
-    return head.startswith((b"\xff\xfe", b"\xfe\xff")) or (b"\r" in head and not {0, 10}.intersection(head))
+def _as_utf8(stream: IO[bytes], head: bytes, name: str) -> IO[bytes]:
+    """An archive from its start. Text in another encoding, or with other line ends, is converted whole."""
+    if needs_decoding(head):
+        return io.BytesIO(decode(read_rest(stream, name, head), name).encode())
+    stream.seek(0)
+    return stream

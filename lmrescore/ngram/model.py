@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, kernel
+from lmrescore.arrays import Floats, Ints, in_place, kernel
 from lmrescore.errors import InputError
 
 UNK, BOS, EOS = 0, 1, 2
@@ -112,21 +112,19 @@ def stand_in_for_unk(unigrams: Floats) -> float:
     return float(unigrams[unigrams > NEVER + 1].min(initial=0.0)) - LN_10
 
 
-@kernel
+@in_place
 def step(tables: Tables, state: int, word: int) -> tuple[float, int]:
     """ln P_backoff(word | state), and the next state. It backs off only where there is no entry."""
     total = 0.0
     while state != ROOT:
-        low, end = tables.first[state], tables.first[state + 1]
-        high = end
-        while low < high:
-            middle = (low + high) >> 1
-            if tables.word[middle] < word:
-                low = middle + 1
-            else:
-                high = middle
-        if low < end and tables.word[low] == word:
-            return total + tables.score[low], tables.next_state[low]
+        # Unsigned indices spare numba its test for negative ones.
+        entry, size = np.uint32(tables.first[state]), tables.first[state + 1] - tables.first[state]
+        while size > 1:
+            half = size >> 1
+            entry = np.uint32(entry + half * (tables.word[np.uint32(entry + half)] <= word))
+            size -= half
+        if size and tables.word[entry] == word:
+            return total + tables.score[entry], tables.next_state[entry]
         total += tables.backoff[state]
         state = tables.lower[state]
     return total + tables.score[word], tables.next_state[word]

@@ -96,7 +96,7 @@ def rescore(
             run.decoded.setdefault(outcome.id, Decoded(nothing, nothing, (), ((),) * len(wanted.sweep)))
             continue
         lattice, expansion, run.decoded[outcome[0].id] = outcome
-        run.unknown.update(lattice.symbols.words[label] for label in passes.expander.unknown_words(lattice))
+        run.unknown.update(passes.expander.unknown_words(lattice))
         run.word_arcs += int((lattice.word != EPSILON).sum())
         if expansion.capped:
             log.warning(

@@ -24,7 +24,7 @@ from lmrescore.factors.unbounded import Unbounded
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.model.model import Model, Weights
 from lmrescore.ngram.model import EOS, UNK, NgramLM
-from lmrescore.search.expand import NO_WORD, Expanded, arc_words, by_history, by_ngram
+from lmrescore.search.expand import NO_WORD, Expanded, arc_words, by_history, by_ngram, swap_scores
 from lmrescore.search.expansion import Expansion
 from lmrescore.search.unbounded import searched, shortlist
 
@@ -52,16 +52,17 @@ class Expander:
     def with_ngram(self, lattice: Lattice, offset: Seconds, weights: Weights) -> Expansion:
         """The baseline. `weights` matter only if the lattice has to be pruned."""
         expansion = Expansion(lattice, offset, lattice.lm, np.zeros(lattice.num_arcs, np.int32))
+        if self.lm is None:
+            return expansion
         if self.old_lm is not None:
-            expansion, old = self._by_ngram(expansion, self.old_lm, weights)
-            expansion = replace(expansion, backoff=old.score)
-        if self.lm is not None:
-            expansion, new = self._by_ngram(expansion, self.lm, weights)
-            # `backoff` still holds what the new LM replaces: the old LM's score, or all of the lattice's.
-            swapped = replace(new.lattice, lm=new.lattice.lm - expansion.backoff + new.score)
-            state = new.rows[new.lattice.src, 0].astype(np.int32)
-            expansion = replace(expansion, lattice=swapped, backoff=new.score, lm_state=state)
-        return expansion
+            before, old = self._by_ngram(expansion, self.old_lm, weights)
+            expansion = Expansion(
+                old.lattice, offset, old.score, before.lm_state[old.origin], {}, before.capped
+            )
+        before, new = self._by_ngram(expansion, self.lm, weights)
+        # `backoff` still holds what the new LM replaces: the old LM's score, or all of the lattice's.
+        state = swap_scores(new.lattice.lm, new.lattice.src, before.backoff, new.origin, new.score, new.rows)
+        return Expansion(new.lattice, offset, new.score, state, {}, before.capped)
 
     def with_factors(
         self,
@@ -91,21 +92,21 @@ class Expander:
         expansion = baseline
         if bounded := {name: source for name, source in sources.items() if name not in unbounded}:
             expansion = self._with_bounded(baseline, scene, bounded, weights, normalised)
-        for name, source in unbounded.items():
-            expansion = self._with_unbounded(expansion, scene, name, source, weights)
+        expansion = self.with_unbounded(expansion, scene, unbounded, weights)
         return replace(expansion, factors={name: expansion.factors[name] for name in sources})
 
-    def _with_unbounded(
-        self, expansion: Expansion, scene: Scene, name: str, source: Unbounded, weights: Weights
+    def with_unbounded(
+        self, expansion: Expansion, scene: Scene, sources: Mapping[str, Unbounded], weights: Weights
     ) -> Expansion:
-        search = replace(source.options.search, **self.search)
-        likely = shortlist(expansion, weights, search)
-        expansion, arcs, candidates = self.candidates(likely, scene, source.memory, weights)
-        spelling = expansion.lattice.symbols.words
-        text = [spelling[label] for label in expansion.lattice.word[arcs].tolist()]
-        return searched(
-            expansion, arcs, source.reader(candidates, text), name, weights, search, self.max_arcs
-        )
+        """One after another, each guided by the columns so far."""
+        for name, source in sources.items():
+            search = replace(source.options.search, **self.search)
+            likely = shortlist(expansion, weights, search)
+            expansion, arcs, candidates = self.candidates(likely, scene, source.memory, weights)
+            spelling, labels = expansion.lattice.symbols.words, expansion.lattice.word[arcs].tolist()
+            reader = source.reader(candidates, [spelling[label] for label in labels])
+            expansion = searched(expansion, arcs, reader, name, weights, search, self.max_arcs)
+        return expansion
 
     def _with_bounded(
         self,
@@ -144,8 +145,8 @@ class Expander:
             time = (lattice.time + offset).round(6)
             return by_history(lattice, arc_words(lattice, ids), time, layout, history, max_arcs)
 
-        expansion, expanded = self._within_cap(baseline, expand, weights)
-        lattice = expansion.lattice
+        before, expanded = self._within_cap(baseline, expand, weights)
+        lattice, expansion = expanded.lattice, before.with_arcs(expanded.lattice, expanded.origin)
         words, time = arc_words(lattice, ids), (lattice.time + offset).round(6)
         arcs = np.flatnonzero(words != NO_WORD)
         src = lattice.src[arcs]
@@ -161,11 +162,12 @@ class Expander:
             Candidates(moments, row, words[arcs], time[lattice.dst[arcs]], expansion.backoff[arcs]),
         )
 
-    def unknown_words(self, lattice: Lattice) -> Ints:
-        """The labels of the arcs whose word the LM lacks."""
+    def unknown_words(self, lattice: Lattice) -> list[str]:
+        """Of the arcs whose word the LM lacks."""
         if self.lm is None:
-            return lattice.word[:0]
-        return lattice.word[_ids(lattice.symbols, self._spellers[self.lm])[lattice.word] == UNK]
+            return []
+        ids = _ids(lattice.symbols, self._spellers[self.lm]).take(lattice.word)
+        return [lattice.symbols.words[label] for label in lattice.word[ids == UNK].tolist()]
 
     @cached_property
     def _spellers(self) -> dict[NgramLM, Speller]:
@@ -186,13 +188,16 @@ class Expander:
     def _within_cap(
         self, expansion: Expansion, expand: Callable[[Lattice, int], Expanded | None], weights: Weights
     ) -> tuple[Expansion, Expanded]:
-        """While expansion passes the cap, drop the worst third of the arcs. One path always fits."""
+        """What was expanded, and the result.
+
+        While that passes the cap, the beam narrows to drop the worst third of the arcs. One path always fits.
+        """
         while True:
             lattice = expansion.lattice
             one_path = lattice.num_arcs == lattice.num_states - 1
             expanded = expand(lattice, lattice.num_arcs if one_path else self.max_arcs)
             if expanded is not None:
-                return expansion.with_arcs(expanded.lattice, expanded.origin), expanded
+                return expansion, expanded
             fewer = expansion.pruned(weights, math.inf, 2 * lattice.num_arcs // 3)
             if fewer.lattice.num_arcs == lattice.num_arcs:
                 fewer = expansion.pruned(weights, math.inf, 0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, Seconds
+from lmrescore.arrays import Floats, Ints, Seconds, kernel
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.lattice.lattice import EPSILON, Lattice
 from lmrescore.model.model import Weights
@@ -81,6 +81,12 @@ class Expansion:
     def best(self, weights: Weights) -> Hypothesis:
         return self.hypothesis(paths.best_arcs(self.lattice, self.scores(weights)), weights)
 
+    def best_words(self, weights: Weights, settings: Floats) -> list[tuple[str, ...]]:
+        """Of the best path at each of [settings, its LM weight and its word penalty]."""
+        labels, ends = paths.best_labels(self.lattice, self.language(weights), settings)
+        words = self._words(labels)
+        return [words[begin:end] for begin, end in zip([0, *ends], ends)]
+
     def nbest(self, weights: Weights, n: int) -> list[Hypothesis]:
         """The best path of each of the `n` best word strings."""
         from lmrescore.search.nbest import best_strings
@@ -103,22 +109,32 @@ class Expansion:
 
     def hypothesis(self, path: Ints, weights: Weights) -> Hypothesis:
         lattice = self.lattice
-        spoken = path[lattice.word[path] != EPSILON]
-        acoustic, lm = float(lattice.acoustic[path].sum()), float(lattice.lm[path].sum())
+        labels, times, acoustic, lm = _along(
+            path, lattice.src, lattice.dst, lattice.word, lattice.time, lattice.acoustic, lattice.lm
+        )
         for name, column in self.factors.items():
             lm += weights.factors.get(name, 0.0) * float(column[path].sum(dtype=np.float64))
-        return Hypothesis(
-            lattice.id,
-            self._words(lattice.word[spoken]),
-            self._times(lattice.time[lattice.src[spoken]]),
-            self._times(lattice.time[lattice.dst[spoken]]),
-            acoustic / weights.lm_weight + lm - weights.word_penalty * len(spoken),
-            acoustic,
-            lm,
-        )
+        words, both = self._words(labels), self._times(times)
+        score = acoustic / weights.lm_weight + lm - weights.word_penalty * len(words)
+        return Hypothesis(lattice.id, words, both[0::2], both[1::2], score, acoustic, lm)
 
     def _words(self, labels: Ints) -> tuple[str, ...]:
-        return tuple(self.lattice.symbols.words[label] for label in labels.tolist())
+        return tuple(map(self.lattice.symbols.words.__getitem__, labels.tolist()))
 
     def _times(self, times: Floats) -> tuple[Seconds, ...]:
         return tuple((times + self.offset).round(6).tolist())
+
+
+@kernel
+def _along(
+    path: Ints, src: Ints, dst: Ints, word: Ints, time: Floats, acoustic: Floats, lm: Floats
+) -> tuple[Ints, Floats, float, float]:
+    """A path's labels, the start and the end of each in turn, and the sums of its two scores."""
+    labels, times = np.empty(len(path), np.int32), np.empty(2 * len(path))
+    size, acoustic_sum, lm_sum = 0, 0.0, 0.0
+    for arc in path:
+        acoustic_sum, lm_sum = acoustic_sum + acoustic[arc], lm_sum + lm[arc]
+        if word[arc] != EPSILON:
+            labels[size], times[2 * size], times[2 * size + 1] = word[arc], time[src[arc]], time[dst[arc]]
+            size += 1
+    return labels[:size], times[: 2 * size], acoustic_sum, lm_sum

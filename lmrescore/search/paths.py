@@ -5,12 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from lmrescore.arrays import Bools, Floats, Ints, kernel
-from lmrescore.lattice.lattice import Lattice
+from lmrescore.lattice.lattice import EPSILON, Lattice
 
 
 def best_arcs(lattice: Lattice, scores: Floats) -> Ints:
     """The arcs of the best path, in order. Of equal paths, the one through earlier arcs wins."""
     return _best_arcs(lattice.src, lattice.dst, scores, lattice.num_states)
+
+
+def best_labels(lattice: Lattice, lm: Floats, settings: Floats) -> tuple[Ints, list[int]]:
+    """The words of the best path at each LM weight and word penalty in turn, and where each path's end."""
+    labels, ends = _best_labels(
+        lattice.src, lattice.dst, lattice.word, lattice.acoustic, lm, lattice.num_states, settings
+    )
+    return labels, ends.tolist()
 
 
 def forward(lattice: Lattice, scores: Floats, summed: bool = False) -> Floats:
@@ -72,10 +80,11 @@ def _best_arcs(src: Ints, dst: Ints, scores: Floats, num_states: int) -> Ints:
     best = np.zeros(num_states)
     last_arc = np.full(num_states, -1, np.int32)
     for arc in range(len(scores)):
-        score = best[src[arc]] + scores[arc]
-        if last_arc[dst[arc]] < 0 or score > best[dst[arc]]:
-            best[dst[arc]] = score
-            last_arc[dst[arc]] = arc
+        # Unsigned indices spare numba its test for negative ones.
+        score, target = best[np.uint32(src[arc])] + scores[arc], np.uint32(dst[arc])
+        better = (last_arc[target] < 0) | (score > best[target])
+        best[target] = score if better else best[target]
+        last_arc[target] = arc if better else last_arc[target]
     path = np.empty(num_states, np.int32)
     begin, state = num_states, num_states - 1
     while state != 0:
@@ -83,3 +92,20 @@ def _best_arcs(src: Ints, dst: Ints, scores: Floats, num_states: int) -> Ints:
         path[begin] = last_arc[state]
         state = src[last_arc[state]]
     return path[begin:].copy()
+
+
+@kernel
+def _best_labels(
+    src: Ints, dst: Ints, word: Ints, acoustic: Floats, lm: Floats, num_states: int, settings: Floats
+) -> tuple[Ints, Ints]:
+    labels, ends = np.empty(len(settings) * num_states, np.int32), np.empty(len(settings), np.int64)
+    scores, size = np.empty(len(lm)), 0
+    for i in range(len(settings)):
+        lm_weight, penalty = settings[i, 0], settings[i, 1]
+        for arc in range(len(lm)):
+            scores[arc] = lm[arc] + acoustic[arc] / lm_weight - penalty * (word[arc] != EPSILON)
+        for arc in _best_arcs(src, dst, scores, num_states):
+            labels[size] = word[arc]
+            size += word[arc] != EPSILON
+        ends[i] = size
+    return labels[:size], ends
