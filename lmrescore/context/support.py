@@ -10,8 +10,8 @@ import numpy as np
 
 from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.context.lexicon import Lexicon
-from lmrescore.ngram.distribution import distributions
-from lmrescore.ngram.model import SPECIAL_WORDS, UNK, NgramLM
+from lmrescore.ngram.distribution import checked_states
+from lmrescore.ngram.model import ROOT, SPECIAL_WORDS, UNK, NgramLM, Tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,17 +47,46 @@ class Support:
         """Of each of the n-gram's words."""
         return self.lexicon.ids(self.lm.words)
 
+    @cached_property
+    def _unigrams(self) -> Floats:
+        """Of each lexicon id: the sum over its predicted words."""
+        predicted = slice(len(SPECIAL_WORDS), len(self.lm.words))
+        unigrams = self.lm.probability[predicted]
+        return np.bincount(self.lexicon_ids[predicted], unigrams, len(self.lexicon))
+
     def probabilities(self, states: Ints) -> Floats:
         """[states, lexicon ids]: P_backoff of the predicted words. A shape gets the sum over its words."""
-        return _gather(
-            distributions(self.lm, states), self.lexicon_ids, len(SPECIAL_WORDS), len(self.lexicon)
-        )
+        states, lm = checked_states(self.lm, states), self.lm
+        rows = np.empty((len(states), len(self.lexicon)), np.float32)
+        _fill(lm.tables, lm.probability, self.lexicon_ids, self._unigrams, states, rows)
+        return rows
 
 
 @kernel
-def _gather(probabilities: Floats, ids: Ints, first: int, size: int) -> Floats:
-    gathered = np.zeros((len(probabilities), size), np.float32)
-    for row in range(len(probabilities)):
-        for word in range(first, len(ids)):
-            gathered[row, np.uint32(ids[word])] += probabilities[row, word]
-    return gathered
+def _fill(
+    tables: Tables, probability: Floats, ids: Ints, unigrams: Floats, states: Ints, rows: Floats
+) -> None:
+    """Scale the unigrams by all the back-off weights, then let the longest history of each word mend it."""
+    sums, mended_in = np.empty(len(unigrams)), np.full(len(ids), -1, np.int32)
+    for i in range(len(states)):
+        state, backoff = states[i], 0.0
+        while state != ROOT:
+            backoff += tables.backoff[state]
+            state = tables.lower[state]
+        lowest = np.exp(backoff)
+        for id in range(len(sums)):
+            sums[id] = lowest * unigrams[id]
+        mended_in[: len(SPECIAL_WORDS)] = i
+        state, backoff = states[i], 0.0
+        while state != ROOT:
+            scale = np.exp(backoff)
+            # Unsigned indices spare numba its test for negative ones.
+            for entry in range(np.uint32(tables.first[state]), np.uint32(tables.first[state + 1])):
+                word = np.uint32(tables.word[entry])
+                if mended_in[word] != i:
+                    mended_in[word] = i
+                    sums[np.uint32(ids[word])] += scale * probability[entry] - lowest * probability[word]
+            backoff += tables.backoff[state]
+            state = tables.lower[state]
+        for id in range(len(sums)):
+            rows[i, id] = max(sums[id], 0.0)

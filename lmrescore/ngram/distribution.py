@@ -13,12 +13,17 @@ def distributions(lm: NgramLM, states: Ints) -> Floats:
 
     It is quickest in batches that stay in the processor's cache: a few hundred states at 5,000 words.
     """
-    states = np.array(states, np.int32)
-    if len(states) and not 0 <= states.min() <= states.max() < len(lm.tables.lower):
-        raise IndexError("a state is not one of this model's")
+    states = checked_states(lm, states)
     rows = np.empty((len(states), len(lm.words)), np.float32)
     _fill(lm.tables, lm.probability, states, rows)
     return rows
+
+
+def checked_states(lm: NgramLM, states: Ints) -> Ints:
+    states = np.array(states, np.int32)
+    if len(states) and not 0 <= states.min() <= states.max() < len(lm.tables.lower):
+        raise IndexError("a state is not one of this model's")
+    return states
 
 
 @kernel

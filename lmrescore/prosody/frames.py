@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from lmrescore.arrays import Bools, Floats, Seconds
+from lmrescore.arrays import Bools, Floats, Seconds, kernel
 from lmrescore.prosody.tracks import STEP, WINDOW
 
 RATE_WINDOW = 0.325
@@ -26,7 +25,8 @@ def frames_in(window: Seconds) -> int:
 def level(intensity: Floats) -> Floats:
     """The mean energy, in decibels."""
     energy = 10 ** (intensity.astype(np.float64) / 10)
-    return 10 * np.log10(_recent(energy, frames_in(VOLUME_WINDOW), 0).mean(axis=1))
+    count = frames_in(VOLUME_WINDOW)
+    return 10 * np.log10(_recent_sum(energy, count) / count)
 
 
 def energy_change(intensity: Floats, silence: float, speech: float) -> Floats:
@@ -36,47 +36,70 @@ def energy_change(intensity: Floats, silence: float, speech: float) -> Floats:
     """
     floored = np.maximum((intensity.astype(np.float64) - silence) / (speech - silence), NOISE_FLOOR)
     differences = np.abs(np.diff(floored, prepend=floored[:1]))
-    return _recent(differences, frames_in(RATE_WINDOW) - 1, 0).sum(axis=1)
+    return _recent_sum(differences, frames_in(RATE_WINDOW) - 1)
 
 
 def median_pitch(pitch: Floats) -> Floats:
     """In hertz; NaN where no frame is voiced."""
-    ordered, voiced = _voiced_in_order(pitch, PITCH_HEIGHT_WINDOW)
-    rows = np.arange(len(pitch))
-    return (ordered[rows, (voiced - 1) // 2] + ordered[rows, voiced // 2]) / 2
+    below, above, _, _ = _ranked(pitch.astype(np.float64), frames_in(PITCH_HEIGHT_WINDOW))
+    return (below + above) / 2
 
 
 def pitch_span(pitch: Floats) -> Floats:
     """From the second-lowest pitch to the second-highest, in semitones; NaN with under four voiced frames."""
-    ordered, voiced = _voiced_in_order(pitch, PITCH_RANGE_WINDOW)
-    return np.where(
-        voiced >= 4, semitones(ordered[np.arange(len(pitch)), voiced - 2] / ordered[:, 1]), np.nan
-    )
+    _, _, low, high = _ranked(pitch.astype(np.float64), frames_in(PITCH_RANGE_WINDOW))
+    return semitones(high / low)
 
 
 def has_octave_jump(pitch: Floats) -> Bools:
     """Whether the pitch range's window holds a leap of over half an octave, which is the tracker's error."""
     voiced = np.flatnonzero(pitch > 0)
-    jumps = np.zeros(len(pitch), dtype=bool)
+    jumps = np.zeros(len(pitch))
     jumps[voiced[1:]] = np.abs(np.diff(semitones(pitch[voiced]))) > 6
-    return _recent(jumps, frames_in(PITCH_RANGE_WINDOW) - 1, False).max(axis=1)
+    return _recent_sum(jumps, frames_in(PITCH_RANGE_WINDOW) - 1) > 0
 
 
 def in_low_region(pitch: Floats, low: float) -> Bools:
     """Whether the pitch has now been under `low` for long enough."""
-    return _recent((pitch > 0) & (pitch < low), round(LOW_PITCH_REGION / STEP), False).min(axis=1)
+    count = round(LOW_PITCH_REGION / STEP)
+    return _recent_sum(((pitch > 0) & (pitch < low)).astype(np.float64), count) == count
 
 
 def semitones(ratio: Floats) -> Floats:
     return 12 * np.log2(ratio)
 
 
-def _voiced_in_order(pitch: Floats, window: Seconds) -> tuple[Floats, np.ndarray]:
-    """Each window's pitches, rising and followed by NaN [frame, place], and how many there are [frame]."""
-    ordered = np.sort(_recent(np.where(pitch > 0, pitch, np.nan), frames_in(window), np.nan), axis=1)
-    return ordered.astype(np.float64), np.count_nonzero(ordered > 0, axis=1)
+@kernel
+def _ranked(pitch: Floats, count: int) -> Floats:
+    """[4, frames], of the voiced among the last `count`: the middle two, the second-lowest and -highest.
+
+    NaN where there are none, and for the last two where there are under four.
+    """
+    ranked, ordered, size = np.full((4, len(pitch)), np.nan), np.empty(count), 0
+    for frame in range(len(pitch)):
+        if frame >= count and pitch[frame - count] > 0:
+            size -= 1
+            for at in range(size):
+                ordered[at] = ordered[at + (ordered[at] >= pitch[frame - count])]
+        if pitch[frame] > 0:
+            at = size
+            while at and ordered[at - 1] > pitch[frame]:
+                ordered[at] = ordered[at - 1]
+                at -= 1
+            ordered[at] = pitch[frame]
+            size += 1
+        if size:
+            ranked[0, frame], ranked[1, frame] = ordered[(size - 1) // 2], ordered[size // 2]
+        if size >= 4:
+            ranked[2, frame], ranked[3, frame] = ordered[1], ordered[size - 2]
+    return ranked
 
 
-def _recent(values: np.ndarray, count: int, before_start: float) -> np.ndarray:
-    """A view of the `count` values up to and including each one [frame, count]."""
-    return sliding_window_view(np.pad(values, (count, 0), constant_values=before_start), count)[1:]
+@kernel
+def _recent_sum(values: Floats, count: int) -> Floats:
+    """Of the `count` values up to and including each one."""
+    sums = np.zeros(len(values))
+    for back in range(count - 1, -1, -1):
+        for frame in range(len(values) - back):
+            sums[np.uint64(frame + back)] += values[frame]
+    return sums

@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lmrescore.arrays import Floats, Ints, in_place
+
 RESAMPLES = 10_000
 _SEED = 0
+_DRAWS_AT_ONCE = 1 << 16
 
 
 class Interval(NamedTuple):
@@ -34,10 +37,26 @@ def paired_interval(
         return Interval(0.0, 0.0, 0.0)
     table = table[:, np.lexsort(table)]
     table[1] -= table[0]
-    random = np.random.default_rng(_SEED)
-    draws = (np.bincount(random.integers(rows, size=rows), minlength=rows) for _ in range(RESAMPLES))
-    low, high = np.percentile([_difference(*(table @ drawn)) for drawn in draws], [2.5, 97.5])
+    if not table[1].any() and np.array_equal(table[2], table[3]):
+        return Interval(0.0, 0.0, 0.0)
+    random, by_row = np.random.default_rng(_SEED), np.ascontiguousarray(table.T)
+    sums, step = np.zeros((RESAMPLES, 4)), _DRAWS_AT_ONCE // rows + 1
+    for some in np.split(sums, range(step, RESAMPLES, step)):
+        _add_rows(by_row, random.integers(rows, size=(len(some), rows), dtype=np.uint32), some)
+    low, high = np.percentile([_difference(*drawn) for drawn in sums.tolist()], [2.5, 97.5])
     return Interval(float(_difference(*table.sum(axis=1))), float(low), float(high))
+
+
+@in_place
+def _add_rows(table: Floats, drawn: Ints, sums: Floats) -> None:
+    for resample in range(len(drawn)):
+        baseline = change = size = system_size = 0.0
+        for i in range(drawn.shape[1]):
+            row = drawn[resample, i]
+            baseline, change = baseline + table[row, 0], change + table[row, 1]
+            size, system_size = size + table[row, 2], system_size + table[row, 3]
+        sums[resample, 0], sums[resample, 1] = baseline, change
+        sums[resample, 2], sums[resample, 3] = size, system_size
 
 
 def _difference(baseline: float, change: float, size: float, system_size: float) -> float:
