@@ -1,6 +1,7 @@
 """What all tests share: seeded Hypothesis, the command line, real data and real k2."""
 
 import importlib.util
+import logging
 import os
 import shutil
 import subprocess
@@ -19,6 +20,7 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+logging.getLogger("lmrescore.arrays").setLevel(logging.WARNING)  # It speaks only on a cold cache.
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("LMRESCORE_SHARED", REPOSITORY.parent / "shared" / "data"))
