@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from lmrescore.context.history import Memory
     from lmrescore.context.moments import Moments
     from lmrescore.discourse.acts.read import read_dialogs
-    from lmrescore.discourse.acts.tagger import load_tagger, train_tagger
+    from lmrescore.discourse.acts.tagger import load_tagger
+    from lmrescore.discourse.acts.train import train_tagger
     from lmrescore.errors import InputError
     from lmrescore.fsa import FsaRescorer, RescoredFsa
     from lmrescore.model.model import load_model
@@ -67,7 +68,7 @@ _MODULES = {
     "read_lattices": "api",
     "score_tagger": "scoring.tagging",
     "train": "training",
-    "train_tagger": "discourse.acts.tagger",
+    "train_tagger": "discourse.acts.train",
 }
 
 

@@ -21,6 +21,7 @@ from lmrescore.corpus.conversation import Conversation, Side
 from lmrescore.corpus.disfluency import NPI
 from lmrescore.corpus.disfluency_times import divided_units
 from lmrescore.discourse.cluster_lms import ClusterLMs, estimate_clusters, histories
+from lmrescore.discourse.distinct import distinct_columns
 from lmrescore.discourse.hidden import (
     COMPLETE,
     GIVEN,
@@ -106,7 +107,7 @@ class Boundaries(Predictor):
         pauses = np.full(words.shape, UNHEARD, np.int32)
         if self.options.pauses:
             pauses[:] = pause_buckets(np.array([*map(moments.gap, backs[1:]), moments.pause]))
-        first, which = _distinct(words * (UNHEARD + 1) + pauses)
+        first, which = distinct_columns(words * (UNHEARD + 1) + pauses)
         words, pauses = words[:, first], pauses[:, first]
         belief = self.hidden.knowing(words[0])
         for pause, word in zip(pauses, words[1:]):
@@ -117,7 +118,7 @@ class Boundaries(Predictor):
         """The end of a segment is left to the n-gram: the next word will show whether a sentence ended."""
         outlook, which = self.outlook(candidates.moments)
         stream, word = which[candidates.row], self.ids[candidates.word]
-        first, again = _distinct(np.array([stream, word]))
+        first, again = distinct_columns(np.array([stream, word]))
         above = self.hidden.joint(outlook, stream[first], word[first]).sum(axis=0)[again]
         below = self.plain.probabilities(self.plain_states(candidates.moments)[candidates.row], word)
         return np.where(candidates.word >= FIRST_WORD, np.log(above / below), 0.0)
@@ -133,15 +134,6 @@ class Boundaries(Predictor):
     def plain_states(self, moments: Moments) -> Ints:
         last, before = self.ids[histories(moments)]
         return self.plain.states(before, last)
-
-
-def _distinct(columns: Ints) -> tuple[Ints, Ints]:
-    """The place of one of each distinct column, and which of those each column equals."""
-    order = np.lexsort(columns)
-    is_new = np.diff(columns[:, order], axis=1, prepend=-1).any(axis=0)
-    which = np.empty(len(order), np.int64)
-    which[order] = np.cumsum(is_new) - 1
-    return order[is_new], which
 
 
 SOURCE = Boundaries

@@ -12,10 +12,10 @@ from lmrescore.archive import Arrays
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.lexicon import FIRST_WORD
 from lmrescore.context.moments import Candidates, Moments
-from lmrescore.discourse.heard import Call, Window, recent_words, require_one_of
+from lmrescore.discourse.heard import Call, Window, recent_words
 from lmrescore.discourse.unigrams import Adapted, Ratio, corpus_unigram
 from lmrescore.factors.source import Training
-from lmrescore.options import require_positive
+from lmrescore.options import require_one_of, require_positive
 
 _SIDES = {"together": [(1, 1)], "apart": [(1, 0), (0, 1)], "own": [(1, 0)], "other": [(0, 1)]}
 """For each cache: whether it holds the speaker's words, and the other side's."""
@@ -29,7 +29,7 @@ class CacheOptions(Ratio, Window):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_one_of(self, "sides", tuple(_SIDES))
+        require_one_of("sides", self.sides, _SIDES)
         if self.half_life is not None:
             require_positive(self, "half_life")
 

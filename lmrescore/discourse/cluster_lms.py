@@ -11,7 +11,7 @@ from lmrescore.arrays import Floats, Ints
 from lmrescore.context.history import Memory
 from lmrescore.context.lexicon import FIRST_WORD, SHAPES, Lexicon
 from lmrescore.context.moments import Moments
-from lmrescore.discourse.acts.words import ActLMs
+from lmrescore.discourse.trigrams import Trigrams
 from lmrescore.factors.source import Training
 from lmrescore.ngram.distribution import distributions
 from lmrescore.ngram.estimate import estimate
@@ -28,7 +28,7 @@ def estimate_clusters(clusters: Iterable[Iterable[Sequence[str]]], training: Tra
         estimate(([word.lower() for word in words] for words in sentences), 3, training.smoothing, vocabulary)
         for sentences in clusters
     )
-    return {"clusters": np.array([len(lms)]), **nested("lms", ActLMs(lms).to_arrays())}
+    return {"clusters": np.array([len(lms)]), **nested("lms", Trigrams(lms).to_arrays())}
 
 
 def histories(moments: Moments) -> Ints:
@@ -40,7 +40,7 @@ class ClusterLMs:
     """Their words are the lexicon's in the same order, without its shapes."""
 
     def __init__(self, arrays: Arrays, lexicon: Lexicon) -> None:
-        self.trigrams = ActLMs.from_arrays(under("lms", arrays), arrays["clusters"].item())
+        self.trigrams = Trigrams.from_arrays(under("lms", arrays), arrays["clusters"].item())
         if self.trigrams.lms[0].words[_SPECIAL:] != lexicon.words[FIRST_WORD:]:
             raise ValueError("the clusters' words are not the lexicon's")
         self.ids = np.arange(len(lexicon), dtype=np.int32)

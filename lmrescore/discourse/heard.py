@@ -18,20 +18,16 @@ from lmrescore.context.history import Memory
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.context.moments import Moments
 from lmrescore.context.scene import Scene
+from lmrescore.discourse.distinct import distinct_columns
 from lmrescore.errors import InputError
 from lmrescore.factors.source import Predictor
 from lmrescore.ngram.model import BOS
-from lmrescore.options import require_positive
+from lmrescore.options import require_one_of, require_positive
 
 AHEAD: Seconds = 1.0
 """Look-ahead skips own words that begin this soon, lest the first pass vouch for its own errors."""
 WINDOWS = ("words", "turn", "sentence")
 _MOST_RECENT = 8
-
-
-def require_one_of(options: object, name: str, choices: tuple[str, ...]) -> None:
-    if getattr(options, name) not in choices:
-        raise InputError(f"{name} is {getattr(options, name)!r}; write one of {', '.join(choices)}")
 
 
 @dataclass(frozen=True)
@@ -62,7 +58,7 @@ class Window(Hearing):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_positive(self, "size")
-        require_one_of(self, "window", WINDOWS)
+        require_one_of("window", self.window, WINDOWS)
         if self.look_ahead and self.window != "words":
             raise InputError(f"a {self.window} window only looks back; with look_ahead write `window: words`")
 
@@ -95,11 +91,8 @@ class Reach(NamedTuple):
     def distinct(self) -> tuple[Reach, Ints]:
         """The different reaches, of which a lattice has few, and which of them each moment has."""
         table = np.array(self)
-        order = np.lexsort(table)
-        is_new = np.diff(table[:, order], prepend=-1).any(axis=0)
-        which = np.empty(len(order), np.int64)
-        which[order] = np.cumsum(is_new) - 1
-        return Reach(*np.ascontiguousarray(table[:, order[is_new]])), which
+        first, which = distinct_columns(table)
+        return Reach(*np.ascontiguousarray(table[:, first])), which
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,8 @@ import numpy as np
 from lmrescore.archive import Arrays, nested, require_shape, under
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.support import Speller
-from lmrescore.discourse.acts.words import ActLMs
 from lmrescore.discourse.part_lm import PartLM
+from lmrescore.discourse.trigrams import Trigrams
 from lmrescore.ngram.estimate import estimate
 from lmrescore.ngram.model import BOS, EOS
 
@@ -112,7 +112,7 @@ class Outlook(NamedTuple):
 class HiddenModel:
     """Words are ids in `trigrams`. With one trigram there are only boundaries; with five, pivots too."""
 
-    trigrams: ActLMs
+    trigrams: Trigrams
     follows: Floats
     """[ways, ways]: how often a sentence whose last word came one way was followed by one opening another."""
     pauses: Floats
@@ -139,7 +139,7 @@ class HiddenModel:
                     follows[came[-1], ways[0]] += 1
                 came += ways
                 pauses.append(example.pauses)
-        trigrams = ActLMs(tuple(estimate(text, 3, smoothing, vocabulary) for text in texts))
+        trigrams = Trigrams(tuple(estimate(text, 3, smoothing, vocabulary) for text in texts))
         ids = Speller(trigrams.lms[WHOLE]).ids(word for text in texts[WHOLE] for word in text)
         by_pause = _tally(came, pause_buckets(np.concatenate(pauses)), (len(number), UNHEARD))
         by_word = _tally(came, ids, (len(number), len(trigrams.lms[WHOLE].words)))
@@ -151,7 +151,7 @@ class HiddenModel:
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, pivot: bool, own_share: float) -> HiddenModel:
-        trigrams = ActLMs.from_arrays(under("trigrams", arrays), INCOMPLETE + 1 if pivot else 1)
+        trigrams = Trigrams.from_arrays(under("trigrams", arrays), INCOMPLETE + 1 if pivot else 1)
         ways = len(ways_of(pivot))
         widths = {"follows": ways, "pauses": UNHEARD, "words": len(trigrams.lms[WHOLE].words)}
         for name, width in widths.items():

@@ -15,9 +15,7 @@ from lmrescore.archive import Arrays
 from lmrescore.arrays import Floats, Ints
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.discourse.heard import require_one_of
-from lmrescore.errors import InputError
-from lmrescore.options import require_positive
+from lmrescore.options import require_not_negative, require_one_of, require_positive
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -42,9 +40,8 @@ class Clustering:
 
     def __post_init__(self) -> None:
         require_positive(self, "clusters")
-        require_one_of(self, "metric", METRICS)
-        if self.seed < 0:
-            raise InputError(f"seed is {self.seed}; it cannot be negative")
+        require_one_of("metric", self.metric, METRICS)
+        require_not_negative(self, "seed")
 
 
 def count_dialogues(conversations: Sequence[Conversation], lexicon: Lexicon) -> csr_matrix:

@@ -16,11 +16,12 @@ from lmrescore.context.history import Memory
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.discourse.cluster_lms import MEMORY, ClusterLMs, estimate_clusters, histories
-from lmrescore.discourse.heard import Call, require_one_of
+from lmrescore.discourse.heard import Call
 from lmrescore.discourse.kmeans import Clustering, Metric, count_words, k_means, nearest
 from lmrescore.factors.interpolated import Interpolated
 from lmrescore.factors.source import CannotLearn, Training
 from lmrescore.ngram.model import EOS
+from lmrescore.options import require_one_of
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -39,7 +40,7 @@ class TurnOptions(Clustering):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_one_of(self, "type", tuple(TYPES))
+        require_one_of("type", self.type, TYPES)
 
 
 class TurnClusters(Interpolated):

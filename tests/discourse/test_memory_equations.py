@@ -12,8 +12,9 @@ from lmrescore.context.history import Memory
 from lmrescore.context.scene import Voice, scenes
 from lmrescore.context.support import Support
 from lmrescore.context.transcript import transcripts
-from lmrescore.discourse import kmeans, repetition, triggers
+from lmrescore.discourse import kmeans, repetition, trigger_pairs
 from lmrescore.discourse.heard import Call
+from lmrescore.discourse.repetition_evidence import HALF_LIVES, Evidence
 from lmrescore.errors import InputError
 from lmrescore.factors.interpolated import em_weights
 from lmrescore.model.config import Config, Settings
@@ -107,23 +108,23 @@ def test_repetition_counts_words_bigrams_and_trigrams_by_side_and_age():
         [said("b1", 4, "uh think so")],
     )
     moments = transcript_of(model, call, Memory(words=2)).candidates.moments
-    evidence = repetition.Evidence(moments, options, np.zeros((len(model.lexicon), 3)))
+    evidence = Evidence(moments, options, options.common, np.zeros((len(model.lexicon), 3)))
     inputs = evidence.about(np.array([9]), model.lexicon.ids(["so"]), np.zeros(1))[0]
     ages = [[8, 6], [8], [8], [3], [3], []]
-    expected = [sum(0.5 ** (age / life) for age in ours) for ours in ages for life in repetition.HALF_LIVES]
+    expected = [sum(0.5 ** (age / life) for age in ours) for ours in ages for life in HALF_LIVES]
     np.testing.assert_allclose(inputs[0, :24] ** 2, expected, rtol=1e-5)
 
 
 def test_mutual_information_is_the_sum_over_its_four_cells():
     cells = [(0.1, 0.3 * 0.2), (0.2, 0.3 * 0.8), (0.1, 0.7 * 0.2), (0.6, 0.7 * 0.8)]
-    found = triggers.mutual_information(np.array([0.3, 0.5]), np.array([0.2, 0.5]), np.array([0.1, 0.5]))
+    found = trigger_pairs.mutual_information(np.array([0.3, 0.5]), np.array([0.2, 0.5]), np.array([0.1, 0.5]))
     assert found == pytest.approx([sum(p * math.log(p / q) for p, q in cells), math.log(2)])
 
 
 def test_the_best_pairs_are_kept_and_a_target_has_only_so_many():
     AB = np.array([[19.0, 10], [17, 13], [15, 1]])
-    counts = triggers.Counts(100, np.full(3, 50.0), np.full(2, 20.0), AB, None)
-    assert np.transpose(triggers.best_pairs(counts, 3, 2)).tolist() == [[0, 0], [1, 0], [1, 1]]
+    counts = trigger_pairs.Counts(100, np.full(3, 50.0), np.full(2, 20.0), AB, None)
+    assert np.transpose(trigger_pairs.best_pairs(counts, 3, 2)).tolist() == [[0, 0], [1, 0], [1, 1]]
 
 
 def test_triggers_meet_the_constraints_of_maximum_entropy():
@@ -218,13 +219,13 @@ def test_what_needs_two_sides_is_left_out_without_them(caplog):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"kind": "cache", "window": "page"}, "window is 'page'"),
+        ({"kind": "cache", "window": "page"}, "no window is named 'page'"),
         ({"kind": "cache", "window": "turn", "look_ahead": True}, "only looks back"),
         ({"kind": "cache", "recent": 500}, "give 0 to 8"),
         ({"kind": "cache", "half_life": 0}, "must be above 0"),
         ({"kind": "triggers", "ratio": True, "uniform": True}, "cannot be uniform"),
-        ({"kind": "turn_clusters", "type": "X"}, "type is 'X'"),
-        ({"kind": "clusters", "metric": "lexicon"}, "metric is 'lexicon'"),
+        ({"kind": "turn_clusters", "type": "X"}, "no type is named 'X'"),
+        ({"kind": "clusters", "metric": "lexicon"}, "did you mean 'lexical'"),
         ({"kind": "mixture", "of": {}}, "`of` is empty"),
         ({"kind": "mixture", "of": ["cache"]}, "of: found"),
         ({"kind": "mixture", "of": {"pause": {}}}, "is a factor"),

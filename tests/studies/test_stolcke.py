@@ -4,7 +4,7 @@ import re
 import pytest
 
 from lmrescore.corpus.cuts import write_cuts
-from lmrescore.discourse.acts.tagger import train_tagger
+from lmrescore.discourse.acts.train import train_tagger
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.lattice.write import lattice_writer
 from lmrescore.ngram.arpa import write_arpa

@@ -94,9 +94,8 @@ class CacheGrammar:
             for weight, counts in zip(self.lambdas[1:], (earlier.sum(axis=0)[None], earlier)):
                 cached += weight * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
             cached, trigram = cached[: None if i else 1], static(i)
-            rest = np.maximum(
-                1 - cached.sum(axis=1), 1e-9
-            )  # An empty cache leaves its weight to the trigram.
+            # An empty cache leaves its weight to the trigram.
+            rest = np.maximum(1 - cached.sum(axis=1), 1e-9)
             return trigram * (rest / (trigram @ np.ones(acts)))[..., None] + cached
 
         return step

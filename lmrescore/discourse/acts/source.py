@@ -20,11 +20,12 @@ from lmrescore.discourse.acts.beliefs import FRESH, Beliefs, Filter, histories, 
 from lmrescore.discourse.acts.boundaries import PAUSE_EDGES, Segmenter, pause_classes, speeches
 from lmrescore.discourse.acts.dialog import Dialog, acts_of, dialog_of, in_time_order
 from lmrescore.discourse.acts.hmm import Hmm
-from lmrescore.errors import InputError, suggestion
+from lmrescore.errors import InputError
 from lmrescore.factors.source import CannotLearn, Predictor, Training
 from lmrescore.ngram.distribution import distributions
 from lmrescore.ngram.estimate import SMOOTHINGS
 from lmrescore.ngram.model import BOS, EOS, SPECIAL_WORDS
+from lmrescore.options import require_one_of
 
 LOOK_AHEAD = {
     "one-best": beliefs.one_best,
@@ -46,9 +47,8 @@ class ActOptions:
     """Of the act LMs. The paper's is `witten-bell`."""
 
     def __post_init__(self) -> None:
-        for name, known in (("form", FORMS), ("smoothing", SMOOTHINGS)):
-            if (given := getattr(self, name)) not in known:
-                raise InputError(f"no {name} is named {given!r}; {suggestion(given, known)}")
+        require_one_of("form", self.form, FORMS)
+        require_one_of("smoothing", self.smoothing, SMOOTHINGS)
 
 
 class Mixture(NamedTuple):

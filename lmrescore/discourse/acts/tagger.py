@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,18 +11,14 @@ from lmrescore.archive import nested, read_archive, under, write_archive
 from lmrescore.arrays import Floats, Seconds
 from lmrescore.corpus.swda_tags import ACT_NAMES
 from lmrescore.discourse.acts.boundaries import Segmenter
-from lmrescore.discourse.acts.dialog import Dialog, Utterance, acts_of
-from lmrescore.discourse.acts.grammar import GRAMMARS
+from lmrescore.discourse.acts.dialog import Dialog, Utterance
 from lmrescore.discourse.acts.hmm import Hmm
 from lmrescore.discourse.acts.network import Network
-from lmrescore.discourse.acts.prosody import CLASSIFIERS
 from lmrescore.discourse.acts.read import dialog_from_lines
-from lmrescore.errors import MALFORMED, InputError, suggestion
+from lmrescore.errors import MALFORMED, InputError
 from lmrescore.files import PathLike
 
 FORMAT_VERSION = 1
-KINDS = ("neural", "hmm")
-EPOCHS = 3
 
 
 @dataclass(frozen=True)
@@ -108,44 +104,6 @@ def load_tagger(path: PathLike) -> Tagger:
         raise InputError(f"{path}: a damaged tagger ({error!r}); train it again") from None
 
 
-def train_tagger(
-    dialogs: Sequence[Dialog],
-    dev: Sequence[Dialog] = (),
-    *,
-    kind: str = "neural",
-    epochs: int = EPOCHS,
-    grammar: str = "trigram",
-    prosody: str | None = None,
-) -> Tagger:
-    """From those dialogs whose utterances all have acts.
-
-    `epochs` is the neural tagger's. `grammar` and `prosody` are the HMM's, which needs `dev` for the weights
-    of a cache or of prosody.
-    """
-    for name, given, known in (("kind", kind, KINDS), ("grammar", grammar, GRAMMARS)):
-        if given not in known:
-            raise InputError(f"no {name} is named {given!r}; {suggestion(given, known)}")
-    if prosody is not None and prosody not in CLASSIFIERS:
-        raise InputError(f"no prosodic classifier is named {prosody!r}; {suggestion(prosody, CLASSIFIERS)}")
-    if epochs < 1:
-        raise InputError(f"--epochs is {epochs}; give 1 or more")
-    if kind == "neural" and (prosody or grammar != "trigram"):
-        raise InputError("--grammar and --prosody belong to the HMM; add --kind hmm")
-    dialogs = labelled(dialogs, "training")
-    acts = acts_of(dialogs)
-    if len(acts) < 2:
-        raise InputError(f"every utterance has the act {acts[0]!r}; train on two acts or more")
-    if kind == "neural":
-        return Tagger(acts, Network.fit(dialogs, acts, epochs), Segmenter.fit(dialogs))
-    if (prosody or grammar == "cache") and not dev:
-        raise InputError("the weights of prosody and of a cache are set on held-out dialogs; give --dev")
-    dev = labelled(dev, "dev") if dev else ()
-    hmm = Hmm.fit(dialogs, acts, grammar, dev)
-    if prosody:
-        hmm = hmm.with_prosody(prosody, _timed(dialogs), acts).tuned(_timed(dev), acts)
-    return Tagger(acts, hmm, Segmenter.fit(dialogs), grammar)
-
-
 def labelled(dialogs: Iterable[Dialog], role: str) -> list[Dialog]:
     """Those whose utterances all have acts. One in which only some have is refused."""
     found = []
@@ -163,9 +121,3 @@ def labelled(dialogs: Iterable[Dialog], role: str) -> list[Dialog]:
             "--swda`, or lines of speaker, text and act apart by tabs"
         )
     return found
-
-
-def _timed(dialogs: Sequence[Dialog]) -> list[Dialog]:
-    if found := [dialog for dialog in dialogs if dialog.timed]:
-        return found
-    raise InputError("prosody needs word times; give cuts from `lmrescore prepare swbd --swda`")

@@ -48,7 +48,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.isip import read_calls
     from lmrescore.discourse.acts.read import read_dialogs
-    from lmrescore.discourse.acts.tagger import EPOCHS, labelled, train_tagger
+    from lmrescore.discourse.acts.tagger import labelled
+    from lmrescore.discourse.acts.train import EPOCHS, train_tagger
 
     only = read_calls(args.only) if args.only else None
     dialogs = labelled((dialog for path in args.data for dialog in read_dialogs(path, only)), "training")
