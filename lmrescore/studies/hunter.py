@@ -8,7 +8,7 @@ from typing import Any
 
 from lmrescore.discourse.kmeans import METRICS
 from lmrescore.studies.trials import Bench, Trial, perplexity_of
-from lmrescore.tables import Rows
+from lmrescore.tables import Rows, Table, with_interval
 
 BASELINE = 186.0
 WINDOWS = {"F: 500 words": "words", "T: two turns": "turn", "S: two sentences": "sentence"}
@@ -37,7 +37,7 @@ def heard(kind: str, **keys: Any) -> dict[str, Any]:
 class Study:
     bench: Bench
 
-    def tables(self) -> Iterator[tuple[str, Rows]]:
+    def tables(self) -> Iterator[Table]:
         """Each table's title and rows, as soon as it has been measured."""
         yield "Tables 5.1, 5.2 and 5.4: caches", [_HEADER, *self.caches()]
         yield "Tables 6.6 to 6.9: trigger pairs", [_HEADER, *self.triggers()]
@@ -122,12 +122,12 @@ def _reduction(perplexity: float) -> float:
 
 def _row(label: str, his: float | None, trial: Trial) -> list[str]:
     scores = trial.test
-    value, low, high = (100 * points / perplexity_of(scores.baseline) for points in scores.benefit())
+    reduction = (100 * points / perplexity_of(scores.baseline) for points in scores.benefit())
     mixture = trial.model.sources.get("it")
     return [
         label,
         "" if his is None else f"{his:.1f}",
         f"{perplexity_of(scores.p_n):.2f}",
-        f"{value:.2f} ({low:.2f} to {high:.2f})",
+        with_interval(reduction, ".2f"),
         "" if mixture is None else f"{mixture.arrays['lambdas'][0]:.3f}",
     ]

@@ -29,7 +29,7 @@ from lmrescore.search.nbest import best_strings
 from lmrescore.studies import meteer_paper as paper
 from lmrescore.studies.meteer_paper import ACOUSTIC, LINGUISTIC
 from lmrescore.studies.meteer_segments import Segments
-from lmrescore.tables import Rows
+from lmrescore.tables import Rows, with_interval
 
 log = logging.getLogger(__name__)
 
@@ -150,8 +150,7 @@ def word_error_rates(
         if baseline is None:
             baseline = errors
         else:
-            value, low, high = (100 * share for share in paired_interval(baseline, errors, sizes))
-            row.append(f"{value:+.2f} ({low:+.2f} to {high:+.2f})")
+            row.append(with_interval(100 * np.array(paired_interval(baseline, errors, sizes)), "+.2f"))
     return rows
 
 

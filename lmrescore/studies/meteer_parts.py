@@ -28,8 +28,9 @@ from lmrescore.errors import InputError
 from lmrescore.ngram.estimate import commonest, estimate
 from lmrescore.scoring.bootstrap import paired_interval
 from lmrescore.studies import meteer_paper as paper
-from lmrescore.studies.meteer_scores import COLUMNS, SMOOTHINGS, Scores
-from lmrescore.tables import Rows
+from lmrescore.studies.meteer_scores import COLUMNS, Scores
+from lmrescore.studies.trials import BASELINES
+from lmrescore.tables import Rows, with_interval
 
 TURN_BEGINS, TURN_ENDS, WHOLE = "TB", "TE", "whole"
 _HELD_OUT = 10
@@ -103,7 +104,7 @@ class Parts:
         if not any(counts):
             return "0"
         found = paired_interval(np.zeros(len(counts)), counts, self._each(below))
-        return "{} ({} to {})".format(*(f"{scale * value:.{digits}f}" for value in found))
+        return with_interval((scale * value for value in found), f".{digits}f")
 
     def sizes(self) -> Rows:
         rows = [["part", "words", "segments", "paper: % of words", "ours", "paper: length", "ours"]]
@@ -152,7 +153,7 @@ class Parts:
         texts = {key: [words for c in train for words in c.texts[key]] for key in (WHOLE, BEFORE, AFTER)}
         vocabulary = commonest(texts[WHOLE], _VOCABULARY)
         rows = [[*pair, theirs] for pair, theirs in paper.TABLE_11.items()]
-        for smoothing in SMOOTHINGS:
+        for smoothing in BASELINES:
             lms = {key: estimate(text, 2, smoothing, vocabulary) for key, text in texts.items()}
             found = {(a, b): Scores.of(lms[a], (call.texts[b] for call in test)) for a, b in paper.TABLE_11}
             for row, (trained, tested) in zip(rows, paper.TABLE_11):

@@ -11,10 +11,10 @@ from lmrescore.arrays import Floats
 from lmrescore.context.support import Speller
 from lmrescore.ngram.model import EOS, UNK, NgramLM, walk
 from lmrescore.scoring.bootstrap import paired_interval
+from lmrescore.studies.trials import BASELINES
+from lmrescore.tables import with_interval
 
-SMOOTHINGS = {"katz": "Katz", "kneser-ney": "Kneser-Ney"}
-"""The paper's, and today's."""
-COLUMNS = [cell for name in SMOOTHINGS.values() for cell in (name, "change")]
+COLUMNS = [cell for name in BASELINES.values() for cell in (name, "change")]
 
 Text = Sequence[Sequence[str]]
 
@@ -41,5 +41,5 @@ class Scores(NamedTuple):
         perplexity = np.exp(-self.total.sum() / max(self.tokens.sum(), 1))
         if self is baseline:
             return [f"{perplexity:.1f}", ""]
-        value, low, high = 100 * np.expm1(paired_interval(-baseline.total, -self.total, self.tokens))
-        return [f"{perplexity:.1f}", f"{value:+.1f}% ({low:+.1f} to {high:+.1f})"]
+        change = 100 * np.expm1(paired_interval(-baseline.total, -self.total, self.tokens))
+        return [f"{perplexity:.1f}", with_interval(change, "+.1f", "%")]

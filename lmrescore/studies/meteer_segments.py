@@ -21,7 +21,8 @@ from lmrescore.errors import InputError
 from lmrescore.ngram.model import BOS, NgramLM
 from lmrescore.studies import meteer_paper as paper
 from lmrescore.studies.meteer_paper import ACOUSTIC, LINGUISTIC, SEGMENTATIONS, UNSEGMENTED
-from lmrescore.studies.meteer_scores import COLUMNS, SMOOTHINGS, Scores, Text
+from lmrescore.studies.meteer_scores import COLUMNS, Scores, Text
+from lmrescore.studies.trials import BASELINES
 from lmrescore.tables import Rows
 
 PIVOT = "linguistic, with pivots"
@@ -98,9 +99,9 @@ class Segments:
         rows = [["test", "training", "paper", *COLUMNS]]
         for test in SEGMENTATIONS:
             texts = self._texts(test)
-            found = {(n, s): Scores.of(self.lm(n, s), texts) for n in SEGMENTATIONS for s in SMOOTHINGS}
+            found = {(n, s): Scores.of(self.lm(n, s), texts) for n in SEGMENTATIONS for s in BASELINES}
             for name in SEGMENTATIONS:
-                cells = (cell for s in SMOOTHINGS for cell in found[name, s].cells(found[test, s]))
+                cells = (cell for s in BASELINES for cell in found[name, s].cells(found[test, s]))
                 rows.append([test, name, paper.TABLE_1.get((test, name), ""), *cells])
         return rows
 
@@ -112,7 +113,7 @@ class Segments:
         rows = [["training", "boundaries", "paper", *COLUMNS]]
         rows.append([UNSEGMENTED, "none", paper.TABLE_1[UNSEGMENTED, UNSEGMENTED]])
         rows += [[*m.labels, paper.TABLE_2[m.training] if m.greedy else ""] for m in self.methods]
-        for smoothing in SMOOTHINGS:
+        for smoothing in BASELINES:
             plain = Scores.of(self.lm(UNSEGMENTED, smoothing), self._texts(UNSEGMENTED), ends=False)
             rows[1] += plain.cells(plain)
             for row, (name, greedy, heard) in zip(rows[2:], self.methods):

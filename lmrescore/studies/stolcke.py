@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from lmrescore.arrays import Floats, Ints
-from lmrescore.discourse.acts.boundaries import speeches
 from lmrescore.discourse.acts.dialog import Dialog, acts_of
 from lmrescore.discourse.acts.features import prosodic_features
 from lmrescore.discourse.acts.grammar import (
@@ -25,12 +24,11 @@ from lmrescore.discourse.acts.grammar import (
 from lmrescore.discourse.acts.hmm import Hmm, sequences
 from lmrescore.discourse.acts.prosody import CLASSIFIERS, TOP_ACTS, Classifier
 from lmrescore.discourse.acts.tagger import Tagger
-from lmrescore.scoring.tagging import Accuracy, reference_acts, score_tagger
 from lmrescore.search.units import Recognised
 from lmrescore.studies import stolcke_paper as paper
-from lmrescore.tables import Rows
-
-Table = tuple[str, Rows]
+from lmrescore.studies.tagger_accuracy import accuracies
+from lmrescore.studies.trials import perplexity_of
+from lmrescore.tables import Rows, Table
 
 _NBEST = 2500
 _SUBTASKS = {
@@ -107,15 +105,14 @@ class Tagging:
         yield "Table 5: perplexity of the acts", self.grammars()
         yield "Table 6: accuracy from true words", self.true_words()
         if self.recognised is not None:
-            yield (
-                f"Table 6: accuracy from recognised words, on {self._lattice_sums[1].units} timed units",
-                (self.recognised_words()),
-            )
+            units = self._lattice_sums[1].units
+            yield f"Table 6: accuracy from recognised words, on {units} timed units", self.recognised_words()
         yield "Tables 7 and 9: accuracy with prosody", self.with_prosody()
         yield "Table 8: prosodic classifiers, on six classes with equal priors", self.classifiers()
         yield "Table 10: two subtasks, with equal priors", self.subtasks()
         if self.tagger is not None:
-            yield "The tagger", self.own_tagger(self.tagger)
+            heard = None if self.recognised is None else self._lattice_sums[1].dialogs
+            yield "The tagger", accuracies(self.tagger, self.text.split.test, self.timed.split.test, heard)
 
     def grammars(self) -> Rows:
         models, acts = self.text, self.text.acts
@@ -219,22 +216,6 @@ class Tagging:
         words, prosody, classes = scores(test)
         return [f"{_balanced(found, classes):.1f}" for found in (prosody, words, words + alpha * prosody)]
 
-    def own_tagger(self, tagger: Tagger) -> Rows:
-        timed = self.timed.split.test
-        untimed = [replace(d, utterances=tuple(replace(u, times=None) for u in d.utterances)) for d in timed]
-        inputs = {
-            "SwDA's words": self.text.split.test,
-            "Timed words": timed,
-            "The same, without times": untimed,
-        }
-        found = {name: score_tagger(tagger, dialogs) for name, dialogs in inputs.items()}
-        if self.recognised is not None:
-            found["Recognised words, timed"] = score_tagger(tagger, self._lattice_sums[1].dialogs)
-        rows = [["Input", "Units", "Accuracy", "95% interval", "Majority class"]]
-        for name, a in found.items():
-            rows.append([name, str(a.units), f"{a.accuracy:.1f}", _interval(a), f"{a.majority:.1f}"])
-        return [*rows, *_without_boundaries(tagger, timed)]
-
     @cached_property
     def _features(self) -> Floats:
         return _features(self.timed.split.train)
@@ -258,28 +239,6 @@ class Tagging:
         return [spoken] if self.recognised is None else [spoken, self._lattice_sums]
 
 
-def _without_boundaries(tagger: Tagger, dialogs: Sequence[Dialog]) -> Rows:
-    """Where the tagger finds the units itself: the share of words in a unit of the right act."""
-    truth, tagged, given, found = [], [], [], []
-    for dialog in dialogs:
-        units = tagger.segmenter.split(replace(dialog, in_units=False))
-        acts = [unit.act for unit in tagger.tag(units)]
-        given += [opens for _, _, opens in speeches([dialog])]
-        found += [opens for _, _, opens in speeches([units])]
-        for speaker, places in dialog.by_speaker().items():
-            reference = reference_acts([dialog])
-            truth += [reference[i] for i in places for _ in dialog.utterances[i].words]
-            tagged += [acts[i] for i in units.by_speaker()[speaker] for _ in units.utterances[i].words]
-    opens, guessed, words = np.hstack(given), np.hstack(found), Accuracy.of(truth, tagged)
-    f1 = 200 * np.sum(opens & guessed) / (opens.sum() + guessed.sum())
-    name = f"Timed words, in units that it finds (F1 {f1:.1f})"
-    return [[name, f"{words.units} words", f"{words.accuracy:.1f}", "", f"{words.majority:.1f}"]]
-
-
-def _interval(accuracy: Accuracy) -> str:
-    return f"{accuracy.low:.1f} to {accuracy.high:.1f}"
-
-
 def _features(dialogs: Sequence[Dialog]) -> Floats:
     return np.vstack([prosodic_features(dialog) for dialog in dialogs])
 
@@ -289,7 +248,7 @@ def _without_turns(dialogs: Sequence[Labelled]) -> list[Labelled]:
 
 
 def _perplexity(grammar: Grammar, dialogs: Sequence[Labelled], given_turns: bool = True) -> str:
-    return f"{np.exp(-np.log(np.hstack([observed(grammar, d, given_turns) for d in dialogs])).mean()):.2f}"
+    return f"{perplexity_of(np.log(np.hstack([observed(grammar, d, given_turns) for d in dialogs]))):.2f}"
 
 
 def _balanced(scores: Floats, classes: Ints) -> float:

@@ -32,8 +32,8 @@ from lmrescore.search.expansion import Expansion
 from lmrescore.search.passes import Passes
 from lmrescore.search.units import Recognised, first_pass
 from lmrescore.studies import stolcke_paper as paper
-from lmrescore.studies.stolcke import Table
-from lmrescore.tables import Rows
+from lmrescore.studies.trials import perplexity_of
+from lmrescore.tables import Rows, Table, with_interval
 
 ORACLE = "oracle"
 
@@ -120,7 +120,7 @@ class Rescoring:
                 old, new = (np.array([e[key] @ mask for key, mask in ours.items()]) for e in (before, after))
                 words = np.array([mask.sum() for mask in ours.values()])
                 rates = (f"{100 * errors.sum() / words.sum():.1f}" for errors in (old, new))
-                change = _change(paired_interval(100 * old, 100 * new, words), 1)
+                change = with_interval(paired_interval(100 * old, 100 * new, words), "+.1f")
                 rows.append([ACT_NAMES[act], *theirs, str(words.sum()), *rates, change])
         return rows
 
@@ -187,12 +187,11 @@ class Rescoring:
                 scores = word_scores(transcript, self._training.support, {name: source}, {name: 1.0})
                 logs[name].append(scores.p_n)
             logs[""].append(scores.baseline)
-        return {name: f"{np.exp(-np.hstack(parts).mean()):.1f}" for name, parts in logs.items()}
+        return {name: f"{perplexity_of(np.hstack(parts)):.1f}" for name, parts in logs.items()}
 
 
-def _change(interval: Interval, digits: int = 2) -> str:
-    value, low, high = (f"{number:+.{digits}f}" for number in interval)
-    return f"{value} ({low} to {high})"
+def _change(interval: Interval) -> str:
+    return with_interval(interval, "+.2f")
 
 
 def _acts_of_words(conversations: Iterable[Conversation]) -> Mapping[str, np.ndarray]:

@@ -30,6 +30,7 @@ from lmrescore.scoring.perplexity import word_scores
 log = logging.getLogger(__name__)
 
 BASELINES = {"katz": "Katz", "kneser-ney": "Kneser-Ney"}
+"""The papers' smoothing, and today's."""
 DECIDING = "kneser-ney"
 """The baseline on which dev chooses between a feature's variants."""
 

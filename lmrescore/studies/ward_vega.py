@@ -14,7 +14,7 @@ from lmrescore.studies import ward_vega_paper as paper
 from lmrescore.studies import ward_vega_words as words
 from lmrescore.studies.trials import BASELINES, Bench, Sources, Trial, perplexity_of
 from lmrescore.studies.ward_vega_words import NOT_MEASURED, TIME
-from lmrescore.tables import Rows
+from lmrescore.tables import Rows, Table, with_interval
 
 OTHER_END, RATE = "time_since_other_end", "duration_rate"
 EVENTS = [name for name in paper.ALONE if name.startswith("time_")]
@@ -37,7 +37,7 @@ class Study:
     classes: str | None = None
     """A file with LIWC's classes."""
 
-    def tables(self) -> Iterator[tuple[str, Rows]]:
+    def tables(self) -> Iterator[Table]:
         """Each table's title and rows, as soon as it has been measured."""
         bench = self.bench
         words.class_names(self.classes)  # A bad file is reported before the long work.
@@ -245,5 +245,4 @@ def _gains(trials: Sequence[Trial], others: Sequence[Trial]) -> list[str]:
 
 
 def _interval(found: Interval) -> str:
-    value, low, high = (round(points, 3) + 0.0 for points in found)
-    return f"{value:.3f} ({low:.3f} to {high:.3f})"
+    return with_interval((round(points, 3) + 0.0 for points in found), ".3f")
