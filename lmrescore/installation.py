@@ -19,7 +19,8 @@ REQUIRED = {
     "scipy": Library("scipy", "training and tuning"),
     "yaml": Library("PyYAML", "configs"),
     "soundfile": Library("soundfile", "reading audio"),
-    "parselmouth": Library("praat-parselmouth", "pitch, energy and TextGrids"),
+    "parselmouth": Library("praat-parselmouth", "pitch and energy"),
+    "threadpoolctl": Library("threadpoolctl", "--jobs"),
 }
 PROGRAMS = {
     "flite": ("revoice", "install your system's flite package"),

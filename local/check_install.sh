@@ -34,7 +34,7 @@ fi
 pip list --format freeze --exclude lmrescore | sort >before
 if $light; then
   install --no-deps --ignore-installed "$source"
-  install numba numpy praat-parselmouth PyYAML scipy soundfile
+  install numba numpy praat-parselmouth PyYAML scipy soundfile threadpoolctl
 else
   install "$source"
 fi

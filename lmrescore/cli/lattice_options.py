@@ -23,7 +23,7 @@ def add_lattice_arguments(parser: argparse.ArgumentParser, optional: bool = Fals
     )
     group.add_argument(
         "--frame-shift",
-        type=_seconds,
+        type=frame_shift,
         metavar="SECONDS",
         help="between frames, after subsampling (default for Kaldi: as the decode folder says, or 0.01)",
     )
@@ -59,7 +59,7 @@ def open_lattices(args: argparse.Namespace, segments: Iterable[str] | None = Non
     return Lattices(args.lattices, options)
 
 
-def _seconds(text: str) -> float:
+def frame_shift(text: str) -> float:
     try:
         if 0 < float(text) <= 1:
             return float(text)

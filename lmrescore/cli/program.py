@@ -10,6 +10,14 @@ import sys
 from collections.abc import Sequence
 
 from lmrescore.errors import InputError
+from lmrescore.escaping import printable
+
+
+class _Shown(logging.Formatter):
+    """Messages quote users' ids and words, which the terminal must not obey."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        return "\n".join(map(printable, super().format(record).split("\n")))
 
 
 def run_program(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> int:
@@ -19,6 +27,7 @@ def run_program(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
     args = parser.parse_args(argv)
     log = logging.getLogger("lmrescore")
     handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Shown())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:

@@ -7,7 +7,7 @@ import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from lmrescore.cli.lattice_options import open_lattices
+from lmrescore.cli.lattice_options import frame_shift, open_lattices
 from lmrescore.cli.rescoring_options import positive_integer
 from lmrescore.errors import InputError
 
@@ -37,7 +37,7 @@ def add_tagging_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--lm-weight", type=float, default=10.0, metavar="W", help="default: 10")
     group.add_argument("--word-penalty", type=float, default=0.0, metavar="P", help="default: 0")
     group.add_argument("--words", metavar="FILE", help="the lattices' word table")
-    group.add_argument("--frame-shift", type=float, metavar="SECONDS", help="as for `lmrescore rescore`")
+    group.add_argument("--frame-shift", type=frame_shift, metavar="SECONDS", help="as for `rescore`")
     parser.set_defaults(word_aligned=None, node_times=None, tokens=None, lexicon=None)
 
 

@@ -12,10 +12,6 @@ from lmrescore.prosody import frames
 from lmrescore.prosody.normalisers import Normalisers
 from lmrescore.prosody.tracks import Track, Tracks
 
-RATE_CLASSES = ("none", "slow", "middling", "fast")
-VOLUME_CLASSES = ("silent", "quiet", "moderate", "loud")
-PITCH_HEIGHT_CLASSES = ("no pitch", "low", "medium", "high")
-PITCH_RANGE_CLASSES = ("no pitch", "narrow", "moderate", "wide")
 
 NARROW, WIDE = 0.3, 0.5
 

@@ -171,5 +171,6 @@ def recorded():
 if __name__ == "__main__":
     current = surface()
     if broken := list(breaks(recorded(), current)):
-        sys.exit("\n".join(["Nothing is recorded, since released uses would break:", *broken]))
+        advice = f"If no release has had one of these yet, delete it from {RECORD.name} first."
+        sys.exit("\n".join(["Nothing is recorded, since released uses would break:", *broken, advice]))
     RECORD.write_text(yaml.safe_dump(current, default_flow_style=None, width=200))

@@ -58,6 +58,16 @@ Hypothesis.start: {}
 Hypothesis.timeline(): {}
 Hypothesis.words: {}
 InputError(): {}
+LanguageModel(): {}
+LanguageModel.advance():
+  states: {by_name: true, position: 0}
+  words: {by_name: true, position: 1}
+LanguageModel.score():
+  states: {by_name: true, position: 0}
+  words: {by_name: true, position: 1}
+LanguageModel.start():
+  earlier: {by_name: true, position: 0}
+  words: {by_name: true, position: 1}
 Memory():
   durations: {by_name: true, default: 0, position: 4}
   events: {by_name: true, default: frozenset(), position: 6}
@@ -97,6 +107,7 @@ Moments():
   memory: {by_name: true, position: 4}
   onset: {by_name: true, position: 1}
   opening: {by_name: true, position: 2}
+  said: {by_name: true, default: null, position: 6}
   scene: {by_name: true, position: 0}
 Moments.__len__(): {}
 Moments.begins_utterance: {}
@@ -114,6 +125,7 @@ Moments.onset: {}
 Moments.opening: {}
 Moments.pause: {}
 Moments.position: {}
+Moments.said: {}
 Moments.scene: {}
 Moments.select():
   rows: {by_name: true, position: 0}
@@ -167,6 +179,9 @@ Rescorer():
   lm_weight: {by_name: true, default: null}
   max_arcs: {by_name: true, default: 5000000}
   model: {by_name: true, default: null, position: 0}
+  neural_beam: {by_name: true, default: null}
+  neural_merge: {by_name: true, default: null}
+  neural_nbest: {by_name: true, default: null}
   normalised: {by_name: true, default: false}
   old_arpa: {by_name: true, default: null}
   weights: {by_name: true, default: null}
@@ -216,6 +231,8 @@ conf/english-conversation.yaml: {}
 conf/everything.yaml: {}
 conf/fitted-prosody.yaml: {}
 conf/fitted.yaml: {}
+conf/lstm.yaml: {}
+conf/neural.yaml: {}
 conf/paper-transcript.yaml: {}
 conf/paper.yaml: {}
 conf/splits/dev.txt: {}
@@ -238,8 +255,11 @@ config:
   utterance_pause: {default: 1.2}
 'extra: acts': {}
 'extra: align': {}
+'extra: dask': {}
 'extra: fit': {}
+'extra: huggingface': {}
 'extra: lint': {}
+'extra: neural': {}
 'extra: oracles': {}
 'extra: plot': {}
 'extra: test': {}
@@ -348,12 +368,46 @@ feature():
   trust: {default: false}
   weight_decay: {default: 0.1}
   words: {default: 2000}
+'kind: huggingface':
+  context: {default: 60}
+  dev_words: {default: 1000}
+  lower_case: {default: true}
+  name: {}
+  search.beam: {default: 5.0}
+  search.merge: {default: 4}
+  search.nbest: {default: 0}
+'kind: lstm':
+  across_segments: {default: true}
+  dropout: {default: 0.1}
+  embedding: {default: 160}
+  epochs: {default: 5}
+  features: {default: '(''pause'', ''previous_pause'', ''previous_duration'', ''previous_stretch'', ''second_stretch'', ''running_rate'', ''time_into_utterance'', ''time_since_other_end'', ''time_since_other_word'',
+      ''other_utterance_length'', ''overlap'')'}
+  hidden: {default: 256}
+  learning_rate: {default: 0.006}
+  most_words: {default: 7000000}
+  other_side: {default: true}
+  search.beam: {default: 5.0}
+  search.merge: {default: 4}
+  search.nbest: {default: 0}
+  seed: {default: 0}
+  timing: {default: true}
+  weight_decay: {default: 0.1}
 'kind: mixture':
   of: {}
 'kind: pivot':
   own_share: {default: 0.8}
   pauses: {default: true}
   window: {default: 3}
+'kind: plugin':
+  context: {default: 60}
+  dev_words: {default: 1000}
+  lower_case: {default: true}
+  name: {}
+  path: {default: ''''''}
+  search.beam: {default: 5.0}
+  search.merge: {default: 4}
+  search.nbest: {default: 0}
 'kind: repetition':
   common: {default: 100}
   confidence: {default: false}
@@ -393,7 +447,10 @@ feature():
   metric: {default: '''lexical'''}
   seed: {default: 0}
   type: {default: '''F'''}
-lmrescore: {}
+language_model():
+  name: {by_name: true, position: 0}
+lmrescore:
+  --version: {default: null, values: 0}
 lmrescore acts: {}
 lmrescore acts score:
   --arpa: {default: null, values: 1}
@@ -474,6 +531,10 @@ lmrescore convert:
     values: 1
   --words: {default: null, values: 1}
   argument 1: {values: +}
+lmrescore demo:
+  --config: {default: '''paper-transcript''', values: 1}
+  --out: {default: null, values: 1}
+lmrescore doctor: {}
 lmrescore explain:
   --allow-commands: {default: false, values: 0}
   --arpa: {default: null, values: 1}
@@ -488,6 +549,9 @@ lmrescore explain:
   --lm-weight: {default: null, values: 1}
   --max-arcs: {default: null, values: 1}
   --model: {default: null, values: 1}
+  --neural-beam: {default: null, values: 1}
+  --neural-merge: {default: null, values: 1}
+  --neural-nbest: {default: null, values: 1}
   --node-times:
     choices: [end, start]
     default: null
@@ -536,6 +600,10 @@ lmrescore oracle:
     values: 1
   --words: {default: null, values: 1}
   argument 1: {values: +}
+lmrescore path:
+  argument 1:
+    choices: [configs, kaldi-step, ready, tiny]
+    values: 1
 lmrescore perplexity:
   --allow-commands: {default: false, values: 0}
   --arpa: {default: null, values: 1}
@@ -632,6 +700,9 @@ lmrescore rescore:
   --mbr: {default: false, values: 0}
   --model: {default: null, values: 1}
   --nbest: {default: 0, values: 1}
+  --neural-beam: {default: null, values: 1}
+  --neural-merge: {default: null, values: 1}
+  --neural-nbest: {default: null, values: 1}
   --node-times:
     choices: [end, start]
     default: null
@@ -674,6 +745,51 @@ lmrescore study meteer-iyer:
   --swda: {default: null, values: 1}
   --test: {values: 1}
   argument 1: {values: 1}
+lmrescore study neural:
+  --allow-commands: {default: false, values: 0}
+  --arpa: {default: null, values: 1}
+  --checkpoints: {default: null, values: 1}
+  --config: {values: 1}
+  --dev: {values: 1}
+  --dev-lattices: {default: null, values: +}
+  --factors: {values: 1}
+  --full: {default: null, values: 1}
+  --jobs: {default: 1, values: 1}
+  --switches:
+    choices: [across_segments, other_side, timing]
+    default: ('timing', 'other_side', 'across_segments')
+    values: +
+  --test: {values: 1}
+  --test-lattices: {default: null, values: +}
+  argument 1: {values: 1}
+lmrescore study search:
+  --allow-commands: {default: false, values: 0}
+  --arpa: {default: null, values: 1}
+  --beams: {default: '[2, 3, 4, 5, 7]', values: +}
+  --context: {default: null, values: 1}
+  --data: {values: 1}
+  --frame-shift: {default: null, values: 1}
+  --jobs: {default: 1, values: 1}
+  --lexicon: {default: null, values: 1}
+  --lists: {default: '[10, 30, 100, 300]', values: +}
+  --max-arcs: {default: null, values: 1}
+  --model: {values: 1}
+  --neural-beam: {default: null, values: 1}
+  --neural-merge: {default: null, values: 1}
+  --neural-nbest: {default: null, values: 1}
+  --node-times:
+    choices: [end, start]
+    default: null
+    values: 1
+  --old-arpa: {default: null, values: 1}
+  --plot: {default: null, values: 1}
+  --tokens: {default: null, values: 1}
+  --word-aligned:
+    choices: ['no', 'yes']
+    default: null
+    values: 1
+  --words: {default: null, values: 1}
+  argument 1: {values: +}
 lmrescore study stolcke:
   --arpa: {default: null, values: 1}
   --dev: {values: 1}
@@ -692,6 +808,7 @@ lmrescore study ward-vega:
 lmrescore study worth:
   --allow-commands: {default: false, values: 0}
   --arpa: {default: null, values: 1}
+  --checkpoints: {default: null, values: 1}
   --config: {values: 1}
   --dev: {values: 1}
   --dev-lattices: {default: null, values: +}
@@ -705,6 +822,7 @@ lmrescore study worth:
 lmrescore train:
   --allow-commands: {default: false, values: 0}
   --arpa: {default: null, values: 1}
+  --checkpoints: {default: null, values: 1}
   --config: {values: 1}
   --dev: {values: 1}
   --factors-only: {default: false, values: 0}
@@ -720,6 +838,9 @@ lmrescore tune:
   --lexicon: {default: null, values: 1}
   --max-arcs: {default: null, values: 1}
   --model: {values: 1}
+  --neural-beam: {default: null, values: 1}
+  --neural-merge: {default: null, values: 1}
+  --neural-nbest: {default: null, values: 1}
   --node-times:
     choices: [end, start]
     default: null
@@ -825,6 +946,7 @@ score_tagger():
   viterbi: {by_name: true, default: false, position: 2}
 train():
   arpa: {by_name: true, default: null}
+  checkpoints: {by_name: true, default: null}
   config: {by_name: true}
   cuts: {by_name: true, position: 0}
   dev: {by_name: true}

@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import argparse
 
+from lmrescore.cli.rescoring_options import add_commands_argument
 from lmrescore.cli.spelling_options import add_spelling_arguments
 
 
@@ -21,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", metavar="CUTS", required=True, help="the file to write, NAME.jsonl.gz")
     parser.add_argument("--jobs", metavar="N", type=int, default=1, help="sides at a time (default: 1)")
-    parser.add_argument("--allow-commands", action="store_true", help="run the commands that give the audio")
+    add_commands_argument(parser)
     add_spelling_arguments(parser)
 
 

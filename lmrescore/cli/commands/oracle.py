@@ -27,6 +27,7 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.conversation import references
     from lmrescore.corpus.load import load_corpus
     from lmrescore.errors import InputError
+    from lmrescore.escaping import kaldi_text
     from lmrescore.files import write_text
     from lmrescore.scoring.lattice_quality import measure
 
@@ -35,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.data}: no reference transcripts; give cuts or a data directory with `text`")
     quality = measure(open_lattices(args, texts), texts)
     if args.out and quality.done:
-        write_text(args.out, "".join(f"{' '.join([id, *words])}\n" for id, words in quality.words.items()))
+        write_text(args.out, kaldi_text(quality.words))
     if args.json:
         sizes = {name: getattr(quality, name) for name in ("depth", "seconds", "done", "failed")}
         print(json.dumps({**quality.counts.as_data(), **sizes}, indent=2))

@@ -14,6 +14,7 @@ import argparse
 import logging
 from typing import TYPE_CHECKING
 
+from lmrescore.cli.rescoring_options import add_commands_argument
 from lmrescore.cli.spelling_options import add_spelling_arguments
 from lmrescore.corpus.formats import word_formats
 
@@ -83,9 +84,7 @@ def _add_general_arguments(form: argparse.ArgumentParser, name: str) -> None:
     if name == "ctm":
         form.add_argument("--data", metavar="DIR|CUTS", help="keep its segments, references and audio")
     if name in ("ctm", "lhotse"):
-        form.add_argument(
-            "--allow-commands", action="store_true", help="run the commands that give the audio"
-        )
+        add_commands_argument(form)
 
 
 def run(args: argparse.Namespace) -> int:

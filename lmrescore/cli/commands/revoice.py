@@ -16,6 +16,8 @@ from __future__ import annotations
 
 import argparse
 
+from lmrescore.cli.rescoring_options import add_commands_argument
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -27,9 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--own-audio", action="store_true", help="decode the cuts' audio, not a synthetic voice"
     )
-    parser.add_argument(
-        "--allow-commands", action="store_true", help="run the shell commands that give the audio"
-    )
+    add_commands_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
