@@ -92,14 +92,15 @@ class _Learner:
 
 def fit_lstm(options: LstmOptions, training: Training) -> Arrays:
     corpus = Corpus.of(training, options)
-    lanes = int(np.clip(len(corpus) * options.epochs // (SPAN * _FEWEST_STEPS), 1, _LANES))
+    epochs = int(np.clip(options.most_words // len(corpus), 1, options.epochs))
+    lanes = int(np.clip(len(corpus) * epochs // (SPAN * _FEWEST_STEPS), 1, _LANES))
     learner, per_epoch = _learner(options, corpus, len(training.lexicon), lanes), corpus.steps(lanes)
-    steps, path = options.epochs * per_epoch, training.checkpoint("unfinished", options)
+    steps, path = epochs * per_epoch, training.checkpoint("unfinished", options)
     if path and path.exists():
         learner.restore(path)
         log.info("  resuming at step %d of %d", learner.step, steps)
     since, losses = time.monotonic(), []
-    for epoch in range(learner.step // per_epoch, options.epochs):
+    for epoch in range(learner.step // per_epoch, epochs):
         for batch in itertools.islice(
             corpus.batches(lanes, (options.seed, epoch)), learner.step % per_epoch, None
         ):
@@ -108,7 +109,7 @@ def fit_lstm(options: LstmOptions, training: Training) -> Arrays:
                 learner.states.zero_()
             if (elapsed := time.monotonic() - since) >= CHECKPOINT_SECONDS or learner.step == steps:
                 left = elapsed / len(losses) * (steps - learner.step) / 60
-                progress = epoch + 1, options.epochs, 100 * learner.step // steps, np.mean(losses), left
+                progress = epoch + 1, epochs, 100 * learner.step // steps, np.mean(losses), left
                 log.info("  epoch %d of %d, %d%% done: loss %.3f; %.0f min left", *progress)
                 if path and learner.step < steps:
                     learner.save(path)

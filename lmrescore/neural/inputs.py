@@ -40,6 +40,8 @@ class LstmOptions:
     hidden: int = 256
     dropout: float = 0.1
     epochs: int = 5
+    most_words: int = 7_000_000
+    """A large corpus gets fewer epochs: as many as fit in this many words, and at least one."""
     learning_rate: float = 0.006
     weight_decay: float = 0.1
     seed: int = 0
@@ -47,7 +49,7 @@ class LstmOptions:
     """No part of the `repr`, by which checkpoints are named."""
 
     def __post_init__(self) -> None:
-        require_positive(self, "embedding", "hidden", "epochs", "learning_rate")
+        require_positive(self, "embedding", "hidden", "epochs", "most_words", "learning_rate")
         if not 0 <= self.dropout < 1 or min(self.weight_decay, self.seed) < 0:
             raise InputError(
                 "dropout must be from 0 to under 1, and weight_decay and seed cannot be negative"

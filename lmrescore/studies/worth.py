@@ -10,22 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from lmrescore.arrays import Floats
-from lmrescore.context.dialogs import Dialogs
 from lmrescore.context.feature import find_feature
-from lmrescore.corpus.conversation import Conversation, references
+from lmrescore.corpus.conversation import references
 from lmrescore.errors import InputError, suggestion
 from lmrescore.factors.likelihood import likeliest_weights
-from lmrescore.factors.source import Predictor, Source, Training, joint_memory
-from lmrescore.lattice.lattice import Lattice, LatticeError
+from lmrescore.factors.source import Predictor, joint_memory
 from lmrescore.model.config import Config, SourceConfig
-from lmrescore.model.model import Model, Weights
 from lmrescore.model.train import UNTUNED_WEIGHT, fit_sources
 from lmrescore.pipeline.tuning import expand_dev
-from lmrescore.scoring.bootstrap import Interval
 from lmrescore.scoring.comparison import Comparison, Texts
 from lmrescore.scoring.perplexity import percent_change, word_scores_at
-from lmrescore.search.expander import Expander
-from lmrescore.search.passes import Passes, each
+from lmrescore.studies.set_up import SetUp, cell
 from lmrescore.tables import Rows
 
 log = logging.getLogger(__name__)
@@ -101,8 +96,9 @@ class Plan:
         return replace(self, config=replace(self.config, sources=sources))
 
 
-def perplexity_cells(plan: Plan, training: Training, test: Sequence[Conversation]) -> list[list[str]]:
+def perplexity_cells(plan: Plan, set_up: SetUp) -> list[list[str]]:
     """For each row, the change alone from the baseline and the change when left out, on test."""
+    training, test = set_up.training, set_up.test
     fitted = fit_sources(training, plan.config)
     causal = {name: s for name, s in fitted.items() if isinstance(s, Predictor) and s.causal}
     dev, scored = (
@@ -120,14 +116,14 @@ def perplexity_cells(plan: Plan, training: Training, test: Sequence[Conversation
             system: np.concatenate([s.p_n for s in sides]) for system, sides in zip(batch, zip(*by_side))
         }
 
-    def cell(before: System, after: System | None) -> str:
+    def change(before: System, after: System | None) -> str:
         if after is None or not (before ^ after).intersection(causal):
             return ""
-        return _cell(
+        return cell(
             percent_change(found[before.intersection(causal)], found[after.intersection(causal)], tokens), 1
         )
 
-    return [[cell(NOTHING, row.alone), cell(plan.everything, row.without)] for row in plan.rows]
+    return [[change(NOTHING, row.alone), change(plan.everything, row.without)] for row in plan.rows]
 
 
 def _batches(systems: Iterable[System]) -> Iterator[list[System]]:
@@ -139,23 +135,13 @@ def _batches(systems: Iterable[System]) -> Iterator[list[System]]:
         yield batch
 
 
-def wer_cells(
-    plan: Plan,
-    training: Training,
-    test: Sequence[Conversation],
-    lattices: tuple[Iterable[Lattice | LatticeError], Iterable[Lattice | LatticeError]],
-    jobs: int,
-) -> list[list[str]]:
+def wer_cells(plan: Plan, set_up: SetUp) -> list[list[str]]:
     """The same in WER, after the cross-validated change on dev when the row's part is left out."""
-    sources = fit_sources(training, plan.config)
-    start = Weights(factors={name: UNTUNED_WEIGHT for name in sources if name in plan.everything})
-    lm = training.support.lm
-    model = Model(
-        plan.config, training.lexicon, lm, training.sentences, sources, start.factors, start, Weights()
-    )
-    passes = Passes(Expander(model, lm), Dialogs([*training.dev, *test]), Weights(), start)
-    baseline, dev, _ = expand_dev(passes, lattices[0], references(training.dev), jobs, BEAM)
-    pool, objective = dev.descend(replace(baseline, factors=start.factors))
+    sources = fit_sources(set_up.training, plan.config)
+    start = {name: UNTUNED_WEIGHT for name in sources if name in plan.everything}
+    passes, dev_references = set_up.passes(plan.config, sources, start), references(set_up.training.dev)
+    baseline, dev, _ = expand_dev(passes, set_up.dev_lattices, dev_references, set_up.jobs, BEAM)
+    pool, objective = dev.descend(replace(baseline, factors=start))
     weights, held_out = {}, {}
     for system in plan.systems:
         free = np.array([name in system for name in dev.names])
@@ -164,41 +150,20 @@ def wer_cells(
     log.info("Weights of all together: %s", weights[plan.everything])
     dev_references = dev.references
     del dev
-    decoded = _decode(replace(passes, beam=BEAM), sources, weights, lattices[1], jobs)
+    decoded = set_up.decode(replace(passes, beam=BEAM), sources, weights)
 
-    def cell(truth: Texts, texts: Mapping[System, Texts], before: System, after: System | None) -> str:
-        return "" if after is None else _cell(Comparison.of(truth, texts[before], texts[after]).change, 2)
+    def change(truth: Texts, texts: Mapping[System, Texts], before: System, after: System | None) -> str:
+        return "" if after is None else cell(Comparison.of(truth, texts[before], texts[after]).change, 2)
 
-    truth = references(test)
+    truth = references(set_up.test)
     return [
         [
-            cell(truth, decoded, NOTHING, row.alone),
-            cell(truth, decoded, plan.everything, row.without),
-            cell(dev_references, held_out, plan.everything, row.without),
+            change(truth, decoded, NOTHING, row.alone),
+            change(truth, decoded, plan.everything, row.without),
+            change(dev_references, held_out, plan.everything, row.without),
         ]
         for row in plan.rows
     ]
-
-
-def _decode(
-    passes: Passes,
-    sources: Mapping[str, Source],
-    weights: Mapping[System, Weights],
-    lattices: Iterable[Lattice | LatticeError],
-    jobs: int,
-) -> dict[System, dict[str, Sequence[str]]]:
-    """Every system's best paths, from one expansion of each lattice."""
-    decoded: dict[System, dict[str, Sequence[str]]] = {system: {} for system in weights}
-
-    def work(lattice: Lattice) -> None:
-        expansion = passes.with_factors(passes.with_ngram(lattice), sources)
-        for system, ours in weights.items():
-            decoded[system][lattice.id] = expansion.best(ours).words
-
-    passes.first_pass(lattices, jobs)
-    for failure in filter(None, each(work, lattices, jobs)):
-        log.error("%s", failure)
-    return decoded
 
 
 def table(plan: Plan, perplexity: Sequence[Sequence[str]], wer: Sequence[Sequence[str]] | None) -> Rows:
@@ -209,7 +174,3 @@ def table(plan: Plan, perplexity: Sequence[Sequence[str]], wer: Sequence[Sequenc
         header,
         *([row.label, *perplexity[i], *(wer[i] if wer else ())] for i, row in enumerate(plan.rows)),
     ]
-
-
-def _cell(change: Interval, digits: int) -> str:
-    return f"{change.value:+.{digits}f} ({change.low:+.{digits}f}, {change.high:+.{digits}f})"

@@ -17,6 +17,8 @@
 # set-up's models, and WER. Each later stage is one study, run with --stage N --stop-stage N:
 #   7 the ready model     8 what each timing feature is worth     9 what each source is worth
 #  10 Ward and Vega      11 Hunter                               12 Meteer and Iyer (needs --swda)
+#  13 what the LSTM hears                                        14 lattice search against n-best lists
+# Trained sources are kept in EXP/checkpoints, so a stopped stage goes on, and configs share what they can.
 set -euo pipefail
 transcripts='' audio='' swda='' lattices='' revoice=false configs=paper-transcript exp=exp/swbd jobs=2
 # shellcheck source=local/recipe.sh
@@ -33,6 +35,7 @@ use_environment "torch pocketsphinx" fit align
 
 small=$exp/train-1000-sides.jsonl.gz train=$exp/train.jsonl.gz dev=$exp/dev.jsonl.gz test=$exp/test.jsonl.gz
 arpa=${lattices:-$exp}/3gram.arpa
+training=(--dev "$dev" --checkpoints "$exp/checkpoints")
 dev_lattices=() test_lattices=()
 find_lattices() {
   local from
@@ -57,7 +60,7 @@ fi
 
 if stage 3 "Perplexity in the small set-up"; then
   for name in "${models[@]}"; do
-    lmrescore train "$small" --dev "$dev" --config "$root/conf/$name.yaml" --out "$exp/small/$name.model"
+    lmrescore train "$small" "${training[@]}" --config "$root/conf/$name.yaml" --out "$exp/small/$name.model"
     echo "$name, on test:" && lmrescore perplexity "$exp/small/$name.model" "$test"
   done
 fi
@@ -79,12 +82,16 @@ if ! find_lattices && [ "$stop_stage" -ge 5 ] && [ "$stage" -le 9 ]; then
   exit
 fi
 
+train_and_tune() {
+  lmrescore train "$train" "${training[@]}" --arpa "$arpa" --config "$root/conf/$1.yaml" \
+    --out "$exp/full/$1-untuned.model"
+  lmrescore tune "${dev_lattices[@]}" --data "$dev" --model "$exp/full/$1-untuned.model" --jobs "$jobs" \
+    --out "$exp/full/$1.model"
+}
+
 if stage 5 "Training in the full set-up, and tuning on the dev lattices"; then
   for name in "${models[@]}"; do
-    lmrescore train "$train" --dev "$dev" --arpa "$arpa" --config "$root/conf/$name.yaml" \
-      --out "$exp/full/$name-untuned.model"
-    lmrescore tune "${dev_lattices[@]}" --data "$dev" --model "$exp/full/$name-untuned.model" --jobs "$jobs" \
-      --out "$exp/full/$name.model"
+    train_and_tune "$name"
   done
 fi
 
@@ -99,7 +106,7 @@ fi
 
 if stage 7 "The ready model"; then
   ready=$exp/english-conversation.model
-  lmrescore train "$train" --dev "$dev" --arpa "$arpa" --config "$root/conf/english-conversation.yaml" \
+  lmrescore train "$train" "${training[@]}" --arpa "$arpa" --config "$root/conf/english-conversation.yaml" \
     --factors-only --out "$exp/full/english-conversation-untuned.model"
   lmrescore tune "${dev_lattices[@]}" --data "$dev" --arpa "$arpa" --jobs "$jobs" \
     --model "$exp/full/english-conversation-untuned.model" --out "$ready"
@@ -108,13 +115,14 @@ if stage 7 "The ready model"; then
   echo "To ship it, copy $ready to lmrescore/ready/."
 fi
 
-worth() {
-  lmrescore study worth "$small" --dev "$dev" --test "$test" --full "$train" --arpa "$arpa" --jobs "$jobs" \
-    --dev-lattices "${dev_lattices[@]}" --test-lattices "${test_lattices[@]}" "$@"
+in_both_set_ups() {
+  find_lattices || fail "this stage needs --lattices or --revoice"
+  lmrescore study "$1" "$small" "${training[@]}" --test "$test" --full "$train" --arpa "$arpa" --jobs "$jobs" \
+    --dev-lattices "${dev_lattices[@]}" --test-lattices "${test_lattices[@]}" "${@:2}"
 }
 
 if stage 8 "What each timing feature is worth"; then
-  worth --config "$root/conf/timing.yaml" --epochs 1 \
+  in_both_set_ups worth --config "$root/conf/timing.yaml" --epochs 1 \
     --group "pauses=pause,previous_pause" \
     --group "previous word's duration=previous_duration,previous_stretch" \
     --group "the duration before that=second_stretch" \
@@ -126,7 +134,7 @@ if stage 8 "What each timing feature is worth"; then
 fi
 
 if stage 9 "What each source is worth"; then
-  worth --config "$root/conf/all-sources.yaml" --epochs 1 | tee "$exp/sources.md"
+  in_both_set_ups worth --config "$root/conf/all-sources.yaml" | tee "$exp/sources.md"
 fi
 
 if stage 10 "Ward and Vega's tables"; then
@@ -143,4 +151,16 @@ if stage 12 "Meteer and Iyer's tables"; then
   if find_lattices; then for_wer=(--arpa "$arpa" --lattices "${dev_lattices[@]}" "${test_lattices[@]}"); fi
   lmrescore study meteer-iyer "$train" --dev "$dev" --test "$test" --swda "$swda" "${for_wer[@]}" |
     tee "$exp/meteer-iyer.md"
+fi
+
+if stage 13 "What the LSTM hears"; then
+  in_both_set_ups neural --config "$root/conf/lstm.yaml" --factors "$root/conf/timing.yaml" --switches timing |
+    tee "$exp/neural.md"
+fi
+
+if stage 14 "Lattice search against n-best lists"; then
+  find_lattices || fail "this stage needs --lattices or --revoice"
+  [ -f "$exp/full/lstm.model" ] || train_and_tune lstm
+  lmrescore study search "${dev_lattices[0]}" --data "$dev" --model "$exp/full/lstm.model" \
+    --plot "$exp/search.png" | tee "$exp/search.md"
 fi

@@ -1,0 +1,43 @@
+"""WER against time for a model's neural sources, searched as lattices and as n-best lists.
+
+Lattices are merged at order 4, or at --neural-merge. The weights are the model's throughout.
+
+example:
+  lmrescore study search dev/lattices --data data/dev --model lstm.model --plot search.png
+"""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from lmrescore.cli.rescoring_options import add_rescoring_arguments, open_rescoring, positive_integer
+from lmrescore.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_rescoring_arguments(parser, tuning=True)
+    parser.add_argument("--beams", nargs="+", type=float, default=[2, 3, 4, 5, 7], metavar="B")
+    parser.add_argument("--lists", nargs="+", type=positive_integer, default=[10, 30, 100, 300], metavar="N")
+    parser.add_argument("--plot", type=Path, metavar="PNG")
+
+
+def run(args: argparse.Namespace) -> int:
+    from lmrescore.corpus.conversation import references
+    from lmrescore.extras import optional
+    from lmrescore.factors.unbounded import Search
+    from lmrescore.studies import search_cost
+    from lmrescore.tables import markdown
+
+    if args.plot:
+        optional("matplotlib", "a plot")
+        if args.plot.suffix.lower() != ".png":
+            raise InputError(f"{args.plot}: the plot is a PNG; end its name in .png")
+    merge = Search.merge if args.neural_merge is None else args.neural_merge
+    searches = [*(Search(merge, beam) for beam in args.beams), *(Search(nbest=n) for n in args.lists)]
+    passes, lattices, conversations = open_rescoring(args)
+    measured = search_cost.measure(passes, lattices, references(conversations), searches)
+    print(markdown(search_cost.table(measured)))
+    if args.plot:
+        search_cost.plot(args.plot, measured)
+    return 0
