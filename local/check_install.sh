@@ -22,7 +22,7 @@ if [ -n "$beside" ]; then
   "$beside" -c "$packages" >"$("$work/env/bin/python" -c "$packages")/beside.pth"
 fi
 cd "$work"
-unset PYTHONPATH NUMBA_CACHE_DIR
+unset PYTHONPATH PYTHONDONTWRITEBYTECODE NUMBA_CACHE_DIR
 export PATH=$work/env/bin:$PATH LMRESCORE_CACHE=$work/cache
 install() { pip install --quiet --no-compile "$@"; }
 

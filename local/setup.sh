@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Makes a virtual environment in the checkout with lmrescore in it, and prints its bin folder.
-# A second run with the same request and the same requirements does nothing.
+# A second run does nothing, unless it asks for another extra or the requirements have changed.
 #
 # usage: local/setup.sh [--k2] [EXTRA...]
 #   --k2    use .venv-k2, with real k2 on Python 3.9, in place of .venv
@@ -32,9 +32,11 @@ elif "$python" -c 'import sys; sys.exit(sys.version_info >= (3, 10))' 2>/dev/nul
   constraints=/dev/null # The pinned torch has no build for Python 3.9.
 fi
 extras=$(IFS=, && echo "$*")
-stamp=$venv/installed-$(echo "$extras" | cat - setup.cfg "$constraints" | cksum | cut -d' ' -f1)
+requirements=$(cat setup.cfg "$constraints" | cksum | cut -d' ' -f1)
+stamps=()
+for name in lmrescore "$@"; do stamps+=("$venv/installed-$requirements-$name"); done
 
-if [ ! -e "$stamp" ]; then
+if ! ls "${stamps[@]}" >/dev/null 2>&1; then
   echo "Installing lmrescore into $venv; this takes a minute or two" >&2
   [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv" ||
     fail "$python cannot make a virtual environment; install Python 3.9 or later with its venv module"
@@ -42,6 +44,6 @@ if [ ! -e "$stamp" ]; then
   "$venv/bin/python" -m pip install --no-compile --constraint "$constraints" \
     --editable ".${extras:+[$extras]}" ${more[@]+"${more[@]}"} >"$venv/install.log" 2>&1 ||
     { tail -n 20 "$venv/install.log" >&2 && fail "pip failed; all its output is in $venv/install.log"; }
-  touch "$stamp"
+  touch "${stamps[@]}"
 fi
 echo "$PWD/$venv/bin"

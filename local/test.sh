@@ -6,10 +6,12 @@
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 export OMP_NUM_THREADS=1
+# setup.sh leaves byte code to the first import. Were it not kept, each process would compile Numba and torch.
+unset PYTHONDONTWRITEBYTECODE
 
 if [ "${1:-}" = --k2 ]; then
   bin=$(local/setup.sh --k2 test)
   LMRESCORE_REQUIRE_K2=1 exec "$bin/pytest" -q -m k2 "${@:2}"
 fi
 bin=$(local/setup.sh test oracles acts dask huggingface neural plot)
-exec "$bin/pytest" -q -m "not k2" --numprocesses 2 "$@"
+exec "$bin/pytest" -q -m "not k2" --numprocesses 2 --dist worksteal "$@"
