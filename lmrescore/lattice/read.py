@@ -38,7 +38,7 @@ from lmrescore.lattice.options import KALDI_FRAME_SHIFT, ReadOptions
 from lmrescore.lattice.specifier import STANDARD_STREAM, Specifier, split_offset
 from lmrescore.lattice.symbols import read_symbols
 
-__all__ = ["DuplicateLattice", "Lattices", "ReadOptions"]
+__all__ = ["DuplicateLattice", "LatticeFile", "Lattices", "ReadOptions", "script_rows"]
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ class _SetupError(InputError):
 
 
 @dataclass(frozen=True)
-class _Source:
+class LatticeFile:
     path: Path
     name: str
     """As the user knows it; `path` may be a copy of a stream."""
@@ -71,15 +71,15 @@ class Lattices:
 
     def __init__(self, specs: Sequence[PathLike], options: ReadOptions | None = None) -> None:
         self.options = options or ReadOptions()
-        self._sources = [source for spec in specs for source in self._expand(os.fspath(spec))]
+        self.files = [source for spec in specs for source in self._expand(os.fspath(spec))]
         self._tables: dict[Path, Symbols] = {}
         self.renamed: Mapping[str, str] = {}
         """Other ids for the lattices: a segment's, say, for one that is named after its cut."""
 
     def __iter__(self) -> Iterator[Lattice | LatticeError]:
         first_seen: dict[str, str] = {}
-        for source in self._sources:
-            for lattice in self._read(source):
+        for source in self.files:
+            for lattice in self.read(source):
                 if isinstance(lattice, Lattice) and lattice.id in self.renamed:
                     lattice = replace(lattice, id=self.renamed[lattice.id])
                 if lattice.id in first_seen:
@@ -101,24 +101,24 @@ class Lattices:
             self._tables[path] = read_symbols(path)
         return self._tables[path]
 
-    def _expand(self, spec: str) -> list[_Source]:
+    def _expand(self, spec: str) -> list[LatticeFile]:
         parsed = Specifier.parse(spec)
         path = Path(parsed.target)
         table = next((option for option in parsed.options if option in ("ark", "scp")), "")
         if parsed.command is not None:
             if not parsed.target.rstrip().endswith("|"):
                 raise InputError(f"{spec}: is a pipe to write to; to read, put the | after the command")
-            return [_Source(self._run(parsed.command), parsed.target, _file_in(parsed.command), table)]
+            return [LatticeFile(self._run(parsed.command), parsed.target, _file_in(parsed.command), table)]
         if parsed.target == STANDARD_STREAM:
-            return [_Source(self._spool(sys.stdin.buffer), "stdin", None, table)]
+            return [LatticeFile(self._spool(sys.stdin.buffer), "stdin", None, table)]
         if path.is_dir():
-            return [_Source(file, str(file), file) for file in lattice_files(path)]
+            return [LatticeFile(file, str(file), file) for file in lattice_files(path)]
         if not path.exists():
             raise InputError(f"{parsed.target}: no such file or folder; check the path")
         if not path.is_file():
             with open(path, "rb") as stream:
-                return [_Source(self._spool(stream), parsed.target, None, table)]
-        return [_Source(path, parsed.target, path, table or ("scp" if path.suffix == ".scp" else ""))]
+                return [LatticeFile(self._spool(stream), parsed.target, None, table)]
+        return [LatticeFile(path, parsed.target, path, table or ("scp" if path.suffix == ".scp" else ""))]
 
     def _spool(self, stream: IO[bytes]) -> Path:
         handle, name = tempfile.mkstemp(prefix="lmrescore-")
@@ -135,7 +135,8 @@ class Lattices:
             raise InputError(f"{command}|: ended with status {process.returncode}; see its messages above")
         return path
 
-    def _read(self, source: _Source) -> Iterator[Lattice | LatticeError]:
+    def read(self, source: LatticeFile) -> Iterator[Lattice | LatticeError]:
+        """One of `files`, with no check for duplicates and no renaming."""
         if source.table == "scp":
             yield from self._read_script(source)
             return
@@ -172,8 +173,8 @@ class Lattices:
         except InputError as error:
             raise _SetupError(str(error)) from None
 
-    def _read_script(self, source: _Source) -> Iterator[Lattice | LatticeError]:
-        for target, group in groupby(_script_rows(source), key=lambda row: row[2]):
+    def _read_script(self, source: LatticeFile) -> Iterator[Lattice | LatticeError]:
+        for target, group in groupby(script_rows(source), key=lambda row: row[2]):
             rows = deque(group)
             try:
                 if target.endswith("|"):
@@ -203,7 +204,7 @@ def _file_in(command: str) -> Path | None:
     return next((Path(file) for file in reversed(files) if os.path.isfile(file)), None)
 
 
-def _script_rows(source: _Source) -> Iterator[tuple[str, str, str, int]]:
+def script_rows(source: LatticeFile) -> Iterator[tuple[str, str, str, int]]:
     """The place, id, file and offset on each line of a script file."""
     for number, line in split_lines(decode(read_bytes(source.path), source.name), source.name):
         fields, place = line.strip().split(None, 1), f"{source.name}:{number}"
