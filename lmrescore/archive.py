@@ -13,7 +13,7 @@ from typing import IO, Any
 import numpy as np
 
 from lmrescore import limits
-from lmrescore.errors import MALFORMED, InputError, NewerFormat
+from lmrescore.errors import MALFORMED, InputError, require_version
 from lmrescore.files import PathLike, replacing
 from lmrescore.json_text import parse_json
 
@@ -56,11 +56,7 @@ def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
             header = parse_json(read_member(archive, _HEADER).decode(), f"{path}:{_HEADER}")
             if header["format"] != f"lmrescore {kind}":
                 raise InputError(f"{path}: holds {header['format']!r}; give an lmrescore {kind} file")
-            if header["version"] > version:
-                raise NewerFormat(
-                    f"{path}: {kind} format {header['version']} is newer than the {version} "
-                    "that this release reads; upgrade lmrescore"
-                )
+            require_version(path, kind, header["version"], version)
             _check_depth(header)
             members = (member for member in archive.infolist() if member.filename.endswith(".npy"))
             return header, {member.filename[:-4]: _read_array(archive, member) for member in members}

@@ -60,6 +60,14 @@ def decode(data: bytes, name: str | os.PathLike[str]) -> str:
     return text.removeprefix("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
 
 
+def decode_id(data: bytes, name: str | os.PathLike[str]) -> str:
+    """A file's name or an archive's key. It is read as the data's tables would be, so that the two match."""
+    try:
+        return data.decode() if data.isascii() else decode(data, name)
+    except InputError:
+        return data.decode(errors="backslashreplace")
+
+
 def wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32: by the mark, or else as the one that gives the most of ASCII's white space."""
     for mark, encoding in _MARKS.items():

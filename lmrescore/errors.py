@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import difflib
-import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from lmrescore.escaping import printable
 
 MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 """What Python raises when data that was read from a file has another shape than it should."""
 
-_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _LONGEST_MESSAGE = 2000
 
 
@@ -21,11 +22,31 @@ class InputError(Exception):
         message, half = super().__str__(), _LONGEST_MESSAGE // 2
         if len(message) > _LONGEST_MESSAGE:
             message = f"{message[:half]} ... {message[-half + 5 :]}"
-        return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], message)
+        return printable(message)
 
 
 class NewerFormat(InputError):
     """A file that a later release wrote. It is not damaged, and must not be made again."""
+
+
+def require_version(place: object, kind: str, found: object, ours: int) -> None:
+    """Refuse a stored file of this `kind` whose format is newer than `ours`."""
+    if not isinstance(found, (int, float)):
+        raise InputError(f"{place}: its version is {found!r}, which is no number; make the file again")
+    if found > ours:
+        raise NewerFormat(
+            f"{place}: {kind} format {found} is newer than the {ours} that this release reads; "
+            "upgrade lmrescore"
+        )
+
+
+@contextmanager
+def damaged_as(message: str) -> Iterator[None]:
+    """Around the reading of a file that we stored. Whatever is `MALFORMED` in it gets this message."""
+    try:
+        yield
+    except MALFORMED as error:
+        raise InputError(message) from error
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

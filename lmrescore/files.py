@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import IO, Any, Union
 
 from lmrescore import limits
-from lmrescore.encoding import decode
+from lmrescore.encoding import decode, decode_id
 from lmrescore.errors import InputError
 
 PathLike = Union[str, "os.PathLike[str]"]
@@ -119,7 +119,15 @@ def find_packed(path: Path) -> Path | None:
 
 
 def unpacked_name(path: PathLike) -> str:
-    return re.sub(rf"(?i){PACKED}$", "", Path(path).name, count=1)
+    """The file's name as text, whatever the locale, less the ending that compression added."""
+    return re.sub(rf"(?i){PACKED}$", "", decode_id(os.fsencode(Path(path).name), path), count=1)
+
+
+def require_file(path: PathLike, what: str) -> None:
+    """For a path that a data file gives. It may name anything, and a pipe or a device might never end."""
+    if not os.path.isfile(path):
+        cause = "not a plain file" if os.path.exists(path) else "No such file or directory"
+        raise InputError(f"{path}: {cause}; check the {what}'s path")
 
 
 def parse_number(field: str, place: str, meaning: str) -> float:

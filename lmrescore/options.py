@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, fields, is_dataclass
@@ -36,7 +37,9 @@ def from_mapping(kind: type[_T], given: Any, place: str) -> _T:
         if is_dataclass(default):
             values[key] = from_mapping(type(default), value, f"{place}: {key}")
         else:
-            values[key] = _checked(value, str(known[key].type), f"{place}: {key}")
+            hint = known[key].type
+            annotation = hint if isinstance(hint, str) else inspect.formatannotation(hint)
+            values[key] = _checked(value, annotation, f"{place}: {key}")
             _check_size(key, values[key], place)
     for key, field in known.items():
         if key not in values and field.default is MISSING:
@@ -64,6 +67,17 @@ def require_positive(options: Any, *names: str) -> None:
     for name in names:
         if getattr(options, name) <= 0:
             raise InputError(f"{name} is {getattr(options, name)}; it must be above 0")
+
+
+def require_not_negative(options: Any, *names: str) -> None:
+    for name in names:
+        if getattr(options, name) < 0:
+            raise InputError(f"{name} is {getattr(options, name)}; it cannot be negative")
+
+
+def require_one_of(name: str, given: str, known: Collection[str]) -> None:
+    if given not in known:
+        raise InputError(f"no {name} is named {given!r}; {suggestion(given, known)}")
 
 
 def _check_size(key: str, value: Any, place: str) -> None:

@@ -31,7 +31,10 @@ def test_saved_forms_give_the_same_rows(tmp_path, data):
 
 @pytest.mark.parametrize(
     ("data", "cause"),
-    [("a\nда\n".encode("cp1251"), ":2: byte 0xe4 is not UTF-8"), (gzip.compress(b"a" * 99)[:-9], "cut short")],
+    [
+        ("a\nда\n".encode("cp1251"), ":2: byte 0xe4 is not UTF-8"),
+        (gzip.compress(b"a" * 99)[:-9], "cut short"),
+    ],
     ids=["code page", "cut"],
 )
 def test_unreadable_text_is_named(tmp_path, data, cause):

@@ -15,9 +15,8 @@ import numpy as np
 from lmrescore import limits
 from lmrescore.arrays import Floats
 from lmrescore.corpus.conversation import Audio
-from lmrescore.corpus.recordings import require_file
 from lmrescore.errors import InputError
-from lmrescore.files import read_bytes
+from lmrescore.files import read_bytes, require_file
 
 _BLOCK = 1 << 20
 """Samples are read this many at a time, since a header's count may be wrong."""
@@ -42,7 +41,7 @@ class Encoded:
     def of(cls, audio: Audio) -> Encoded:
         if audio.is_command:
             return cls(audio, _command_output(audio))
-        require_file(audio.source)
+        require_file(audio.source, "audio")
         return cls(audio, read_bytes(audio.source))
 
     def fingerprint(self) -> str:

@@ -18,7 +18,7 @@ from lmrescore import limits
 from lmrescore.corpus.conversation import NOTHING, Audio, Conversation, Segment, Side, Timeline
 from lmrescore.corpus.manifests import Manifest, audio_of, describe_recording, read_manifests
 from lmrescore.corpus.words import channel_name
-from lmrescore.errors import MALFORMED, InputError
+from lmrescore.errors import MALFORMED, InputError, require_version
 from lmrescore.files import PathLike, writing
 
 VERSION = 1
@@ -61,6 +61,8 @@ def _reading(place: str) -> Iterator[None]:
         yield
     except MALFORMED as error:
         cause = f"no {error}" if isinstance(error, KeyError) else error
+        if isinstance(error, (AttributeError, TypeError)):
+            cause = "a value is of the wrong type, such as text or null for a number"
         raise InputError(f"{place}: not a Lhotse cut ({cause}); make cuts with `lmrescore prepare`") from None
 
 
@@ -169,11 +171,7 @@ def _side(
 ) -> _Gathered:
     """The side of a supervision. Its id depends on nothing else, so it is the same in every batch."""
     custom = track.get("custom") or {}
-    if custom.get("lmrescore_version", VERSION) > VERSION:
-        raise InputError(
-            f"{place}: cuts format {custom['lmrescore_version']} is newer than the {VERSION} "
-            "that this release reads; upgrade lmrescore"
-        )
+    require_version(place, "cuts", custom.get("lmrescore_version", VERSION), VERSION)
     channel = supervision.get("channel", 0)
     index = channel[0] if isinstance(channel, list) else channel
     name = custom.get("lmrescore_channel") or channel_name(index)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,6 +23,7 @@ Manifest = dict[str, Any]
 _NO_AUDIO = "(no audio)"
 """Lhotse's validation wants a recording in every cut, so cuts without audio name this file."""
 _NOMINAL_RATE = 16000
+_NOT_UTF_8 = re.compile(r"[\udc80-\udcff]")
 
 
 def read_manifests(path: PathLike) -> Iterator[tuple[str, Manifest]]:
@@ -69,7 +71,7 @@ def audio_of(recording: Manifest | None, channel: int, allow_commands: bool) -> 
     for source in recording["sources"]:
         if channel in source["channels"]:
             if not isinstance(source["source"], str):
-                raise TypeError("the source of its audio is not text")
+                raise ValueError("the source of its audio is not text")
             within = source["channels"].index(channel)
             if source["type"] == "command":
                 return command_audio(source["source"], within, allow_commands)
@@ -88,6 +90,8 @@ def describe_recording(conversation: Conversation) -> tuple[Manifest, list[int]]
     for audio in audios:
         if audio.source not in sources:
             width = 1 + max(other.channel for other in audios if other.source == audio.source)
+            if _NOT_UTF_8.search(audio.source):
+                raise InputError(f"{audio.source}: cuts can name only a path that is UTF-8; rename it")
             if header := _header(audio, width):
                 headers.append(header)
                 width = header.channels

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from lmrescore.corpus.conversation import Audio
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike
+from lmrescore.files import PathLike, require_file
 
 _SHELL_SYNTAX = re.compile(r"[|&;<>$`*?~(){}\[\]#\n]")
 _SPHERE_FIELD = re.compile(rb"^(sample_rate|sample_count|channel_count) -[ir] (\d{1,15})\b", re.MULTILINE)
@@ -25,15 +25,8 @@ class Header(NamedTuple):
         return self.samples / self.rate
 
 
-def require_file(path: PathLike) -> None:
-    """A manifest may name anything, and a pipe or a device might never end."""
-    if not os.path.isfile(path):
-        cause = "not a plain file" if os.path.exists(path) else "No such file or directory"
-        raise InputError(f"{path}: {cause}; check the audio's path")
-
-
 def _head(path: PathLike) -> bytes:
-    require_file(path)
+    require_file(path, "audio")
     try:
         with open(path, "rb") as stream:
             return stream.read(1024)
@@ -50,7 +43,7 @@ def read_header(path: PathLike) -> Header:
     if head.startswith(b"NIST_1A") and len(fields) == 3 and fields[b"sample_rate"]:
         return Header(fields[b"sample_rate"], fields[b"sample_count"], fields[b"channel_count"])
     try:
-        info = soundfile.info(os.fspath(path))
+        info = soundfile.info(os.fsencode(path))
     except (RuntimeError, TypeError):  # The second is for a name that ends in .raw.
         raise InputError(f"{path}: not audio that can be read; convert it to WAV or FLAC") from None
     return Header(info.samplerate, info.frames, info.channels)

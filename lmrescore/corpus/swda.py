@@ -116,6 +116,8 @@ def _read_file(path: Path) -> dict[str, list[Unit]]:
             raise InputError(f"{place}: {tag!r} is no SWBD-DAMSL tag; write one such as sd or qy^d")
         latest[call, speaker] = len(units)
         units.append(Unit(speaker, act, (row,)))
+    if not any(row.text for units in calls.values() for unit in units for row in unit.rows):
+        raise InputError(f"{path}: has no text under its header; copy or export it again")
     return calls
 
 

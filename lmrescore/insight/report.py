@@ -21,10 +21,11 @@ import numpy as np
 from lmrescore.context.dialogs import Dialogs, Place
 from lmrescore.corpus.conversation import NOTHING, Conversation, Timeline, references
 from lmrescore.errors import InputError
-from lmrescore.files import read_text
+from lmrescore.escaping import printable
 from lmrescore.insight.gains import Scored, by_bucket, by_source, by_speaker
 from lmrescore.insight.timelines import sounds, word_times
 from lmrescore.pipeline.details import Details, Utterance, read_details
+from lmrescore.pipeline.results import read_summary
 from lmrescore.scoring.comparison import Comparison
 
 log = logging.getLogger(__name__)
@@ -34,15 +35,15 @@ _SCRIPTS = ("common.js", "gains.js", "timeline.js", "utterances.js", "main.js")
 
 def report(folder: Path, conversations: Sequence[Conversation], audio_hours: float) -> str:
     """The HTML. With no references among `conversations`, it shows what changed and no errors."""
-    details, summary = read_details(folder), _read_summary(folder)
+    details, summary = read_details(folder), read_summary(folder)
     utterances = _with_missing(details, conversations, folder)
     texts = references(conversations)
     scored = {u.id: Scored.of(u, texts[u.id]) for u in utterances if u.id in texts}
     rows, weights = list(scored.values()), summary["weights"]["factors"]
     grouped = {key: list(group) for key, group in groupby(utterances, lambda u: u.place.conversation)}
     data = {
-        "name": folder.resolve().name,
-        "summary": {**summary, "wer": _wer(summary["wer"], rows)},
+        "name": printable(folder.resolve().name),
+        "summary": _shown(summary, rows),
         "absent": len(utterances) - len(details.utterances),
         "sources": by_source(rows, [name for name in weights if weights[name]]) if rows else [],
         "speakers": by_speaker(rows),
@@ -60,17 +61,14 @@ def report(folder: Path, conversations: Sequence[Conversation], audio_hours: flo
     return _page(_packed(data), timelines)
 
 
-def _read_summary(folder: Path) -> dict[str, Any]:
-    path = folder / "summary.json"
-    try:
-        summary = json.loads(read_text(path))
-        kept = ("failed", "pruned", "weights", "baseline_weights", "wer", "perplexity", "perplexity_of")
-        summary["weights"]["factors"] = {n: float(k) for n, k in summary["weights"]["factors"].items()}
-        if not all(math.isfinite(value or 0) for value in (summary["perplexity"] or {}).values()):
-            summary["perplexity"] = None  # It overflowed, and a browser's JSON has no infinity.
-        return {key: summary[key] for key in kept}
-    except (AttributeError, ValueError, KeyError, TypeError):
-        raise InputError(f"{path}: not the summary of a run; run `lmrescore rescore` again") from None
+def _shown(summary: Mapping[str, Any], scored: Sequence[Scored]) -> dict[str, Any]:
+    """A perplexity that overflowed is left out, as a browser's JSON has no infinity."""
+    kept = ("failed", "pruned", "weights", "baseline_weights", "perplexity_of")
+    perplexity = summary["perplexity"]
+    if perplexity and not all(map(math.isfinite, perplexity.values())):
+        perplexity = None
+    wer = _wer(summary["wer"], scored)
+    return {**{key: summary[key] for key in kept}, "wer": wer, "perplexity": perplexity}
 
 
 def _with_missing(details: Details, conversations: Sequence[Conversation], folder: Path) -> list[Utterance]:

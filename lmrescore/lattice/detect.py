@@ -8,13 +8,13 @@ from pathlib import Path
 
 from lmrescore.encoding import wide_encoding
 from lmrescore.errors import InputError
-from lmrescore.files import PACKED, open_binary
+from lmrescore.files import PACKED, open_binary, unpacked_name
 from lmrescore.lattice.formats import text_formats
 from lmrescore.lattice.openfst import MAGIC
 
 HEAD_SIZE = 8192
 
-_ENDINGS = re.compile(rf"(?i)(?<=.)(?:\.slf|\.lat|\.htk|\.lattice|\.txt)*{PACKED}$")
+_ENDINGS = re.compile(r"(?i)(?<=.)(?:\.slf|\.lat|\.htk|\.lattice|\.txt)+$")
 _LATTICE_NAME = re.compile(rf"(?i)(?:[^.].*\.(?:slf|lat|htk)|lat\.\d+){PACKED}")
 _ARCHIVE_NAME = re.compile(rf"(?i)(?:.*\.ark|.*\.lats|lat\.\d+){PACKED}")
 _K2 = re.compile(rb"PK\x03\x04|\x80[\x02-\x05]")
@@ -50,7 +50,7 @@ def _as_utf8(head: bytes) -> bytes:
 
 
 def id_from_name(path: Path) -> str:
-    return _ENDINGS.sub("", path.name, count=1)
+    return _ENDINGS.sub("", unpacked_name(path) or path.name, count=1)
 
 
 def is_archive_name(path: Path) -> bool:

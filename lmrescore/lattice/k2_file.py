@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lmrescore.arrays import Seconds
-from lmrescore.errors import InputError
+from lmrescore.errors import InputError, require_version
 from lmrescore.files import PathLike
 from lmrescore.lattice.detect import id_from_name
 from lmrescore.lattice.k2_arrays import split_fsas, word_fsas
@@ -37,9 +37,7 @@ def read_k2(path: PathLike, options: ReadOptions) -> Iterator[Lattice | LatticeE
         yield LatticeError(_name(path), str(error))
         return
     for key, attributes, fsas in entries:
-        version = attributes.get("lmrescore_version", VERSION)
-        if not isinstance(version, int) or version > VERSION:
-            raise InputError(f"{path}: was written by a newer release; upgrade lmrescore")
+        require_version(path, "lattice", attributes.get("lmrescore_version", VERSION), VERSION)
         ids = [key] if key is not None and len(fsas) == 1 else _ids(attributes, len(fsas), path, options)
         converter = _converter_for(attributes, options, Path(path))
         for id, fsa in zip(ids, fsas):

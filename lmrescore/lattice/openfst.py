@@ -35,7 +35,6 @@ class Header(NamedTuple):
     """-1 if the writer did not know. Like `num_arcs`, it is only the file's claim."""
     num_arcs: int
     """0 in a vector FST."""
-    input_symbols: Symbols | None
     output_symbols: Symbols | None
 
 
@@ -46,12 +45,13 @@ def read_header(read: Read, place: str) -> Header:
     try:
         fst_type, arc_type = _string(read), _string(read)
         version, flags, _, start, num_states, num_arcs = _FIELDS.unpack(read(_FIELDS.size))
-        inputs = _symbols(read, place) if flags & _HAS_INPUT_SYMBOLS else None
+        if flags & _HAS_INPUT_SYMBOLS:
+            _symbols(read, place)
         outputs = _symbols(read, place) if flags & _HAS_OUTPUT_SYMBOLS else None
     except (struct.error, ValueError):
         raise InputError(f"{place}: the FST header is damaged or cut short; copy or make it again") from None
     padded = bool(flags & _IS_ALIGNED)
-    return Header(fst_type, arc_type, version, padded, start, num_states, num_arcs, inputs, outputs)
+    return Header(fst_type, arc_type, version, padded, start, num_states, num_arcs, outputs)
 
 
 def plain_header(data: bytes, at: int) -> tuple[Header, int] | None:
@@ -59,7 +59,7 @@ def plain_header(data: bytes, at: int) -> tuple[Header, int] | None:
     if not (found := _PLAIN.match(data, at)):
         return None
     version, _, _, start, states, arcs = _FIELDS.unpack(found[1])
-    return Header("vector", "compactlattice44", version, False, start, states, arcs, None, None), found.end()
+    return Header("vector", "compactlattice44", version, False, start, states, arcs, None), found.end()
 
 
 def vector_header(arc_type: str, start: int, num_states: int) -> bytes:

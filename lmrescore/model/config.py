@@ -8,11 +8,11 @@ from typing import Any
 
 from lmrescore.bundled import config_path
 from lmrescore.context.history import HORIZON
-from lmrescore.errors import InputError, suggestion
+from lmrescore.errors import InputError
 from lmrescore.factors.source_config import SourceConfig
 from lmrescore.files import PathLike
 from lmrescore.ngram.estimate import SMOOTHINGS
-from lmrescore.options import from_mapping, known_keys, require_positive
+from lmrescore.options import from_mapping, known_keys, require_one_of, require_positive
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,7 @@ class NgramOptions:
 
     def __post_init__(self) -> None:
         require_positive(self, "order", "vocabulary")
-        if self.smoothing not in SMOOTHINGS:
-            raise InputError(
-                f"no smoothing is named {self.smoothing!r}; {suggestion(self.smoothing, SMOOTHINGS)}"
-            )
+        require_one_of("smoothing", self.smoothing, SMOOTHINGS)
 
 
 @dataclass(frozen=True)

@@ -165,5 +165,6 @@ def _located(path: PathLike) -> PathLike:
 
 def _beside(path: Path) -> list[str]:
     """The model in the same folder whose name is nearest, if any is near."""
-    names = difflib.get_close_matches(path.name, [file.name for file in path.parent.glob("*.model")], 1, 0.8)
-    return [str(path.with_name(name)) for name in names]
+    stems = [file.stem for file in path.parent.glob("*.model")]
+    close = difflib.get_close_matches(path.name.removesuffix(".model"), stems, 1, 0.8)
+    return [str(path.parent / f"{stem}.model") for stem in close]

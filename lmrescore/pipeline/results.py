@@ -2,29 +2,40 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from lmrescore.errors import InputError
-from lmrescore.files import read_text
+from lmrescore.errors import InputError, damaged_as, require_version
+from lmrescore.json_text import read_json, require_form
 from lmrescore.tables import aligned
 
 FORMAT_VERSION = 1
 _HEADER = ("", "WER", "errors", "change", "95% interval", "perplexity", "change", "95% interval")
 
+_WEIGHTS = {"lm_weight": float, "word_penalty": float, "factors": {str: float}}
+_COUNTS = {"wer": float, "errors": int, "words": int, str: float}
+_WER = {"baseline": _COUNTS, "system": _COUNTS, "change": dict.fromkeys(("value", "low", "high"), float)}
+_PERPLEXITY = ("baseline", "perplexity", "change", "change_low", "change_high", "words", "oov")
+_SUMMARY = {
+    "failed": [str],
+    "pruned": [str],
+    "weights": _WEIGHTS,
+    "baseline_weights": _WEIGHTS,
+    "wer": (_WER, None),
+    "perplexity": (dict, None),
+    "perplexity_of": (str, None),
+}
+
 
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / "summary.json"
-    try:
-        summary = json.loads(read_text(path))
-        if summary["version"] > FORMAT_VERSION:
-            raise InputError(f"{path}: written by a newer release; upgrade lmrescore")
-        if summary["wer"] is None:
-            raise InputError(f"{path}: this run had no references; rescore with --data that has them")
-    except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path}: not the summary of a run; run `lmrescore rescore` again") from None
+    with damaged_as(f"{path}: not the summary of a run; run `lmrescore rescore` again"):
+        summary = read_json(path)
+        require_version(path, "run", summary["version"], FORMAT_VERSION)
+        require_form(summary, _SUMMARY)
+        if (given := summary["perplexity"]) is not None:  # Its figures may have overflowed.
+            summary["perplexity"] = {name: float(given[name]) for name in _PERPLEXITY}
     return summary
 
 
@@ -34,6 +45,8 @@ def results_table(folders: Sequence[Path]) -> str:
     for folder in folders:
         summary = read_summary(folder)
         wer, p = summary["wer"], summary["perplexity"]
+        if wer is None:
+            raise InputError(f"{folder}: this run had no references; rescore with --data that has them")
         of = " (dev)" if summary["perplexity_of"] == "dev" else ""
         before = [
             "baseline",

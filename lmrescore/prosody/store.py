@@ -8,10 +8,13 @@ import logging
 import os
 from pathlib import Path
 
-from lmrescore.archive import read_archive, write_archive
+import numpy as np
+
+from lmrescore.archive import read_archive, require_shape, write_archive
 from lmrescore.corpus.audio import Encoded
 from lmrescore.corpus.conversation import Audio
-from lmrescore.errors import InputError
+from lmrescore.errors import InputError, NewerFormat, damaged_as
+from lmrescore.json_text import require_form
 from lmrescore.prosody.tracks import LOWEST_RATE, SETTINGS, Track, Tracks, analyse
 
 log = logging.getLogger(__name__)
@@ -41,7 +44,9 @@ class TrackStore:
         if path.exists():
             try:
                 return _read(path), False
-            except (InputError, KeyError, TypeError, ValueError):
+            except NewerFormat:
+                raise
+            except InputError:
                 log.warning("%s: damaged, so %s is analysed again", path, audio.source)
         samples, rate = encoded.decode()
         if rate < LOWEST_RATE:
@@ -55,11 +60,17 @@ class TrackStore:
 
 def _read(path: Path) -> Tracks:
     header, arrays = read_archive(path, KIND, VERSION)
-    pitch, intensity = (
-        Track(float(header[name]["start"]), float(header[name]["reach"]), arrays[name])
-        for name in ("pitch", "intensity")
-    )
-    return Tracks(pitch, intensity, float(header["duration"]))
+
+    def track(name: str) -> Track:
+        require_shape(arrays, name, None)
+        start, reach = float(header[name]["start"]), float(header[name]["reach"])
+        if not (0 <= start < 1 and 0 < reach < 1 and np.abs(arrays[name]).max(initial=0) < 10_000):
+            raise ValueError("no analysis gives this")
+        return Track(start, reach, arrays[name].astype(np.float32, copy=False))
+
+    with damaged_as(f"{path}: damaged; delete it"):
+        require_form(header, {"duration": float})
+        return Tracks(track("pitch"), track("intensity"), float(header["duration"]))
 
 
 def _write(path: Path, tracks: Tracks) -> None:

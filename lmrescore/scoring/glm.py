@@ -67,7 +67,7 @@ class Glm:
 
 def read_glm(path: PathLike, form: str, role: str) -> Glm:
     """The rules that apply to a file of `form` ("trn", "stm" or "ctm") in `role` ("ref" or "hyp")."""
-    lines = read_text(path).replace("\t", " ").split("\n")
+    lines = re.sub(r"[^\S\n]", " ", read_text(path)).split("\n")
     if not any(line.strip() for line in lines):
         raise InputError(f"{path}: is empty; give a GLM file, or leave out --glm")
     first = lines[0].split()

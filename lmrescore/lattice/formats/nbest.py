@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from lmrescore.errors import MALFORMED, InputError
+from lmrescore.errors import MALFORMED, InputError, require_version
 from lmrescore.files import split_lines
 from lmrescore.json_text import parse_json
 from lmrescore.lattice.build import build
@@ -40,12 +40,10 @@ def _entries(text: str, name: str) -> Iterator[tuple[int, dict[str, Any]]]:
     for number, line in split_lines(text, name):
         try:
             entry = {key.lower(): value for key, value in parse_json(line, name, number).items()}
-            newer = entry.get("version", FORMAT_VERSION) > FORMAT_VERSION
             entry["id"] = str(entry["id"])
         except MALFORMED:
             raise InputError(f"{name}:{number}: not an entry of an n-best list; {_FORM}") from None
-        if newer:
-            raise InputError(f"{name}:{number}: written by a newer release; upgrade lmrescore")
+        require_version(f"{name}:{number}", "n-best", entry.get("version", FORMAT_VERSION), FORMAT_VERSION)
         yield number, entry
 
 
@@ -62,7 +60,8 @@ def _lattice(key: str, entries: Sequence[dict[str, Any]], place: str) -> Lattice
             raise ValueError
         state = 0
         for word, onset, offset in zip(words, start, end):
-            for label, until in ((EPSILON, onset), (labels.setdefault(word, len(labels)), offset)):
+            label_of_word = labels.setdefault(word.strip(" ") or "<eps>", len(labels))
+            for label, until in ((EPSILON, onset), (label_of_word, offset)):
                 arcs.append((state, len(time), label, 0.0, 0.0))
                 state = len(time)
                 time.append(float(until))
