@@ -40,6 +40,8 @@ def report(folder: Path, conversations: Sequence[Conversation], audio_hours: flo
     texts = references(conversations)
     scored = {u.id: Scored.of(u, texts[u.id]) for u in utterances if u.id in texts}
     rows, weights = list(scored.values()), summary["weights"]["factors"]
+    if not all(weights.get(name) for utterance in utterances for name in utterance.without):
+        raise InputError(f"{folder}: its files are of different runs; run `lmrescore rescore` again")
     grouped = {key: list(group) for key, group in groupby(utterances, lambda u: u.place.conversation)}
     data = {
         "name": printable(folder.resolve().name),

@@ -9,7 +9,7 @@ from pathlib import Path
 from lmrescore.encoding import wide_encoding
 from lmrescore.errors import InputError
 from lmrescore.files import PACKED, open_binary, unpacked_name
-from lmrescore.lattice.formats import text_formats
+from lmrescore.lattice.formats import lattice_formats
 from lmrescore.lattice.openfst import MAGIC
 
 HEAD_SIZE = 8192
@@ -28,12 +28,15 @@ _KALDI_WEIGHT = re.compile(rb"lattice\d|\d,-?\d")
 
 
 def detect(head: bytes) -> str | None:
-    """From a file's first `HEAD_SIZE` bytes: "k2", "kaldi", or the name of one of the `text_formats`."""
+    """From a file's first `HEAD_SIZE` bytes: "k2", "kaldi", or the name of one of the `lattice_formats`."""
     if _K2.match(head):
         return "k2"
-    if _KALDI_BINARY.match(head) or _KALDI_TEXT.match(head := _as_utf8(head)):
+    if _KALDI_BINARY.match(head) or _KALDI_TEXT.match(text := _as_utf8(head)):
         return "kaldi"
-    return next((name for name, format in text_formats().items() if format.signature.match(head)), None)
+    signatures = ((name, format.signature) for name, format in lattice_formats().items())
+    return next(
+        (name for name, signature in signatures if signature.match(text) or signature.match(head)), None
+    )
 
 
 def needs_decoding(head: bytes) -> bool:
@@ -84,4 +87,4 @@ def _holds_lattices(path: Path) -> bool:
         return path.suffix == ".pt"
     if kind == "kaldi":
         return bool(_KALDI_WEIGHT.search(_as_utf8(head)))
-    return kind is not None and text_formats()[kind].is_sure(path.name, _as_utf8(head))
+    return kind is not None and lattice_formats()[kind].is_sure(path.name, _as_utf8(head))

@@ -21,7 +21,7 @@ from typing import IO
 
 from lmrescore.encoding import decode
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, open_binary, read_bytes, read_rest, split_lines
+from lmrescore.files import PathLike, open_binary, read_bytes, read_rest, require_file, split_lines
 from lmrescore.lattice.detect import (
     HEAD_SIZE,
     detect,
@@ -30,7 +30,7 @@ from lmrescore.lattice.detect import (
     lattice_files,
     needs_decoding,
 )
-from lmrescore.lattice.formats import Document, text_formats
+from lmrescore.lattice.formats import Document, lattice_formats
 from lmrescore.lattice.kaldi import ArchiveReader
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
 from lmrescore.lattice.nearby import find_frame_shift, find_words
@@ -146,9 +146,9 @@ class Lattices:
                 head = stream.read(HEAD_SIZE)
                 kind = detect(head)
                 is_archive = source.table == "ark" or (kind is None and is_archive_name(source.path))
-                if kind in text_formats():
-                    text = decode(read_rest(stream, source.name, head), source.name)
-                    yield from text_formats()[kind].read(Document(text, source.name, id, self.options))
+                if kind in lattice_formats():
+                    data = read_rest(stream, source.name, head)
+                    yield from lattice_formats()[kind].read(Document(data, source.name, id, self.options))
                 elif not head.strip() and is_archive:
                     log.warning("%s: holds no lattices", source.name)
                 elif kind == "kaldi" or (kind is None and is_archive and _begins_with_key(head)):
@@ -181,6 +181,7 @@ class Lattices:
                     raise InputError(
                         "is a command, which no data file may run; pipe lattice-copy's output instead"
                     )
+                require_file(target, "archive")
                 with open_binary(target) as stream:
                     archive = self._archive(stream, target, Path(target))
                     while rows:

@@ -16,6 +16,7 @@ import numpy as np
 
 from lmrescore.arrays import Ints, Seconds
 from lmrescore.errors import InputError
+from lmrescore.escaping import safe_name
 from lmrescore.files import PathLike, write_text, writing
 from lmrescore.lattice.kaldi import TransitionIds
 from lmrescore.lattice.kaldi_write import to_binary, to_text
@@ -36,7 +37,6 @@ _FORMAT_BY_NAME = {
     "kaldi-text": re.compile(r".*\.txt(\.gz)?"),
     "kaldi": re.compile(r".*\.(ark|lats|gz)|-"),
 }
-_UNSAFE_IN_NAMES = re.compile(r"^[.-]|[/\\%\x00-\x1f]")
 
 
 @contextmanager
@@ -112,7 +112,7 @@ class WordIds:
     def _id(self, lattice: Lattice, label: int) -> int:
         word = lattice.symbols.words[label]
         if label != EPSILON and word not in self._ids:
-            if " " in word or "\t" in word:
+            if re.search(r"[ \t\n\r\0]", word):
                 raise LatticeError(lattice.id, f"the word {word!r} has a space, which no word table can hold")
             if not self._may_grow:
                 raise LatticeError(lattice.id, f"the word {word!r} is not in the word table; add it there")
@@ -185,8 +185,7 @@ def _slf_writer(spec: Specifier) -> Iterator[Write]:
         return
 
     def write(lattice: Lattice) -> None:
-        name = _UNSAFE_IN_NAMES.sub(lambda found: f"%{ord(found[0]):02X}", lattice.id)
-        with writing(Path(spec.target, f"{name}.slf")) as stream:
+        with writing(Path(spec.target, f"{safe_name(lattice.id)}.slf")) as stream:
             stream.write(to_slf(lattice))
 
     yield write

@@ -1,4 +1,4 @@
-"""The lattice formats that are text and are read whole. Each is the `FORMAT` of a module here."""
+"""The lattice formats whose files are read whole, text or binary. Each is the `FORMAT` of a module here."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Callable, NamedTuple
 
+from lmrescore.encoding import decode
 from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.lattice.options import ReadOptions
 
@@ -17,17 +18,21 @@ COMMENTS = rb"(?:[ \t]*(?:#.*)?\n)*[ \t]*"
 
 
 class Document(NamedTuple):
-    text: str
+    data: bytes
     name: str
     """The file's, for messages."""
     id: str
     """For a lattice that does not give its own: the file's name without its endings."""
     options: ReadOptions
 
+    @property
+    def text(self) -> str:
+        return decode(self.data, self.name)
 
-class TextFormat(NamedTuple):
+
+class Format(NamedTuple):
     signature: re.Pattern[bytes]
-    """Matches the start of a file, as UTF-8 with plain newlines."""
+    """Matches the start of a file: as it is, or else as UTF-8 with plain newlines."""
     read: Callable[[Document], Iterable[Lattice | LatticeError]]
     """It yields a `LatticeError` for one bad lattice, and raises `InputError` if it cannot go on."""
     is_sure: Callable[[str, bytes], bool] = lambda name, head: True
@@ -35,6 +40,6 @@ class TextFormat(NamedTuple):
 
 
 @cache
-def text_formats() -> dict[str, TextFormat]:
+def lattice_formats() -> dict[str, Format]:
     names = (module.name for module in pkgutil.iter_modules(__path__))
     return {name: importlib.import_module(f"{__name__}.{name}").FORMAT for name in names}

@@ -17,7 +17,7 @@ from lmrescore.errors import MALFORMED, InputError, require_version
 from lmrescore.files import split_lines
 from lmrescore.json_text import parse_json
 from lmrescore.lattice.build import build
-from lmrescore.lattice.formats import Document, TextFormat
+from lmrescore.lattice.formats import Document, Format
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 
 FORMAT_VERSION = 1
@@ -75,6 +75,6 @@ def _lattice(key: str, entries: Sequence[dict[str, Any]], place: str) -> Lattice
     )
 
 
-FORMAT = TextFormat(
+FORMAT = Format(
     re.compile(rb'(?i)\s*\{\s*"(?=.*"words")'), read_nbest, lambda name, head: ".jsonl" in name.lower()
 )

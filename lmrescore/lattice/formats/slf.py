@@ -11,7 +11,7 @@ import numpy as np
 
 from lmrescore.arrays import Floats, Ints, Seconds, kernel
 from lmrescore.lattice.build import build
-from lmrescore.lattice.formats import COMMENTS, Document, TextFormat
+from lmrescore.lattice.formats import COMMENTS, Document, Format
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.lattice.scan import NEWLINE, SPACE, as_array, scan_id, scan_number
 
@@ -309,6 +309,6 @@ def _scan(text: Ints, lines: int) -> tuple[Floats, Ints, int]:
     return rows[:count], words[:size], -1
 
 
-FORMAT = TextFormat(
+FORMAT = Format(
     re.compile(COMMENTS + rb"[A-Za-z]+="), read_slf, lambda name, head: bool(_FIRST_ROW.search(head))
 )

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lmrescore.files import split_lines
-from lmrescore.lattice.formats import COMMENTS, Document, TextFormat
+from lmrescore.lattice.formats import COMMENTS, Document, Format
 from lmrescore.lattice.formats.slf import SPHINX_FRAME, from_start_nodes, label_words
 from lmrescore.lattice.lattice import Lattice, LatticeError
 
@@ -63,4 +63,4 @@ def _parse(text: str, name: str, id: str) -> Lattice:
     return from_start_nodes(id, name, symbols, words, time, links, values["Initial"], [values["Final"]])
 
 
-FORMAT = TextFormat(re.compile(COMMENTS + rb"(?i:Frames)[ \t]+\d"), read_sphinx)
+FORMAT = Format(re.compile(COMMENTS + rb"(?i:Frames)[ \t]+\d"), read_sphinx)
