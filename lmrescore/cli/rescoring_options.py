@@ -70,12 +70,16 @@ def add_commands_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def open_rescoring(args: argparse.Namespace, **options: Any) -> tuple[Passes, Lattices, list[Conversation]]:
-    """The passes that `args` and these further options of `Rescorer` set up, the lattices, and the data."""
-    from lmrescore.api import Rescorer
-    from lmrescore.corpus.cuts import segment_ids
-    from lmrescore.corpus.load import load_corpus
+def add_scheduler_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="use the workers of this Dask cluster, which shares the files"
+    )
 
+
+def rescorer_options(args: argparse.Namespace, **options: Any) -> dict[str, Any]:
+    """The arguments of `Rescorer` that `args` give, but for its context, with these further ones."""
+    if args.context and not args.data:
+        raise InputError("--context needs --data, to place the lattices among its words; give both")
     if args.max_arcs:
         options["max_arcs"] = args.max_arcs
     options |= {name: value for name, value in vars(args).items() if name.startswith("neural_")}
@@ -85,6 +89,16 @@ def open_rescoring(args: argparse.Namespace, **options: Any) -> tuple[Passes, La
             "word_penalty": args.word_penalty,
             "weights": dict(args.weight),
         }
+    return options | {name: getattr(args, name) for name in ("model", "arpa", "old_arpa", "words")}
+
+
+def open_rescoring(args: argparse.Namespace, **options: Any) -> tuple[Passes, Lattices, list[Conversation]]:
+    """The passes that `args` and these further options of `Rescorer` set up, the lattices, and the data."""
+    from lmrescore.api import Rescorer
+    from lmrescore.corpus.cuts import segment_ids
+    from lmrescore.corpus.load import load_corpus
+
+    options = rescorer_options(args, **options)
     conversations = load_corpus(args.data, args.allow_commands) if args.data else []
     segments = [segment.id for c in conversations for side in c.sides for segment in side.segments]
     lattices = open_lattices(args, segments if args.data else None)
@@ -93,13 +107,9 @@ def open_rescoring(args: argparse.Namespace, **options: Any) -> tuple[Passes, La
         lattices.renamed = {
             cut: segment for cut, segment in segment_ids(args.data).items() if cut not in known
         }
-    rescorer = Rescorer(
-        args.model, arpa=args.arpa, old_arpa=args.old_arpa, words=args.words, context=args.context, **options
-    )
+    rescorer = Rescorer(context=args.context, **options)
     if args.data:
         rescorer.place(conversations)
-    elif args.context:
-        raise InputError("--context needs --data, to place the lattices among its words; give both")
     return rescorer.passes, lattices, conversations
 
 

@@ -64,6 +64,9 @@ class Dialogs:
                     place = Place(conversation.id, side.id, side.channel, segment.start, segment.end)
                     self.places[segment.id] = place
 
+    def __len__(self) -> int:
+        return len(self._sides)
+
     def conversation(self, conversation_id: str) -> Conversation:
         """With all its segments so far."""
         sides = self._sides[conversation_id].items()
@@ -79,6 +82,10 @@ class Dialogs:
         """Take the first pass's words for one segment."""
         place = self.places[segment_id]
         self._heard(place.conversation, place.side).first_pass[segment_id] = words
+
+    def first_pass(self, place: Place) -> Mapping[str, Timeline]:
+        """What has been heard of this side, by segment."""
+        return self._sides[place.conversation][place.side].first_pass
 
     def give(self, context: Mapping[str, Mapping[str, Timeline]]) -> None:
         """Take whole sides' words, by conversation and side, in place of the first pass's."""

@@ -43,20 +43,20 @@ def from_lhotse(cuts: Iterable[Any], allow_commands: bool = False) -> list[Conve
 
 def segment_id(cut: Any) -> str:
     """The id that `from_lhotse` gives the segment which this cut object was trimmed to."""
-    return _main_segment(cut.to_dict())
+    return main_segment(cut.to_dict())
 
 
 def segment_ids(path: PathLike) -> dict[str, str]:
     """`segment_id` of each cut in a file, by the cut's id, for lattices that are named after cuts."""
     ids = {}
     for place, cut in read_manifests(path):
-        with _reading(place):
-            ids[cut["id"]] = _main_segment(cut)
+        with reading(place):
+            ids[cut["id"]] = main_segment(cut)
     return ids
 
 
 @contextmanager
-def _reading(place: str) -> Iterator[None]:
+def reading(place: str) -> Iterator[None]:
     try:
         yield
     except MALFORMED as error:
@@ -66,7 +66,7 @@ def _reading(place: str) -> Iterator[None]:
         raise InputError(f"{place}: not a Lhotse cut ({cause}); make cuts with `lmrescore prepare`") from None
 
 
-def _main_segment(cut: Manifest) -> str:
+def main_segment(cut: Manifest) -> str:
     """The supervision named like the cut, or else the one that covers most of it."""
 
     def fit(candidate: tuple[Manifest, Manifest]) -> tuple[bool, float, float]:
@@ -75,7 +75,7 @@ def _main_segment(cut: Manifest) -> str:
         covered = round(min(end, track["duration"]) - max(start, 0), 3)
         return supervision["id"] in (cut["id"], track["id"]), covered, -supervision["duration"]
 
-    return max(_supervisions(cut), key=fit)[1]["id"]
+    return max(supervisions_of(cut), key=fit)[1]["id"]
 
 
 def _tracks(cut: Manifest) -> Iterator[Manifest]:
@@ -87,7 +87,7 @@ def _tracks(cut: Manifest) -> Iterator[Manifest]:
         yield cut
 
 
-def _supervisions(cut: Manifest) -> list[tuple[Manifest, Manifest]]:
+def supervisions_of(cut: Manifest) -> list[tuple[Manifest, Manifest]]:
     """Each supervision with its plain cut. A cut that has none stands for one segment itself."""
     tracks = list(_tracks(cut))
     found = [(track, supervision) for track in tracks for supervision in track.get("supervisions") or ()]
@@ -114,7 +114,7 @@ def from_manifests(cuts: Iterable[tuple[str, Manifest]], allow_commands: bool = 
     gathered: dict[str, dict[str, _Gathered]] = {}
     seen: dict[str, tuple[str, float]] = {}
     for place, cut in cuts:
-        with _reading(place):
+        with reading(place):
             _gather(cut, place, gathered, seen, allow_commands)
     return [
         Conversation(
@@ -140,7 +140,7 @@ def _gather(
         sides = gathered.setdefault(sys.intern(cut["recording"]["id"]), {})
         _side(sides, cut, {"channel": cut["channel"]}, place, allow_commands)
         return
-    supervisions = _supervisions(cut)
+    supervisions = supervisions_of(cut)
     tiers = _tiers([supervision.get("alignment") or {} for _, supervision in supervisions], place)
     latest = limits.SECONDS.most
     for (track, supervision), tier in zip(supervisions, tiers):

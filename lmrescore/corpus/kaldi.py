@@ -6,10 +6,11 @@ import logging
 import math
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 from lmrescore.corpus.conversation import Audio, Conversation, Segment, Side
 from lmrescore.corpus.recordings import command_audio, read_header
@@ -20,7 +21,7 @@ from lmrescore.files import PathLike, find_packed, read_lines
 log = logging.getLogger(__name__)
 
 
-class _Entry(NamedTuple):
+class Entry(NamedTuple):
     value: str
     place: str
 
@@ -39,20 +40,27 @@ class _Utterance:
     """In the recording's audio, where `segments` has a fifth field."""
 
 
-def read_data_dir(folder: PathLike, allow_commands: bool = False) -> list[Conversation]:
+def read_data_dir(
+    folder: PathLike,
+    allow_commands: bool = False,
+    some: Mapping[str, Iterable[tuple[str, Entry]]] | None = None,
+) -> list[Conversation]:
     """The conversations in a data directory. Every file is optional, so long as one names the utterances.
 
     A conversation is a file of reco2file_and_channel, or else a recording. A side is a recording, or
-    each speaker's part of it where there are several.
+    each speaker's part of it where there are several. `some` are each file's rows, if not all are wanted.
     """
-    folder = Path(folder)
-    text, utt2spk, wav = (_read_table(folder / name) for name in ("text", "utt2spk", "wav.scp"))
-    files = _read_table(folder / "reco2file_and_channel")
+
+    def table(name: str) -> dict[str, Entry]:
+        return _table(read_entries(Path(folder, name)) if some is None else some.get(name, ()))
+
+    text, utt2spk, wav = (table(name) for name in ("text", "utt2spk", "wav.scp"))
+    files = table("reco2file_and_channel")
     placed = {id: entry.fields((2,), "recording file channel") for id, entry in files.items()}
     names = {channel for _, channel in placed.values()}
     channels = {id: channel_index(channel, names) for id, (_, channel) in placed.items()}
     audio = {id: _audio(entry, channels.get(id), allow_commands) for id, entry in wav.items()}
-    utterances = _read_utterances(folder, list(utt2spk or wav or text), audio)
+    utterances = _read_utterances(Path(folder), table, list(utt2spk or wav or text), audio)
     if not utterances:
         raise InputError(
             f"{folder}: no segments, utt2spk, wav.scp or text; give a Kaldi data directory or cuts"
@@ -71,19 +79,24 @@ def read_data_dir(folder: PathLike, allow_commands: bool = False) -> list[Conver
     return _conversations(parts, placed, audio)
 
 
-def _read_table(path: Path) -> dict[str, _Entry]:
-    """The rest of each line by its first field. Empty if there is no such file."""
-    table: dict[str, _Entry] = {}
+def read_entries(path: Path) -> Iterator[tuple[str, Entry]]:
+    """The first field of each line, and the rest. There are none if there is no such file."""
     file = find_packed(path)
     for number, line in read_lines(file) if file else ():
         key, *rest = line.split(maxsplit=1)
+        yield key, Entry("".join(rest).strip(), f"{file}:{number}")
+
+
+def _table(entries: Iterable[tuple[str, Entry]]) -> dict[str, Entry]:
+    table: dict[str, Entry] = {}
+    for key, entry in entries:
         if key in table:
-            raise InputError(f"{file}:{number}: {key} comes twice; run utils/fix_data_dir.sh")
-        table[key] = _Entry("".join(rest).strip(), f"{file}:{number}")
+            raise InputError(f"{entry.place}: {key} comes twice; run utils/fix_data_dir.sh")
+        table[key] = entry
     return table
 
 
-def _audio(entry: _Entry, channel: int | None, allow_commands: bool) -> Audio:
+def _audio(entry: Entry, channel: int | None, allow_commands: bool) -> Audio:
     """A line of wav.scp. Of a whole stereo file, it is the `channel` that reco2file_and_channel gives."""
     if not entry.value.rstrip("| "):
         raise InputError(f"{entry.place}: no audio; write `recording file` or `recording command |`")
@@ -95,9 +108,11 @@ def _audio(entry: _Entry, channel: int | None, allow_commands: bool) -> Audio:
     return Audio(entry.value)
 
 
-def _read_utterances(folder: Path, ids: list[str], audio: dict[str, Audio]) -> dict[str, _Utterance]:
+def _read_utterances(
+    folder: Path, table: Callable[[str], dict[str, Entry]], ids: list[str], audio: dict[str, Audio]
+) -> dict[str, _Utterance]:
     """From `segments`. Without it, each of `ids` is a whole recording."""
-    durations = _read_table(folder / "reco2dur")
+    durations = table("reco2dur")
 
     def duration(recording: str) -> float:
         if recording in durations:
@@ -108,10 +123,10 @@ def _read_utterances(folder: Path, ids: list[str], audio: dict[str, Audio]) -> d
         return math.inf
 
     if not find_packed(folder / "segments"):
-        durations.update(_read_table(folder / "utt2dur"))
+        durations.update(table("utt2dur"))
         return {id: _Utterance(Segment(id, 0.0, duration(id)), id) for id in ids}
     utterances = {}
-    for id, entry in _read_table(folder / "segments").items():
+    for id, entry in table("segments").items():
         recording, first, last, *channel = entry.fields((3, 4), "utterance recording start end")
         to_the_end = re.fullmatch(r"-1(\.0*)?", last)
         start, end = parse_span(first, first if to_the_end else last, entry.place)

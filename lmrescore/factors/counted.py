@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Callable
 
 import numpy as np
 
 from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints
-from lmrescore.context.feature import Buckets, find_feature
+from lmrescore.context.feature import Buckets, Feature, find_feature
 from lmrescore.context.history import Memory
 from lmrescore.context.lexicon import FIRST_WORD, Lexicon
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.errors import InputError, suggestion
+from lmrescore.factors.counting import bucket_counts
 from lmrescore.factors.source import Predictor, Training
 from lmrescore.factors.word_classes import NO_CLASS, Classes, induced_classes, listed_classes
-from lmrescore.ngram.model import EOS
 
 MIN_EXPECTED = 5
 
@@ -92,6 +93,14 @@ class BucketOptions:
     def skipped(self) -> list[int]:
         return [self.buckets.labels.index(label) for label in self.skip]
 
+    def bucketer(self) -> Callable[[Moments], Ints]:
+        """Gives each moment's bucket. Those with none get one past the last."""
+        return partial(self._bucket, find_feature(self.feature), self.buckets)
+
+    def _bucket(self, feature: Feature, buckets: Buckets, moments: Moments) -> Ints:
+        values = feature(moments)
+        return buckets.of(values if self.first_words else np.where(moments.begins_utterance, np.nan, values))
+
 
 @dataclass(frozen=True)
 class Options(BucketOptions):
@@ -120,7 +129,7 @@ class Bucketed(Predictor):
     def __init__(self, options: BucketOptions, lexicon: Lexicon, arrays: Arrays) -> None:
         super().__init__(options, lexicon, arrays)
         self.feature = find_feature(options.feature)
-        self.buckets = options.buckets
+        self.buckets, self.bucket = options.buckets, options.bucketer()
         self.memory = options.memory
         self.causal = self.feature.causal
         if not np.array_equal(arrays.get("edges", self.buckets.edges), self.buckets.edges):
@@ -132,22 +141,13 @@ class Bucketed(Predictor):
     @classmethod
     def count(cls, options: BucketOptions, training: Training) -> Arrays:
         """`counts`, as [buckets, lexicon ids], and the `edges` that they were counted with."""
-        unfitted = cls(options, training.lexicon, {})
-        counts = np.zeros((len(options.buckets) + 1, len(training.lexicon)), np.int32)
-        for transcript in training.transcripts(training.train, options.memory):
-            np.add.at(counts, (unfitted.bucket(transcript.candidates.moments), transcript.candidates.word), 1)
-        counts[:, EOS] = 0
-        return {"counts": counts[:-1], "edges": np.array(options.buckets.edges, np.float64)}
+        return {
+            "counts": bucket_counts(options, training),
+            "edges": np.array(options.buckets.edges, np.float64),
+        }
 
     def check_counts(self) -> None:
         require_shape(self.arrays, "counts", len(self.buckets), len(self.lexicon), kinds="i", least=0)
-
-    def bucket(self, moments: Moments) -> Ints:
-        """Each moment's bucket. Those with none get one past the last."""
-        values = self.feature(moments)
-        if not self.options.first_words:
-            values = np.where(moments.begins_utterance, np.nan, values)
-        return self.buckets.of(values)
 
 
 class Counted(Bucketed):

@@ -13,7 +13,10 @@ from lmrescore.context.support import Support
 from lmrescore.context.transcript import Sentences
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.errors import InputError
+from lmrescore.factors.counted import Bucketed
+from lmrescore.factors.counting import count_ahead
 from lmrescore.factors.likelihood import likeliest_weights
+from lmrescore.factors.outside import outside_fingerprint
 from lmrescore.factors.source import (
     CHECKPOINT,
     CannotLearn,
@@ -24,6 +27,7 @@ from lmrescore.factors.source import (
     source_class,
 )
 from lmrescore.factors.source_config import SourceConfig
+from lmrescore.jobs.workers import Workers
 from lmrescore.model.config import Config, Settings
 from lmrescore.model.model import Model, Weights
 from lmrescore.ngram.estimate import commonest, estimate
@@ -41,10 +45,11 @@ def train(
     config: Config,
     lm: NgramLM | None = None,
     checkpoints: Path | None = None,
+    workers: Workers | None = None,
 ) -> Model:
     """With no `lm`, one is estimated on sentences cut at pauses; with one, each segment is a sentence."""
     training = prepare_training(conversations, dev, config.settings, lm, checkpoints)
-    sources = fit_sources(training, config)
+    sources = fit_sources(training, config, workers)
     return assemble(training, replace(config, sources={n: config.sources[n] for n in sources}), sources)
 
 
@@ -74,7 +79,13 @@ def prepare_training(
     return Training(conversations, dev, support, sentences, settings.ngram.smoothing, checkpoints)
 
 
-def fit_sources(training: Training, config: Config) -> dict[str, Source]:
+def fit_sources(training: Training, config: Config, workers: Workers | None = None) -> dict[str, Source]:
+    """`workers` count for the sources that are made of counts."""
+    waiting = (
+        w for w in config.sources.values() if not ((path := _checkpoint(w, training)) and path.exists())
+    )
+    if counted := [wanted.options for wanted in waiting if issubclass(source_class(wanted.kind), Bucketed)]:
+        count_ahead(counted, training, workers or Workers())
     sources = {}
     for name, wanted in config.sources.items():
         try:
@@ -85,8 +96,13 @@ def fit_sources(training: Training, config: Config) -> dict[str, Source]:
     return sources
 
 
+def _checkpoint(wanted: SourceConfig, training: Training) -> Path | None:
+    outside = outside_fingerprint(wanted.options)
+    return training.checkpoint(wanted.kind, (wanted.options, outside) if outside else wanted.options)
+
+
 def _fitted(name: str, wanted: SourceConfig, training: Training) -> Arrays:
-    path = training.checkpoint(wanted.kind, wanted.options)
+    path = _checkpoint(wanted, training)
     if path and path.exists():
         log.info("Taking %s from %s", name, path)
         return read_archive(path, *CHECKPOINT)[1]

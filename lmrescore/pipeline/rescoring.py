@@ -1,12 +1,10 @@
-"""A rescoring run: every lattice through both passes, with all that is wanted from one expansion."""
+"""The rescoring of a batch of lattices, with all that is wanted from one expansion of each."""
 
 from __future__ import annotations
 
-import logging
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Callable
 
 import numpy as np
 
@@ -14,6 +12,7 @@ from lmrescore.arrays import Ints, Seconds
 from lmrescore.context.history import Layout, Memory, trace
 from lmrescore.context.moments import Moments
 from lmrescore.context.scene import Scene
+from lmrescore.corpus.conversation import Timeline
 from lmrescore.factors.bucketing import all_bucketings
 from lmrescore.factors.source import joint_memory
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError
@@ -22,8 +21,6 @@ from lmrescore.ngram.model import EOS
 from lmrescore.search.expansion import Expansion, Hypothesis
 from lmrescore.search.passes import Passes, each
 from lmrescore.search.paths import best_arcs
-
-log = logging.getLogger(__name__)
 
 Setting = tuple[float, float]
 """An LM weight and a word penalty."""
@@ -35,81 +32,55 @@ class Wanted:
     confidence: bool = False
     nbest: int = 0
     sweep: tuple[Setting, ...] = ()
+    lattices: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass
 class Decoded:
+    """Of one lattice. If it failed, the hypotheses are empty."""
+
     best: Hypothesis
     baseline: Hypothesis
     """With no factors, decoded in the same way."""
-    nbest: tuple[Hypothesis, ...] = ()
-    sweep: tuple[tuple[str, ...], ...] = ()
+    nbest: Sequence[Hypothesis] = ()
+    sweep: Sequence[tuple[str, ...]] = ()
     """The words at each setting."""
     best_path: tuple[str, ...] = ()
     """The words of `best`, unless those were chosen by minimum Bayes risk."""
     without: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """The best path with one source's weight at 0, for each source where that is another."""
-
-
-@dataclass
-class Run:
-    wanted: Wanted
-    decoded: dict[str, Decoded] = field(default_factory=dict)
-    """By id. A lattice that failed has empty hypotheses."""
-    failed: list[str] = field(default_factory=list)
-    capped: list[str] = field(default_factory=list)
-    unknown: Counter[str] = field(default_factory=Counter)
-    """How many arcs have each word that the LM lacks."""
+    capped: bool = False
     word_arcs: int = 0
-    labels: dict[str, tuple[str, ...]] = field(default_factory=dict)
-    """Of the buckets of each feature that the sources use."""
-    buckets: dict[str, Ints] = field(default_factory=dict)
-    """By id: [features, the baseline's words]."""
-
-    @property
-    def done(self) -> int:
-        return len(self.decoded.keys() - set(self.failed))
+    unknown: Sequence[str] = ()
+    """The word of each arc whose word the LM lacks."""
+    error: str = ""
 
 
 def rescore(
-    passes: Passes,
-    lattices: Iterable[Lattice | LatticeError],
-    wanted: Wanted,
-    jobs: int = 1,
-    write: Callable[[Lattice], None] | None = None,
-) -> Run:
-    """With factors, `lattices` is read twice. `write` is given each rescored lattice."""
+    passes: Passes, lattices: Iterable[Lattice | LatticeError], wanted: Wanted
+) -> Iterator[tuple[Decoded, Lattice | None]]:
+    """Each with its rescored lattice, if wanted. With factors, the first pass must have been heard."""
+    alone = bool(passes.sources) and not passes.placed
 
-    def work(lattice: Lattice) -> tuple[Lattice, Expansion, Decoded]:
+    def work(lattice: Lattice) -> tuple[Decoded, Lattice | None]:
         baseline = passes.with_ngram(lattice)
+        if alone:
+            passes.dialogs.hear(lattice.id, passes.context_from(baseline).timeline())
         expansion = passes.with_factors(baseline)
-        return lattice, expansion, _decode(baseline, expansion, passes, wanted)
+        rescored = expansion.rescored(passes.weights) if wanted.lattices else None
+        return _decode(lattice, baseline, expansion, passes, wanted), rescored
 
-    if passes.sources:
-        passes.first_pass(lattices, jobs)
-    run = Run(wanted)
-    for outcome in each(work, lattices, jobs):
+    for outcome in each(work, lattices):
         if isinstance(outcome, LatticeError):
-            log.error("%s", outcome)
-            run.failed.append(outcome.id)
             nothing = Hypothesis(outcome.id)
-            run.decoded.setdefault(outcome.id, Decoded(nothing, nothing, (), ((),) * len(wanted.sweep)))
-            continue
-        lattice, expansion, run.decoded[outcome[0].id] = outcome
-        run.unknown.update(passes.expander.unknown_words(lattice))
-        run.word_arcs += int((lattice.word != EPSILON).sum())
-        if expansion.capped:
-            log.warning(
-                "lattice %s: pruned to stay within %d arcs (--max-arcs)", lattice.id, passes.expander.max_arcs
-            )
-            run.capped.append(lattice.id)
-        if write is not None:
-            write(expansion.rescored(passes.weights))
-    _note_buckets(run, passes)
-    return run
+            yield Decoded(nothing, nothing, sweep=[()] * len(wanted.sweep), error=str(outcome)), None
+        else:
+            yield outcome
 
 
-def _decode(baseline: Expansion, expansion: Expansion, passes: Passes, wanted: Wanted) -> Decoded:
+def _decode(
+    lattice: Lattice, baseline: Expansion, expansion: Expansion, passes: Passes, wanted: Wanted
+) -> Decoded:
     def decide(among: Expansion, weights: Weights, confidence: bool = False) -> Hypothesis:
         return among.consensus(weights, wanted.mbr) if wanted.mbr or confidence else among.best(weights)
 
@@ -117,13 +88,20 @@ def _decode(baseline: Expansion, expansion: Expansion, passes: Passes, wanted: W
     best = decide(expansion, weights, wanted.confidence)
     unchanged = expansion is baseline and weights.setting == passes.baseline.setting
     best_path = expansion.best(weights).words if wanted.mbr else best.words
+    if wanted.sweep and not wanted.mbr:
+        sweep = expansion.best_words(weights, np.array(wanted.sweep, float))
+    else:
+        sweep = [decide(expansion, weights.overridden(*setting)).words for setting in wanted.sweep]
     return Decoded(
         best,
         best if unchanged else decide(baseline, passes.baseline),
-        tuple(expansion.nbest(weights, wanted.nbest)) if wanted.nbest else (),
-        tuple(decide(expansion, weights.overridden(*setting)).words for setting in wanted.sweep),
+        expansion.nbest(weights, wanted.nbest) if wanted.nbest else (),
+        sweep,
         best_path,
         {name: words for name, words in _without_each(expansion, weights).items() if words != best_path},
+        expansion.capped,
+        int(np.count_nonzero(lattice.word)),
+        passes.expander.unknown_words(lattice),
     )
 
 
@@ -137,34 +115,36 @@ def _without_each(expansion: Expansion, weights: Weights) -> dict[str, tuple[str
     return found
 
 
-def _note_buckets(run: Run, passes: Passes) -> None:
-    """Of the baseline's words, a side at a time, which costs far less than a lattice at a time."""
+def buckets(passes: Passes, baselines: Sequence[Hypothesis]) -> Ints:
+    """[their words, the sources' features]. A side at a time costs far less than a lattice at a time."""
     model, bucketings, places = passes.expander.model, all_bucketings(passes.sources), passes.dialogs.places
-    if model is None or not bucketings:
-        return
-    run.labels = {name: bucketing.buckets.labels for name, bucketing in bucketings.items()}
-    sides = defaultdict(list)
-    for key in sorted((key for key, d in run.decoded.items() if d.baseline.words), key=places.__getitem__):
-        sides[places[key][:2]].append(key)
-    for keys in sides.values():
-        scene = passes.dialogs.scene(places[keys[0]], model.lexicon, model.sentences.utterance_pause)
-        said = [run.decoded[key].baseline for key in keys]
-        openings = [places[key].start for key in keys]
+    spoken = [hypothesis for hypothesis in baselines if hypothesis.words]
+    if model is None or not bucketings or not spoken:
+        return np.empty((sum(len(h.words) for h in spoken), len(bucketings)), np.int32)
+    sides: dict[tuple[str, str], dict[str, Timeline]] = defaultdict(dict)
+    for hypothesis in spoken:
+        sides[places[hypothesis.id][:2]][hypothesis.id] = hypothesis.timeline()
+    found: dict[str, Ints] = {}
+    for ours in sides.values():
+        place = places[next(iter(ours))]
+        heard = {**passes.dialogs.first_pass(place), **ours}
+        keys = sorted((key for key in heard if len(heard[key])), key=places.__getitem__)
+        said, openings = [heard[key] for key in keys], [places[key].start for key in keys]
+        scene = passes.dialogs.scene(place, model.lexicon, model.sentences.utterance_pause)
         moments = _moments(said, openings, scene, joint_memory(passes.sources.values()))
-        buckets = np.array([bucketing.of(moments) for bucketing in bucketings.values()], np.int32)
-        run.buckets.update(zip(keys, np.split(buckets, np.cumsum([len(h.words) for h in said]), axis=1)))
+        table = np.array([bucketing.of(moments) for bucketing in bucketings.values()], np.int32).T
+        found.update(zip(keys, np.split(table, np.cumsum([len(words) for words in said]))))
+    return np.concatenate([found[hypothesis.id] for hypothesis in spoken])
 
 
-def _moments(
-    said: Sequence[Hypothesis], openings: Sequence[Seconds], scene: Scene, memory: Memory
-) -> Moments:
+def _moments(said: Sequence[Timeline], openings: Sequence[Seconds], scene: Scene, memory: Memory) -> Moments:
     """The onset of each word of one side's hypotheses, each of which is a sentence."""
     layout = Layout.of(memory, scene.lexicon, scene.utterance_pause)
-    word = np.concatenate([np.append(scene.lexicon.ids(h.words), np.int32(EOS)) for h in said])
-    start = np.concatenate([(*h.start, h.end[-1]) for h in said])
-    end = np.concatenate([(*h.end, h.end[-1]) for h in said])
-    spoken = np.concatenate([[True] * len(h.words) + [False] for h in said])
-    opening = np.repeat(openings, [len(h.words) for h in said])
+    word = np.concatenate([np.append(scene.lexicon.ids(h.text), np.int32(EOS)) for h in said])
+    start = np.concatenate([np.append(h.start, h.end[-1]) for h in said])
+    end = np.concatenate([np.append(h.end, h.end[-1]) for h in said])
+    spoken = np.concatenate([[True] * len(h) + [False] for h in said])
+    opening = np.repeat(openings, [len(h) for h in said])
     return Moments(
         scene, start[spoken], opening, trace(layout, word, start, end)[:-1][spoken], memory, layout
     )

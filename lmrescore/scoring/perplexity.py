@@ -89,51 +89,60 @@ def perplexity(model: Model, conversations: Iterable[Conversation], lm: NgramLM 
     lm = lm or model.lm
     if lm is None:
         raise InputError("the model holds factors and no n-gram; give one with --arpa")
-    support = Support(lm, model.lexicon)
+    return from_sums(sentence_sums(model, conversations, Support(lm, model.lexicon)))
+
+
+def sentence_sums(model: Model, conversations: Iterable[Conversation], support: Support) -> Floats:
+    """[sentences, what `from_sums` needs of each], so that conversations can be measured apart."""
     active = {name: s for name, s in model.sources.items() if isinstance(s, Predictor) and model.k[name]}
     causal = {name: source for name, source in active.items() if source.causal}
-
-    scores, ahead, tokens, backoff = [], [], [], []
+    sums = [np.empty((0, 8))]
     for transcript in transcripts(conversations, support, model.sentences, joint_memory(active.values())):
-        scores.append(word_scores(transcript, support, causal, model.k))
-        if active != causal:
-            ahead.append(word_scores(transcript, support, active, model.k).p_n)
-        tokens.append(transcript.lm_word)
-        backoff.append(transcript.candidates.backoff[transcript.lm_word != UNK])
-    if not any(len(score.p_n) for score in scores):
+        own, token = word_scores(transcript, support, causal, model.k), transcript.lm_word
+        ahead = (
+            word_scores(transcript, support, active, model.k).p_n if active != causal else own.p_n * np.nan
+        )
+        sentence = np.cumsum(token == EOS) - (token == EOS)
+        of_words = np.ones(len(own.p_n)), own.baseline, own.p_n, ahead, own.gap, own.gap**2
+        of_tokens = token == UNK, np.where(token == UNK, 0, transcript.candidates.backoff)
+        columns = [np.bincount(sentence[transcript.predicted], c, sentence[-1] + 1) for c in of_words]
+        sums.append(np.column_stack([*columns, *(np.bincount(sentence, c) for c in of_tokens)]))
+    return np.concatenate(sums)
+
+
+def from_sums(sums: Floats) -> Perplexity:
+    words, baseline, p_n, ahead, gap, gap_squared, oov, backoff = sums.sum(axis=0).tolist()
+    if not words:
         raise InputError(
             "the cuts have no timed word that the n-gram knows; make them with `lmrescore prepare`"
         )
-
-    token = np.concatenate(tokens)
-    baseline, p_n, gap = (
-        np.concatenate([getattr(s, name) for s in scores]) for name in ("baseline", "p_n", "gap")
-    )
-    change, low, high = percent_change(baseline, p_n, token)
+    size, before, after = sums[: np.flatnonzero(sums[:, 0])[-1] + 1, :3].T
+    change, low, high = _percent_change(before, after, size)
     return Perplexity(
-        baseline=_per_word(baseline),
-        perplexity=_per_word(p_n),
+        baseline=_per_word(baseline, words),
+        perplexity=_per_word(p_n, words),
         change=change,
         change_low=low,
         change_high=high,
-        words=len(p_n),
-        oov=int((token == UNK).sum()),
-        sentences=int((token == EOS).sum()),
-        srilm_baseline=_per_word(np.concatenate(backoff)),
-        gap_mean=float(gap.mean()),
-        gap_rms=float(np.sqrt(np.mean(gap**2))),
-        look_ahead=_per_word(np.concatenate(ahead)) if ahead else None,
+        words=int(words),
+        oov=int(oov),
+        sentences=len(sums),
+        srilm_baseline=_per_word(backoff, words + len(sums)),
+        gap_mean=gap / words,
+        gap_rms=(gap_squared / words) ** 0.5,
+        look_ahead=None if np.isnan(ahead) else _per_word(ahead, words),
     )
 
 
 def percent_change(before: Floats, after: Floats, tokens: Ints) -> Interval:
     """Of the perplexity, over sentences, from two log probabilities for each predicted word of `tokens`."""
     sentence = np.cumsum(tokens == EOS)[tokens > EOS]
-    nats = paired_interval(
-        np.bincount(sentence, -before), np.bincount(sentence, -after), np.bincount(sentence)
-    )
-    return Interval(*(100 * float(np.expm1(value)) for value in nats))
+    return _percent_change(np.bincount(sentence, before), np.bincount(sentence, after), np.bincount(sentence))
 
 
-def _per_word(log_probabilities: Floats) -> float:
-    return float(np.exp(-log_probabilities.mean()))
+def _percent_change(before: np.ndarray, after: np.ndarray, words: np.ndarray) -> Interval:
+    return Interval(*(100 * float(np.expm1(value)) for value in paired_interval(-before, -after, words)))
+
+
+def _per_word(log_probability: float, words: float) -> float:
+    return float(np.exp(-log_probability / words))

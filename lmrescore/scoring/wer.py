@@ -56,15 +56,20 @@ def _percent(part: int, whole: int) -> str:
 
 
 def total(counts: Iterable[ErrorCounts]) -> ErrorCounts:
-    return sum(counts, ErrorCounts())
+    rows = [(each.words, each.insertions, each.deletions, each.substitutions) for each in counts]
+    return ErrorCounts(*map(sum, zip(*rows)))
 
 
 def kaldi_report(per_segment: Mapping[str, ErrorCounts], absent: int = 0) -> str:
     """The text of one of Kaldi's `wer_W_P` files. `absent` segments had no hypothesis."""
-    segments = len(per_segment)
     wrong = sum(counts.errors > 0 for counts in per_segment.values())
+    return kaldi_totals(total(per_segment.values()), len(per_segment), wrong, absent)
+
+
+def kaldi_totals(counts: ErrorCounts, segments: int, wrong: int, absent: int) -> str:
+    """`kaldi_report`, where `wrong` of the segments have an error."""
     return (
-        f"{total(per_segment.values()).kaldi_line()}{' [PARTIAL]' if absent else ''}\n"
+        f"{counts.kaldi_line()}{' [PARTIAL]' if absent else ''}\n"
         f"%SER {_percent(wrong, segments)} [ {wrong} / {segments} ]\n"
         f"Scored {segments} sentences, {absent} not present in hyp.\n"
     )

@@ -9,12 +9,10 @@ from functools import cache
 
 import pytest
 
-from lmrescore.api import Rescorer
-from lmrescore.corpus.conversation import references
+from lmrescore.cli.main import main
+from lmrescore.corpus.cuts import write_cuts
 from lmrescore.lattice.lattice import Symbols
-from lmrescore.pipeline.outputs import write_run
-from lmrescore.pipeline.rescoring import Wanted, rescore
-from lmrescore.pipeline.summary import summarise
+from lmrescore.lattice.write import lattice_writer
 from tests.search.helpers import conversation, lattice, segment, trained
 
 MARKUP = "</script><img/src=x/onerror=document.title='run'><b>$data"
@@ -71,14 +69,19 @@ def small_run(folder, mbr=False):
         choice(MARKUP, "i", MARKUP),
         choice("kept", "uh"),
     ]
-    rescorer = Rescorer(replace(rate_model(), lm=None))
-    rescorer.place([call])
-    passes = rescorer.passes
-    run = rescore(passes, lattices, Wanted(mbr=mbr))
-    write_run(
-        folder, run, passes.dialogs.places, references([call]), summarise(run, passes, [call]).to_dict()
+    replace(rate_model(), lm=None).save(folder / "rate.model")
+    write_cuts([call], folder / "call.jsonl")
+    rescore(
+        folder, lattices, "--model", folder / "rate.model", "--data", folder / "call.jsonl", *["--mbr"] * mbr
     )
     return [call]
+
+
+def rescore(folder, lattices, *options):
+    with lattice_writer(folder / "all.slf") as write:
+        for each in lattices:
+            write(each)
+    assert main([str(word) for word in ("rescore", folder / "all.slf", "--out", folder, *options)]) == 0
 
 
 def embedded(page, name="data"):

@@ -5,17 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmrescore.api import Rescorer
 from lmrescore.corpus.conversation import Audio
 from lmrescore.errors import InputError
 from lmrescore.insight.gains import gain
 from lmrescore.insight.report import report
 from lmrescore.pipeline.details import read_details
-from lmrescore.pipeline.outputs import write_run
-from lmrescore.pipeline.rescoring import Wanted, rescore
-from lmrescore.pipeline.summary import summarise
 from lmrescore.scoring.bootstrap import paired_interval
-from tests.insight.helpers import MARKUP, choice, embedded, said, small_run
+from tests.insight.helpers import MARKUP, choice, embedded, rescore, said, small_run
 from tests.search.helpers import DEV, conversation
 
 
@@ -100,9 +96,7 @@ def test_other_references_are_counted_again(tmp_path, caplog):
 
 
 def test_a_run_with_no_model_and_no_data_is_placed_and_scored_by_the_report(tmp_path):
-    passes = Rescorer().passes
-    run = rescore(passes, [choice("it", "i")], Wanted())
-    write_run(tmp_path, run, passes.dialogs.places, {}, summarise(run, passes, []).to_dict())
+    rescore(tmp_path, [choice("it", "i")])
     page = report(tmp_path, [conversation("call", [said("it", 5, "so uh")])], 0)
     (data,) = embedded(page)
     assert (data["summary"]["wer"]["system"]["wer"], data["sources"], data["buckets"]) == (50, [], [])

@@ -512,6 +512,10 @@ lmrescore align:
   --keep-punctuation: {default: false, values: 0}
   --out: {values: 1}
   argument 1: {values: 1}
+lmrescore compile-lm:
+  --out: {values: 1}
+  --words: {default: null, values: 1}
+  argument 1: {values: 1}
 lmrescore convert:
   --format:
     choices: [k2, kaldi, kaldi-text, slf]
@@ -677,6 +681,7 @@ lmrescore prepare whisper:
 lmrescore prosody:
   --allow-commands: {default: false, values: 0}
   --jobs: {default: 1, values: 1}
+  --scheduler: {default: null, values: 1}
   argument 1: {values: 1}
 lmrescore report:
   --allow-commands: {default: false, values: 0}
@@ -710,6 +715,7 @@ lmrescore rescore:
   --normalised: {default: false, values: 0}
   --old-arpa: {default: null, values: 1}
   --out: {values: 1}
+  --scheduler: {default: null, values: 1}
   --sweep: {default: false, values: 0}
   --sweep-penalties: {default: null, values: 1}
   --sweep-weights: {default: null, values: 1}
@@ -826,7 +832,9 @@ lmrescore train:
   --config: {values: 1}
   --dev: {values: 1}
   --factors-only: {default: false, values: 0}
+  --jobs: {default: 1, values: 1}
   --out: {values: 1}
+  --scheduler: {default: null, values: 1}
   argument 1: {values: 1}
 lmrescore tune:
   --allow-commands: {default: false, values: 0}

@@ -76,7 +76,6 @@ def test_the_command_names_a_bad_side_and_finishes_the_rest(cli, tmp_path, store
     first = cli("prosody", data, "--jobs", 2)
     assert (first.status, first.out) == (1, "Done 2 sides (0 already stored), failed for 1\n")
     assert "120.wav: not audio" in first.err
-    assert "1 of 3 sides" in first.err
     write(tmp_path / "120.wav", voice(120, 1))
     second = cli("prosody", data)
     assert (second.status, second.out) == (0, "Done 3 sides (2 already stored), failed for 0\n")

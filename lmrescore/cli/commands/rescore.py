@@ -3,6 +3,7 @@
 A path scores  acoustic / W + ln P_bs - P * words.  With neither --model nor --arpa, the lattice's own
 scores are used. DIR gets `text`, `ctm`, the baseline's `baseline.txt` and `summary.json`.
 A bad lattice is named and gets an empty hypothesis; the others finish, and the exit status is 1.
+A run that was stopped goes on from its finished work when the same command is given again.
 
 example:
   lmrescore rescore test/lattices --model tuned.model --data data/test --out exp/rescored
@@ -14,15 +15,20 @@ import argparse
 import itertools
 import logging
 import sys
-from contextlib import nullcontext
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from lmrescore.cli.lattice_options import open_lattices
 from lmrescore.cli.rescoring_options import (
     add_rescoring_arguments,
+    add_scheduler_argument,
     add_weight_arguments,
-    open_rescoring,
     positive_integer,
+    rescorer_options,
 )
+
+if TYPE_CHECKING:
+    from lmrescore.search.passes import Passes
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +38,7 @@ _SWEEP_WEIGHTS, _SWEEP_PENALTIES = "7:17", "0,0.5,1"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_rescoring_arguments(parser)
     parser.add_argument("--out", required=True, type=Path, metavar="DIR")
+    add_scheduler_argument(parser)
     search = parser.add_argument_group("search")
     add_weight_arguments(search)
     search.add_argument("--first-pass", action="store_true", help="the baseline alone, as for --context")
@@ -60,31 +67,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lmrescore.corpus.conversation import references
     from lmrescore.errors import InputError
-    from lmrescore.lattice.write import lattice_writer
-    from lmrescore.pipeline.outputs import write_run
-    from lmrescore.pipeline.rescoring import Wanted, rescore
-    from lmrescore.pipeline.summary import summarise
+    from lmrescore.pipeline.rescoring import Wanted
+    from lmrescore.pipeline.run import Run
+    from lmrescore.pipeline.stages import Setup
 
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: is a file; give --out a folder")
-    passes, lattices, conversations = open_rescoring(args, normalised=args.normalised, beam=args.beam)
-    if args.first_pass:
-        passes.weights = passes.baseline
-    elif passes.sources and not args.data:
+    lattices, spec, writer = open_lattices(args), args.write_lattices, None
+    options = rescorer_options(args, normalised=args.normalised, beam=args.beam)
+    setup = Setup(_passes, {**options, "first_pass": args.first_pass})
+    if setup.passes.sources and not args.data:
         log.warning("With no --data, each lattice stands alone: no other side, and no earlier segments")
-    wanted = Wanted(args.mbr, args.confidence, args.nbest, _sweep(args))
-    spec = args.write_lattices
-    with lattice_writer(spec, lattices.options.words, args.frame_shift) if spec else nullcontext() as write:
-        finished = rescore(passes, lattices, wanted, args.jobs, write)
-    summary = summarise(finished, passes, conversations)
-    write_run(args.out, finished, passes.dialogs.places, references(conversations), summary.to_dict())
+    if spec:
+        from lmrescore.lattice.write import lattice_writer
+
+        writer = lattice_writer(spec, lattices.options.words, args.frame_shift)
+    wanted = Wanted(args.mbr, args.confidence, args.nbest, _sweep(args), bool(spec))
+    job = Run(setup, lattices, wanted, args.data or None, args.context, args.allow_commands)
+    summary = job.into(args.out, args.jobs, args.scheduler, writer)
 
     piped = spec and spec.rpartition(":")[2] in ("-", "/dev/stdout")
     print(summary.report(), end="", file=sys.stderr if piped else sys.stdout, flush=True)
     log.info("%s", summary.closing_line())
-    return int(bool(finished.failed))
+    return int(bool(summary.tally.failed))
+
+
+def _passes(first_pass: bool, **options: Any) -> Passes:
+    from lmrescore.api import Rescorer
+
+    passes = Rescorer(**options).passes
+    if first_pass:
+        passes.weights = passes.baseline
+    return passes
 
 
 def _sweep(args: argparse.Namespace) -> tuple[tuple[float, float], ...]:

@@ -13,7 +13,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from lmrescore.cli.rescoring_options import add_commands_argument
+from lmrescore.cli.rescoring_options import add_commands_argument, add_scheduler_argument, positive_integer
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,6 +36,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="keep finished sources here, for other configs to share (default: MODEL.checkpoints, "
         "which is removed at the end)",
     )
+    parser.add_argument(
+        "--jobs", type=positive_integer, default=1, metavar="N", help="processes that count words by bucket"
+    )
+    add_scheduler_argument(parser)
     add_commands_argument(parser)
 
 
@@ -44,6 +48,7 @@ def run(args: argparse.Namespace) -> int:
     from dataclasses import replace
 
     from lmrescore.corpus.timed import load_timed
+    from lmrescore.jobs.workers import open_workers
     from lmrescore.model.config import read_config
     from lmrescore.model.train import train
     from lmrescore.ngram.load import load_lm
@@ -55,7 +60,8 @@ def run(args: argparse.Namespace) -> int:
     is_device = Path(args.out).exists() and not Path(args.out).is_file()
     scratch = None if args.checkpoints or is_device else Path(f"{args.out}.checkpoints")
     lm = load_lm(args.arpa) if args.arpa else None
-    model = train(conversations, dev, config, lm, args.checkpoints or scratch)
+    with open_workers(args.jobs, args.scheduler) as workers:
+        model = train(conversations, dev, config, lm, args.checkpoints or scratch, workers)
     measured = perplexity(model, dev)
     notes = {"dev_perplexity": measured.to_dict()}
     replace(model, notes=notes, lm=None if args.factors_only else model.lm).save(args.out)
