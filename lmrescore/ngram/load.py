@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import os
+
 from lmrescore.errors import InputError
 from lmrescore.files import PathLike, read_bytes
 from lmrescore.lattice import openfst
 from lmrescore.lattice.lattice import Symbols
-from lmrescore.ngram import carpa
+from lmrescore.ngram import carpa, compiled
 from lmrescore.ngram.arpa import parse_arpa
 from lmrescore.ngram.gfst import parse_gfst
 from lmrescore.ngram.model import NgramLM
@@ -20,8 +22,14 @@ _OTHER_FORMATS = {
 
 
 def load_lm(path: PathLike, symbols: Symbols | None = None) -> NgramLM:
-    """An ARPA file, or Kaldi's G.fst or G.carpa, told apart by content. `symbols` spell Kaldi's ids."""
+    """An ARPA file, a compiled LM, G.fst or G.carpa, told apart by content. `symbols` spell Kaldi's ids."""
+    if os.path.isfile(path) and os.access(path, os.R_OK):
+        with open(path, "rb") as stream:
+            if stream.read(len(compiled.MAGIC)) == compiled.MAGIC:
+                return compiled.map_compiled(path)
     data = read_bytes(path)
+    if data.startswith(compiled.MAGIC):
+        return compiled.parse_compiled(data, path)
     if data.startswith(openfst.MAGIC):
         return parse_gfst(data, symbols, path)
     if data.startswith(carpa.MAGIC):

@@ -89,7 +89,7 @@ def _is_sound(lm: NgramLM) -> bool:
     return bool(
         lm.words[:3] == SPECIAL_WORDS
         and all(array.dtype == np.int32 for array in (first, word, next_state, lower))
-        and all(array.dtype == np.float32 and np.isfinite(array).all() for array in (score, backoff))
+        and all(a.dtype == np.float32 and np.isfinite([a.min(), a.max()]).all() for a in (score, backoff))
         and first.shape == (states + 1,)
         and backoff.shape == lower.shape == (states,)
         and word.shape == score.shape == next_state.shape == (first[-1],)
