@@ -104,11 +104,12 @@ class Density(Source):
 
     def score(self, candidates: Candidates) -> Floats:
         which, inputs, seconds = self.reader.read(candidates)
+        inputs, kind = inputs.distinct()
         logits = self.network(inputs)
         logits -= logits.max(axis=1, keepdims=True)
-        chosen = logits[np.arange(len(which)), np.searchsorted(self.arrays["edges"], seconds)]
+        chosen = logits[kind, self.arrays["edges"].searchsorted(seconds)]
         scores = np.zeros(len(candidates), np.float32)
-        scores[which] = chosen - np.log(np.exp(logits, out=logits) @ self.arrays["prior"])
+        scores[which] = chosen - np.log(np.exp(logits, out=logits) @ self.arrays["prior"])[kind]
         return scores
 
 

@@ -103,22 +103,21 @@ class Fitted(Predictor):
             if means is not None and (means.shape[1:], means.dtype.kind) != ((self.options.rank + 1,), "f"):
                 raise ValueError(f"means/{column} is not of the network's outputs")
 
-    def context(self, moments: Moments) -> tuple[Floats, Floats]:
-        """[moments, rank] to multiply the words' vectors, and [moments] to multiply their lifts."""
-        outputs = self.network(Inputs.at(moments, self.features)).reshape(len(moments), self.options.rank + 1)
+    def _context(self, inputs: Inputs) -> tuple[Floats, Floats]:
+        """[rows, rank] to multiply the words' vectors, and [rows] to multiply their lifts."""
+        outputs = self.network(inputs)
         return np.ascontiguousarray(outputs[:, :-1]), outputs[:, -1]
 
     def score(self, candidates: Candidates) -> Floats:
-        context, trust = self.context(candidates.moments)
-        log_s = products(context, self.vectors, candidates.row, candidates.word)
+        inputs, kind = Inputs.at(candidates.moments, self.features).distinct()
+        (context, trust), rows = self._context(inputs), kind.take(candidates.row)
+        log_s = products(context, self.vectors, rows, candidates.word)
         if self.options.trust:
-            log_s += trust[candidates.row] * _lift(
-                candidates.word, candidates.backoff, self.arrays["unigram"]
-            )
+            log_s += trust[rows] * _lift(candidates.word, candidates.backoff, self.arrays["unigram"])
         return log_s
 
     def score_all(self, moments: Moments, backoff: Floats) -> Floats:
-        context, trust = self.context(moments)
+        context, trust = self._context(Inputs.at(moments, self.features))
         log_s = context @ self.vectors.T
         if self.options.trust:
             log_backoff = np.log(np.maximum(backoff, np.float32(1e-30)))

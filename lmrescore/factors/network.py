@@ -11,6 +11,7 @@ import numpy as np
 
 from lmrescore.archive import Arrays, require_shape
 from lmrescore.arrays import Floats, Ints, kernel, vectorised
+from lmrescore.context.distinct import distinct_rows
 from lmrescore.context.feature import Feature
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.moments import Moments
@@ -55,11 +56,19 @@ class Inputs(NamedTuple):
         return cls(np.concatenate([part.values for part in parts]), np.concatenate([p.words for p in parts]))
 
     def select(self, rows: Ints) -> Inputs:
-        return Inputs(self.values[rows], self.words[rows])
+        return Inputs(self.values.take(rows, axis=0), self.words.take(rows, axis=0))
+
+    def distinct(self) -> tuple[Inputs, Ints]:
+        """Each different row once, and each of our rows' place among those. In a lattice, most recur."""
+        first, kind = distinct_rows(np.concatenate([self.values.view(np.int32), self.words], axis=1))
+        return self.select(first), kind
 
 
 def _columns(columns: Sequence[Floats], rows: int, dtype: type) -> np.ndarray:
-    return np.stack(columns, axis=1).astype(dtype) if columns else np.empty((rows, 0), dtype)
+    table: np.ndarray = np.empty((rows, len(columns)), dtype)
+    for i, column in enumerate(columns):
+        table[:, i] = column
+    return table
 
 
 def choose_knots(values: Floats) -> Floats:

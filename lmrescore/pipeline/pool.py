@@ -9,8 +9,8 @@ import numpy as np
 
 from lmrescore.arrays import Bools, Floats, Ints
 
-ACOUSTIC, LM, WORDS, FIRST_SOURCE = range(4)
-"""The columns of a hypothesis's scores. Its total is their sum weighted by `theta`; `theta[LM]` is 1."""
+ACOUSTIC, WORDS, FIRST_SOURCE = 0, 2, 3
+"""The columns of a hypothesis's scores. Its total weighs them by `theta`, and column 1, the LM, by 1."""
 
 SHARPNESS = 2.0
 """Totals are multiplied by this to give posteriors. Higher is nearer the count of errors, and noisier."""

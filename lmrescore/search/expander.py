@@ -24,7 +24,7 @@ from lmrescore.factors.unbounded import Unbounded
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.model.model import Model, Weights
 from lmrescore.ngram.model import EOS, UNK, NgramLM
-from lmrescore.search.expand import NO_WORD, Expanded, arc_words, by_history, by_ngram, swap_scores
+from lmrescore.search.expand import NO_WORD, Expanded, Numbered, arc_words, by_history, by_ngram
 from lmrescore.search.expansion import Expansion
 from lmrescore.search.unbounded import searched, shortlist
 
@@ -54,15 +54,11 @@ class Expander:
         expansion = Expansion(lattice, offset, lattice.lm, np.zeros(lattice.num_arcs, np.int32))
         if self.lm is None:
             return expansion
-        if self.old_lm is not None:
-            before, old = self._by_ngram(expansion, self.old_lm, weights)
-            expansion = Expansion(
-                old.lattice, offset, old.score, before.lm_state[old.origin], {}, before.capped
-            )
-        before, new = self._by_ngram(expansion, self.lm, weights)
-        # `backoff` still holds what the new LM replaces: the old LM's score, or all of the lattice's.
-        state = swap_scores(new.lattice.lm, new.lattice.src, before.backoff, new.origin, new.score, new.rows)
-        return Expansion(new.lattice, offset, new.score, state, {}, before.capped)
+        new = self._numbered(self.lm, lattice.symbols)
+        old = self.old_lm and self._numbered(self.old_lm, lattice.symbols)
+        before, found = self._within_cap(expansion, lambda part, cap: by_ngram(part, new, old, cap), weights)
+        state = found.rows[:, 0].take(found.lattice.src)
+        return Expansion(found.lattice, offset, found.score, state, {}, before.capped)
 
     def with_factors(
         self,
@@ -179,11 +175,8 @@ class Expander:
             raise InputError("normalised rescoring sums over an LM's words; give --arpa")
         return Support(self.lm, self.model.lexicon)
 
-    def _by_ngram(self, expansion: Expansion, lm: NgramLM, weights: Weights) -> tuple[Expansion, Expanded]:
-        ids = _ids(expansion.lattice.symbols, self._spellers[lm])
-        return self._within_cap(
-            expansion, lambda lattice, cap: by_ngram(lattice, arc_words(lattice, ids), lm, cap), weights
-        )
+    def _numbered(self, lm: NgramLM, symbols: Symbols) -> Numbered:
+        return Numbered(lm.tables, lm.start, _ids(symbols, self._spellers[lm]))
 
     def _within_cap(
         self, expansion: Expansion, expand: Callable[[Lattice, int], Expanded | None], weights: Weights

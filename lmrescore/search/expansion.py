@@ -82,10 +82,10 @@ class Expansion:
         return self.hypothesis(paths.best_arcs(self.lattice, self.scores(weights)), weights)
 
     def best_words(self, weights: Weights, settings: Floats) -> list[tuple[str, ...]]:
-        """Of the best path at each of [settings, its LM weight and its word penalty]."""
-        labels, ends = paths.best_labels(self.lattice, self.language(weights), settings)
-        words = self._words(labels)
-        return [words[begin:end] for begin, end in zip([0, *ends], ends)]
+        """Of the best path at each of [settings, its LM weight and its word penalty]. Equals are one."""
+        found, kind = paths.best_labels(self.lattice, self.language(weights), settings)
+        words = [self._words(labels) for labels in found]
+        return [words[i] for i in kind]
 
     def nbest(self, weights: Weights, n: int) -> list[Hypothesis]:
         """The best path of each of the `n` best word strings."""

@@ -13,12 +13,13 @@ def best_arcs(lattice: Lattice, scores: Floats) -> Ints:
     return _best_arcs(lattice.src, lattice.dst, scores, lattice.num_states)
 
 
-def best_labels(lattice: Lattice, lm: Floats, settings: Floats) -> tuple[Ints, list[int]]:
-    """The words of the best path at each LM weight and word penalty in turn, and where each path's end."""
-    labels, ends = _best_labels(
+def best_labels(lattice: Lattice, lm: Floats, settings: Floats) -> tuple[list[Ints], list[int]]:
+    """The different word strings that are best at some LM weight and word penalty, and each setting's."""
+    labels, offsets, kind = _best_labels(
         lattice.src, lattice.dst, lattice.word, lattice.acoustic, lm, lattice.num_states, settings
     )
-    return labels, ends.tolist()
+    bounds = offsets.tolist()
+    return [labels[begin:end] for begin, end in zip(bounds, bounds[1:])], kind.tolist()
 
 
 def forward(lattice: Lattice, scores: Floats, summed: bool = False) -> Floats:
@@ -97,15 +98,24 @@ def _best_arcs(src: Ints, dst: Ints, scores: Floats, num_states: int) -> Ints:
 @kernel
 def _best_labels(
     src: Ints, dst: Ints, word: Ints, acoustic: Floats, lm: Floats, num_states: int, settings: Floats
-) -> tuple[Ints, Ints]:
-    labels, ends = np.empty(len(settings) * num_states, np.int32), np.empty(len(settings), np.int64)
-    scores, size = np.empty(len(lm)), 0
+) -> tuple[Ints, Ints, Ints]:
+    labels, offsets = np.empty(len(settings) * num_states, np.int32), np.zeros(len(settings) + 1, np.int64)
+    scores, kind, kinds = np.empty(len(lm)), np.empty(len(settings), np.int64), 0
     for i in range(len(settings)):
         lm_weight, penalty = settings[i, 0], settings[i, 1]
         for arc in range(len(lm)):
             scores[arc] = lm[arc] + acoustic[arc] / lm_weight - penalty * (word[arc] != EPSILON)
+        begin = end = offsets[kinds]
         for arc in _best_arcs(src, dst, scores, num_states):
-            labels[size] = word[arc]
-            size += word[arc] != EPSILON
-        ends[i] = size
-    return labels[:size], ends
+            labels[end] = word[arc]
+            end += word[arc] != EPSILON
+        offsets[kinds + 1] = end
+        for earlier in range(kinds + 1):  # The last is this string itself.
+            same, at = offsets[earlier + 1] - offsets[earlier] == end - begin, 0
+            while same and at < end - begin:
+                same, at = labels[offsets[earlier] + at] == labels[begin + at], at + 1
+            if same:
+                kind[i] = earlier
+                break
+        kinds += kind[i] == kinds
+    return labels, offsets[: kinds + 1], kind

@@ -20,7 +20,7 @@ from lmrescore.lattice.build import build
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.model.model import Weights
 from lmrescore.ngram.model import NgramLM
-from lmrescore.search.expand import NO_WORD, arc_words, by_ngram
+from lmrescore.search.expand import NO_WORD, Numbered, by_ngram
 from lmrescore.search.expander import MAX_ARCS, Expander
 from lmrescore.search.expansion import Expansion
 from lmrescore.search.nbest import best_strings
@@ -148,9 +148,9 @@ def lattice_sum(lattice: Lattice, lms: ActLMs) -> Floats:
     """Equation 6 over every path of a cut lattice: ln P(A | U) of each act."""
     ids = lms.speller.ids(lattice.symbols.words)
     ids[EPSILON] = NO_WORD
-    words, sums = arc_words(lattice, ids), np.empty(len(lms))
+    sums = np.empty(len(lms))
     for act, lm in enumerate(lms.lms):
-        expanded = by_ngram(lattice, words, lm, MAX_ARCS)
+        expanded = by_ngram(lattice, Numbered(lm.tables, lm.start, ids), None, MAX_ARCS)
         if expanded is None:
             raise LatticeError(lattice.id, "too large to sum over; prune it, or use its n best strings")
         sums[act] = forward(expanded.lattice, expanded.lattice.acoustic + expanded.score, summed=True)[-1]

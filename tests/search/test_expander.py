@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 from hypothesis import given
+from hypothesis import strategies as st
 
 from lmrescore.api import Rescorer
 from lmrescore.lattice.lattice import Symbols
@@ -11,6 +12,7 @@ from lmrescore.ngram.arpa import write_arpa
 from lmrescore.ngram.estimate import estimate
 from lmrescore.ngram.model import EOS, walk
 from lmrescore.scoring.perplexity import perplexity
+from lmrescore.search.paths import best_arcs
 from tests.search.helpers import (
     BEFORE,
     DEV,
@@ -145,6 +147,27 @@ def test_letter_case_changes_no_score():
     found = rescored(lattice("it", upper, [0, 0.5, 0.7], Symbols(("<eps>", "UH", "WELL"))), paper_model())
     assert found.hypothesis.words == ("WELL", "UH")
     assert found.hypothesis.score == lower.hypothesis.score != ngram_score(trigram(), ["well", "uh"])
+
+
+def test_a_swap_is_exact_with_more_steps_than_are_remembered():
+    rng, words = np.random.default_rng(0), [f"w{i}" for i in range(30)]
+    old, new = (estimate(rng.choice(words[cut:], (500, 20)).tolist(), n) for cut, n in ((0, 3), (5, 2)))
+    arcs = [(s, s + 1, word, 0, -1) for s in range(6) for word in words]
+    graph = lattice("wide", arcs, np.arange(7), Symbols(("<eps>", *words)))
+    swapped = Rescorer(arpa=new, old_arpa=old).rescore([graph])[0].lattice
+    assert swapped.num_arcs > 50_000
+    for _ in range(200):
+        path = best_arcs(swapped, rng.random(swapped.num_arcs))
+        said = [swapped.symbols.words[label] for label in swapped.word[path] if label]
+        assert swapped.lm[path].sum() == pytest.approx(-6 - ngram_score(old, said) + ngram_score(new, said))
+
+
+@given(random_lattices(), st.lists(st.tuples(st.floats(0.1, 20), st.floats(-5, 5)), min_size=1))
+def test_a_sweep_gives_the_best_words_at_each_setting(graph, settings):
+    result = rescored(graph, paper_model())
+    expansion, weights = result.expansion, result.weights
+    expected = [expansion.best(weights.overridden(*setting)).words for setting in settings]
+    assert expansion.best_words(weights, np.array(settings)) == expected
 
 
 @pytest.mark.parametrize("tied", [False, True])
