@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmrescore.arrays import Bools, Floats, Ints, kernel
+from lmrescore.discourse.distinct import distinct_columns
 from lmrescore.factors.unbounded import Reader, Search
 from lmrescore.lattice.lattice import EPSILON, Lattice
 from lmrescore.model.model import Weights
@@ -120,12 +121,8 @@ def _shifted(recent: Ints, words: Ints) -> Ints:
 
 def _leaders(lattice: Lattice, arriving: _Hypotheses) -> Ints:
     """For each hypothesis, the first that reaches the same state with the same recent words."""
-    keys = np.vstack([arriving.recent.T, lattice.dst[arriving.arc]])
-    order = np.lexsort(keys)
-    begins = np.append(True, np.diff(keys[:, order]).any(axis=0))
-    leader = np.empty_like(order)
-    leader[order] = order[begins][np.cumsum(begins) - 1]
-    return leader
+    first, which = distinct_columns(np.vstack([arriving.recent.T, lattice.dst[arriving.arc]]))
+    return first[which]
 
 
 def _rebuilt(

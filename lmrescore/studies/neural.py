@@ -18,8 +18,8 @@ from lmrescore.model.train import assemble, fit_sources
 from lmrescore.pipeline.tuning import tune
 from lmrescore.scoring.comparison import Comparison, Texts
 from lmrescore.scoring.perplexity import percent_change, word_scores
-from lmrescore.studies.set_up import SetUp, cell
-from lmrescore.tables import Rows
+from lmrescore.studies.set_up import SetUp
+from lmrescore.tables import Rows, with_interval
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ def table(lstm: Config, factors: Config, small: SetUp, full: SetUp | None, for_w
     for label, (before, after) in _GAINS.items():
         (old, tokens), (new, _) = scores[before], scores[after]
         both = f"{np.exp(-old.mean()):.2f} to {np.exp(-new.mean()):.2f}"
-        rows.append([label, both, cell(percent_change(old, new, tokens), 1)])
+        rows.append([label, both, with_interval(percent_change(old, new, tokens), "+.1f")])
     if full is not None:
         rows[0] += ["WER", "change, points"]
         texts = {
@@ -67,7 +67,7 @@ def table(lstm: Config, factors: Config, small: SetUp, full: SetUp | None, for_w
                 found = Comparison.of(references(full.test), texts[before], texts[after])
                 row += [
                     f"{100 * found.baseline.rate:.2f} to {100 * found.system.rate:.2f}",
-                    cell(found.change, 2),
+                    with_interval(found.change, "+.2f"),
                 ]
     return rows
 

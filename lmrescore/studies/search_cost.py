@@ -15,8 +15,7 @@ from lmrescore.files import writing
 from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.scoring.comparison import Comparison, Texts
 from lmrescore.search.passes import Passes, each
-from lmrescore.studies.set_up import cell
-from lmrescore.tables import Rows
+from lmrescore.tables import Rows, with_interval
 
 log = logging.getLogger(__name__)
 
@@ -78,8 +77,8 @@ def table(measured: Measured) -> Rows:
     rows = [["Search", "", "Seconds", "WER", "Change"]]
     rows.append(["no neural source", "", "", f"{100 * measured[0][1].baseline.rate:.2f}"])
     for point, found in measured:
-        figures = f"{point.seconds:.1f}", f"{100 * found.system.rate:.2f}", cell(found.change, 2)
-        rows.append([point.curve, point.size, *figures])
+        wer = f"{100 * found.system.rate:.2f}", with_interval(found.change, "+.2f")
+        rows.append([point.curve, point.size, f"{point.seconds:.1f}", *wer])
     return rows
 
 

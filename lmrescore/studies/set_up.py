@@ -13,7 +13,6 @@ from lmrescore.factors.source import Source, Training
 from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.model.config import Config
 from lmrescore.model.model import Model, Weights
-from lmrescore.scoring.bootstrap import Interval
 from lmrescore.scoring.comparison import Texts
 from lmrescore.search.expander import Expander
 from lmrescore.search.passes import Passes, each
@@ -52,7 +51,3 @@ class SetUp:
         for failure in filter(None, each(work, self.test_lattices, self.jobs)):
             log.error("%s", failure)
         return decoded
-
-
-def cell(change: Interval, digits: int) -> str:
-    return f"{change.value:+.{digits}f} ({change.low:+.{digits}f}, {change.high:+.{digits}f})"

@@ -20,8 +20,8 @@ from lmrescore.model.train import UNTUNED_WEIGHT, fit_sources
 from lmrescore.pipeline.tuning import expand_dev
 from lmrescore.scoring.comparison import Comparison, Texts
 from lmrescore.scoring.perplexity import percent_change, word_scores_at
-from lmrescore.studies.set_up import SetUp, cell
-from lmrescore.tables import Rows
+from lmrescore.studies.set_up import SetUp
+from lmrescore.tables import Rows, with_interval
 
 log = logging.getLogger(__name__)
 
@@ -119,9 +119,8 @@ def perplexity_cells(plan: Plan, set_up: SetUp) -> list[list[str]]:
     def change(before: System, after: System | None) -> str:
         if after is None or not (before ^ after).intersection(causal):
             return ""
-        return cell(
-            percent_change(found[before.intersection(causal)], found[after.intersection(causal)], tokens), 1
-        )
+        old, new = (found[system.intersection(causal)] for system in (before, after))
+        return with_interval(percent_change(old, new, tokens), "+.1f")
 
     return [[change(NOTHING, row.alone), change(plan.everything, row.without)] for row in plan.rows]
 
@@ -153,7 +152,9 @@ def wer_cells(plan: Plan, set_up: SetUp) -> list[list[str]]:
     decoded = set_up.decode(replace(passes, beam=BEAM), sources, weights)
 
     def change(truth: Texts, texts: Mapping[System, Texts], before: System, after: System | None) -> str:
-        return "" if after is None else cell(Comparison.of(truth, texts[before], texts[after]).change, 2)
+        if after is None:
+            return ""
+        return with_interval(Comparison.of(truth, texts[before], texts[after]).change, "+.2f")
 
     truth = references(set_up.test)
     return [
