@@ -6,6 +6,7 @@ import logging
 import os
 import pickle
 import threading
+import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
@@ -52,7 +53,9 @@ class Cluster(Workers):
         setting = _Setting(installed_version("lmrescore"), os.getcwd(), variables)
         tasks: deque[Any] = deque()
         try:
-            sent = submit(bytes, pickle.dumps(work))
+            with warnings.catch_warnings():  # Scattering, as Dask would advise, does not outlive a worker.
+                warnings.filterwarnings("ignore", "Sending large graph")
+                sent = submit(bytes, pickle.dumps(work))
             while True:
                 for item in islice(waiting, _TASKS_AHEAD * max(self.size, 16) - len(tasks)):
                     tasks.append(submit(_do, setting, sent, pickle.dumps(item)))

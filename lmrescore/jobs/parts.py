@@ -17,6 +17,7 @@ import numpy as np
 from lmrescore.errors import MALFORMED, InputError
 
 _HEADER = struct.Struct("<QI")
+_END = _HEADER.pack(0, 0)
 
 
 def write_part(path: Path, records: Iterable[Any]) -> None:
@@ -26,7 +27,7 @@ def write_part(path: Path, records: Iterable[Any]) -> None:
             data = pickled.getbuffer()
             stream.write(_HEADER.pack(len(data), zlib.crc32(data)))
             stream.write(data)
-        stream.write(_HEADER.pack(0, 0))
+        stream.write(_END)
 
 
 def read_part(path: Path, classes: Iterable[type]) -> Iterator[Any]:
@@ -59,7 +60,7 @@ def _records(path: Path) -> Iterator[bytes]:
                 raise EOFError("it is damaged")
             left -= size
             yield data
-        if left:
+        if stream.read() != _END:
             raise EOFError("it is cut short")
 
 

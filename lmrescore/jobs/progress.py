@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import logging
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
+from time import monotonic
 from typing import Callable
 
 log = logging.getLogger(__name__)
@@ -19,12 +19,12 @@ FIRST_AFTER, LONGEST_GAP = 10.0, 300.0
 @contextmanager
 def progress(job: str, count: Callable[[], int], things: str, total: int | None = None) -> Iterator[None]:
     """`count` gives how many things are finished, those of an earlier run included."""
-    began, before, over = time.monotonic(), count(), threading.Event()
+    began, before, over = monotonic(), count(), threading.Event()
 
     def report() -> None:
-        while not over.wait(min(max(FIRST_AFTER, (time.monotonic() - began) / 10), LONGEST_GAP)):
+        while not over.wait(min(max(FIRST_AFTER, (monotonic() - began) / 10), LONGEST_GAP)):
             with suppress(OSError):
-                done, spent = count(), time.monotonic() - began
+                done, spent = count(), monotonic() - began
                 line = f"{job}: {done}{f' of {total}' if total else ''} {things} after {_clock(spent)}"
                 if total and before < done < total:
                     line += f", about {_clock(spent * (total - done) / (done - before))} to go"

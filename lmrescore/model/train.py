@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from lmrescore.archive import Arrays, read_archive, write_archive
+from lmrescore.archive import read_archive, write_archive
 from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.support import Support
 from lmrescore.context.transcript import Sentences
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.errors import InputError
+from lmrescore.errors import InputError, damaged_as
 from lmrescore.factors.counted import Bucketed
 from lmrescore.factors.counting import count_ahead
 from lmrescore.factors.likelihood import likeliest_weights
@@ -89,8 +89,7 @@ def fit_sources(training: Training, config: Config, workers: Workers | None = No
     sources = {}
     for name, wanted in config.sources.items():
         try:
-            arrays = _fitted(name, wanted, training)
-            sources[name] = source_class(wanted.kind)(wanted.options, training.lexicon, arrays)
+            sources[name] = _fitted(name, wanted, training)
         except CannotLearn as reason:
             log.warning("Leaving out %s: %s", name, reason)
     return sources
@@ -101,16 +100,19 @@ def _checkpoint(wanted: SourceConfig, training: Training) -> Path | None:
     return training.checkpoint(wanted.kind, (wanted.options, outside) if outside else wanted.options)
 
 
-def _fitted(name: str, wanted: SourceConfig, training: Training) -> Arrays:
-    path = _checkpoint(wanted, training)
+def _fitted(name: str, wanted: SourceConfig, training: Training) -> Source:
+    path, kind = _checkpoint(wanted, training), source_class(wanted.kind)
     if path and path.exists():
         log.info("Taking %s from %s", name, path)
-        return read_archive(path, *CHECKPOINT)[1]
+        with damaged_as(f"{path}: a damaged checkpoint; delete it"):
+            source = kind(wanted.options, training.lexicon, read_archive(path, *CHECKPOINT)[1])
+            source.check()
+        return source
     log.info("Training %s", name)
-    arrays = source_class(wanted.kind).fit(wanted.options, training)
+    arrays = kind.fit(wanted.options, training)
     if path:
         write_archive(path, *CHECKPOINT, {}, arrays)
-    return arrays
+    return kind(wanted.options, training.lexicon, arrays)
 
 
 def assemble(training: Training, config: Config, sources: Mapping[str, Source]) -> Model:

@@ -24,7 +24,7 @@ def lattice_inputs(files: Sequence[LatticeFile]) -> Iterator[PathLike]:
         near = {os.fspath(file.near)} if file.near else set()
         if file.table == "scp":
             near = {target for _, _, target, _ in script_rows(file)}
-            yield from sorted(near)
+            yield from sorted(filter(os.path.isfile, near))
         folders.update(os.path.dirname(os.path.abspath(path)) for path in near)
     for folder in sorted({above for f in map(Path, folders) for above in (f, f.parent, f.parent.parent)}):
         yield from _named(folder, _BESIDE_LATTICES)
