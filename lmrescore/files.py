@@ -15,7 +15,9 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, Union
+from typing import IO, Any, Union, cast
+
+from isal import igzip, isal_zlib
 
 from lmrescore import limits
 from lmrescore.encoding import decode, decode_id
@@ -26,8 +28,36 @@ PathLike = Union[str, "os.PathLike[str]"]
 PACKED = r"(?:\.gz|\.bz2|\.xz)?"
 """A pattern for what compression may have added to a file's name."""
 
-_DECOMPRESSORS: dict[bytes, Any] = {rb"\x1f\x8b": gzip, rb"BZh[1-9]": bz2, rb"\xfd7zXZ\0": lzma}
 _BLOCK = 1 << 22
+_DAMAGED = EOFError, OSError, zlib.error, isal_zlib.error, lzma.LZMAError
+
+
+class _Gunzipped(igzip.IGzipFile):
+    """ISA-L is over twice as fast as zlib, but drops what it has unpacked when it meets damage."""
+
+    _zlib: gzip.GzipFile | None = None
+
+    def read1(self, size: int = -1) -> bytes:
+        """All that lies before any damage, so that a reader can keep that much."""
+        if self._zlib is None:
+            at, packed = self.tell(), cast(Any, self.fileobj)
+            try:
+                return super().read1(size)
+            except _DAMAGED:
+                packed.seek(0)
+                self._zlib = gzip.GzipFile(fileobj=packed)
+                self._zlib.seek(at)
+        return self._zlib.read1(size)
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._zlib.seek(offset, whence) if self._zlib else super().seek(offset, whence)
+
+
+_DECOMPRESSORS: dict[bytes, Any] = {
+    rb"\x1f\x8b": lambda raw: _Gunzipped(mode="rb", fileobj=raw),
+    rb"BZh[1-9]": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
+}
 
 
 @contextmanager
@@ -41,14 +71,14 @@ def open_binary(path: PathLike) -> Iterator[IO[bytes]]:
         raise InputError(f"{path}: no file can have this name; check the path") from None
     with raw:
         head = raw.peek(6)
-        module = next((m for magic, m in _DECOMPRESSORS.items() if re.match(magic, head)), None)
-        if module is None:
+        unpack = next((each for magic, each in _DECOMPRESSORS.items() if re.match(magic, head)), None)
+        if unpack is None:
             yield raw
             return
         try:
-            with module.open(raw) as stream:
+            with unpack(raw) as stream:
                 yield stream
-        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+        except _DAMAGED as error:
             if getattr(error, "errno", None) is not None:
                 raise
             raise InputError(f"{path}: damaged or cut short ({error}); copy or make it again") from None
@@ -169,7 +199,7 @@ def writing(path: PathLike) -> Iterator[IO[bytes]]:
     """A stream to `path` that is written whole or not at all, through gzip if the name ends in `.gz`."""
     with replacing(path) as partial, open(partial, "wb") as raw:
         if os.fspath(path).endswith(".gz"):
-            packed: Any = gzip.GzipFile("", "wb", compresslevel=3, fileobj=raw, mtime=0)
+            packed: Any = igzip.IGzipFile("", "wb", compresslevel=2, fileobj=raw, mtime=0)
             with packed:
                 yield packed
         else:

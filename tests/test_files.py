@@ -1,13 +1,15 @@
 import bz2
 import gzip
 import lzma
+import random
+import zlib
 
 import numpy as np
 import pytest
 
 from lmrescore.archive import read_archive, write_archive
 from lmrescore.errors import InputError
-from lmrescore.files import read_rows, read_text, write_text, writing
+from lmrescore.files import open_binary, read_rows, read_text, write_text, writing
 
 TEXT = "a café\n\nb\tc\n"
 
@@ -60,3 +62,15 @@ def test_archives_know_their_kind_and_version(tmp_path):
         read_archive(tmp_path / "a", "model", 1)
     with pytest.raises(InputError, match="holds 'lmrescore model'"):
         read_archive(tmp_path / "a", "tracks", 2)
+
+
+def test_all_that_zlib_can_unpack_of_a_cut_gzip_file_comes_before_its_error(tmp_path):
+    text = bytes(random.Random(0).choices(b"abcd", k=200_000))
+    cut = gzip.compress(text)[:30_000]
+    (tmp_path / "cut.gz").write_bytes(cut)
+    pieces = []
+    with pytest.raises(InputError, match="cut short"), open_binary(tmp_path / "cut.gz") as stream:
+        pieces.append(stream.read(100))
+        while piece := stream.read1(1 << 19):
+            pieces.append(piece)
+    assert b"".join(pieces) == zlib.decompressobj(wbits=31).decompress(cut)
