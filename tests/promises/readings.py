@@ -77,6 +77,10 @@ def lattices(path):
     return [[h.id, " ".join(h.words), *h.start, *h.end, h.acoustic, h.lm] for h in best_paths(path)]
 
 
+def compiled_lm(path):
+    return [[" ".join(h.words), h.lm] for h in best_paths(arpa=path)]
+
+
 def spans(timeline):
     return " ".join(f"{text} {start:.3f}-{end:.3f}" for text, start, end in timeline)
 
@@ -129,6 +133,7 @@ def first_pass(path):
 READERS = {
     "*/*.model": model,
     "*/*.tagger": tagger,
+    "*/*.lm": compiled_lm,
     "*/cuts.jsonl.gz": cuts,
     "*/lattices.pt": lattices,
     "*/run/nbest.jsonl": lattices,

@@ -58,6 +58,8 @@ def with_next_version(path):
     if path.suffix == ".pt":
         saved = read_torch(path)
         write_torch(path, {**saved, "lmrescore_version": saved["lmrescore_version"] + 1})
+    elif path.suffix == ".lm":
+        path.write_bytes(data[:16] + bytes([data[16] + 1]) + data[17:])
     elif path.suffix == ".gz":
         path.write_bytes(gzip.compress(raised(gzip.decompress(data))))
     elif zipfile.is_zipfile(path):
