@@ -30,7 +30,7 @@ from lmrescore.scoring.bootstrap import paired_interval
 from lmrescore.studies import meteer_paper as paper
 from lmrescore.studies.meteer_scores import COLUMNS, Scores
 from lmrescore.studies.trials import BASELINES
-from lmrescore.tables import Rows, with_interval
+from lmrescore.tables import Rows, Table, with_interval
 
 TURN_BEGINS, TURN_ENDS, WHOLE = "TB", "TE", "whole"
 _HELD_OUT = 10
@@ -96,6 +96,14 @@ class Parts:
             for part in (BEFORE, AFTER)
         }
 
+    def tables(self) -> Iterator[Table]:
+        yield f"Table 5: {len(self.calls):,} calls divided at the pivot", self.sizes()
+        yield "Table 6: the commonest words", self._by_part("word", paper.TABLE_6)
+        yield "Tables 8 and 9: words on one side of the pivot only", self.vocabulary_differences()
+        yield "Table 10: disfluencies", self._by_part("mark", paper.TABLE_10)
+        yield "Table 11: bigram perplexity before and after the pivot", self.perplexities()
+        yield "Table 12: transitions within a turn, the paper's and then ours", self.transitions()
+
     def _each(self, keys: Sequence[Hashable]) -> list[int]:
         return [sum(call.counts[key] for key in keys) for call in self.calls]
 
@@ -124,12 +132,6 @@ class Parts:
             rows.append([_MARK_NAMES.get(which, which), _slashed(theirs), _slashed(ours)])
             rows[-1] += [f"{100 * theirs[0] / sum(theirs):.1f}", self._ratio(keys[0], keys, 100, 1)]
         return rows
-
-    def commonest_words(self) -> Rows:
-        return self._by_part("word", paper.TABLE_6)
-
-    def disfluencies(self) -> Rows:
-        return self._by_part("mark", paper.TABLE_10)
 
     def _only(self, part: str) -> Counter[str]:
         other = self.vocabularies[AFTER if part == BEFORE else BEFORE]

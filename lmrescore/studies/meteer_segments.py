@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from lmrescore.studies import meteer_paper as paper
 from lmrescore.studies.meteer_paper import ACOUSTIC, LINGUISTIC, SEGMENTATIONS, UNSEGMENTED
 from lmrescore.studies.meteer_scores import COLUMNS, Scores, Text
 from lmrescore.studies.trials import BASELINES
-from lmrescore.tables import Rows
+from lmrescore.tables import Rows, Table
 
 PIVOT = "linguistic, with pivots"
 
@@ -70,6 +70,10 @@ class Segments:
             self.examples[PIVOT] = list(divided.values())
         self.vocabulary = sorted({word for (whole,) in self.examples[UNSEGMENTED] for word in whole.words})
         self._models: dict[tuple[str, str], HiddenModel] = {}
+
+    def tables(self) -> Iterator[Table]:
+        yield "Table 1: perplexity by segmentation, with boundaries as tokens", self.pairings()
+        yield "Table 2: perplexity of the words, with hidden boundaries", self.hidden()
 
     def model(self, training: str, smoothing: str) -> HiddenModel:
         if (training, smoothing) not in self._models:

@@ -22,9 +22,9 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.timed import load_timed
     from lmrescore.studies.hunter import Study
     from lmrescore.studies.trials import Bench
-    from lmrescore.tables import markdown
+    from lmrescore.tables import section
 
     bench = Bench(load_timed(args.cuts), load_timed(args.dev), load_timed(args.test))
-    for title, rows in Study(bench).tables():
-        print(f"### {title}\n\n{markdown(rows)}\n", flush=True)
+    for table in Study(bench).tables():
+        print(section(table), flush=True)
     return 0

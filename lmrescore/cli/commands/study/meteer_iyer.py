@@ -11,13 +11,9 @@ example:
 from __future__ import annotations
 
 import argparse
-from typing import TYPE_CHECKING
 
 from lmrescore.cli.rescoring_options import positive_integer
 from lmrescore.errors import InputError
-
-if TYPE_CHECKING:
-    from lmrescore.tables import Rows
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +35,7 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.studies.meteer_nbest import word_error_rates
     from lmrescore.studies.meteer_parts import Parts
     from lmrescore.studies.meteer_segments import Segments
+    from lmrescore.tables import Table, section
 
     if args.lattices and not args.dev:
         raise InputError("--lattices needs --dev, on whose lattices the weights are tuned; give it")
@@ -48,22 +45,13 @@ def run(args: argparse.Namespace) -> int:
     test = load_timed(args.test)
     segments = Segments(load_timed(args.cuts), test)
 
-    _show("Table 1: perplexity by segmentation, with boundaries as tokens", segments.pairings())
-    _show("Table 2: perplexity of the words, with hidden boundaries", segments.hidden())
+    def show(*tables: Table) -> None:
+        print(*map(section, tables), sep="\n", flush=True)
+
+    show(*segments.tables())
     if lattices is not None:
         rows = word_error_rates(segments, dev, test, lattices, lm, args.nbest)
-        _show(f"Table 3: WER of {args.nbest}-best lists", rows)
+        show((f"Table 3: WER of {args.nbest}-best lists", rows))
     if parts is not None:
-        _show(f"Table 5: {len(parts.calls):,} calls divided at the pivot", parts.sizes())
-        _show("Table 6: the commonest words", parts.commonest_words())
-        _show("Tables 8 and 9: words on one side of the pivot only", parts.vocabulary_differences())
-        _show("Table 10: disfluencies", parts.disfluencies())
-        _show("Table 11: bigram perplexity before and after the pivot", parts.perplexities())
-        _show("Table 12: transitions within a turn, the paper's and then ours", parts.transitions())
+        show(*parts.tables())
     return 0
-
-
-def _show(title: str, rows: Rows) -> None:
-    from lmrescore.tables import markdown
-
-    print(f"### {title}\n\n{markdown(rows)}\n", flush=True)

@@ -37,7 +37,7 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.ngram.load import load_lm
     from lmrescore.studies.stolcke import Models, Split, Tagging
     from lmrescore.studies.stolcke_rescoring import Rescoring
-    from lmrescore.tables import markdown
+    from lmrescore.tables import section
 
     given = [args.arpa, args.dev_lattices, args.test_lattices]
     if any(given) and not all(given):
@@ -53,6 +53,6 @@ def run(args: argparse.Namespace) -> int:
         rescoring = Rescoring(train, dev, test, load_lm(args.arpa), *lattices)
     recognised = rescoring.recognised if rescoring else None
     tagging = Tagging(Models(Split(*text)), Models(Split(*timed)), recognised, tagger)
-    for title, rows in chain(tagging.tables(), rescoring.tables() if rescoring else ()):
-        print(f"### {title}\n\n{markdown(rows)}\n", flush=True)
+    for table in chain(tagging.tables(), rescoring.tables() if rescoring else ()):
+        print(section(table), flush=True)
     return 0

@@ -26,9 +26,9 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.timed import load_timed
     from lmrescore.studies.trials import Bench
     from lmrescore.studies.ward_vega import Study
-    from lmrescore.tables import markdown
+    from lmrescore.tables import section
 
     train, dev, test = (load_timed(path, args.allow_commands) for path in (args.cuts, args.dev, args.test))
-    for title, rows in Study(Bench(train, dev, test), args.classes).tables():
-        print(f"### {title}\n\n{markdown(rows)}\n", flush=True)
+    for table in Study(Bench(train, dev, test), args.classes).tables():
+        print(section(table), flush=True)
     return 0
