@@ -14,6 +14,7 @@ from pathlib import Path
 
 from lmrescore.api import Rescorer, read_lattices
 from lmrescore.cli.program import run_program
+from lmrescore.escaping import kaldi_text
 from lmrescore.files import write_text
 from lmrescore.fsa import FsaRescorer, import_k2, to_fsas
 from lmrescore.lattice.lattice import Lattice, LatticeError
@@ -50,8 +51,7 @@ def run(args: argparse.Namespace) -> int:
         if isinstance(error, LatticeError):
             print(error, file=sys.stderr)
     texts = rescore([lattice for lattice in found if isinstance(lattice, Lattice)], rescorer)
-    ids = sorted({lattice.id for lattice in found})
-    write_text(Path(args.out, "text"), "".join(" ".join([id, *texts.get(id, [])]) + "\n" for id in ids))
+    write_text(Path(args.out, "text"), kaldi_text({each.id: texts.get(each.id, []) for each in found}))
     print(f"Done {len(texts)}, failed for {len(found) - len(texts)}", file=sys.stderr)
     return int(len(texts) < len(found))
 

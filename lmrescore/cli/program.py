@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import io
 import logging
 import os
@@ -22,6 +24,10 @@ class _Shown(logging.Formatter):
 
 def run_program(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> int:
     """Call `run(args)`, which the parser has among its defaults."""
+    if argv is None:
+        # The process is ours. Numba's imports make 200,000 lasting objects, which are not worth scanning.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")  # For words that the terminal's encoding lacks.
     args = parser.parse_args(argv)

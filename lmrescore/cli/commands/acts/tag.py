@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from lmrescore.escaping import as_cell
     from lmrescore.files import write_text
 
     lines = ["conversation\tspeaker\tstart\tend\tact\tname\tposterior\twords\n"]
@@ -28,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
         for unit in units:
             times = ("" if time is None else f"{time:.2f}" for time in (unit.start, unit.end))
             cells = dialog.id, unit.speaker, *times, unit.act, unit.name, f"{unit.posterior:.3f}"
-            lines.append("\t".join([*cells, " ".join(unit.words)]) + "\n")
+            lines.append("\t".join(map(as_cell, [*cells, " ".join(unit.words)])) + "\n")
     if args.out:
         write_text(args.out, "".join(lines))
     else:
