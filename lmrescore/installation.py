@@ -18,6 +18,7 @@ REQUIRED = {
     "numba": Library("numba", "everything"),
     "scipy": Library("scipy", "training and tuning"),
     "yaml": Library("PyYAML", "configs"),
+    "isal": Library("isal", "gzip files"),
     "soundfile": Library("soundfile", "reading audio"),
     "parselmouth": Library("praat-parselmouth", "pitch and energy"),
     "threadpoolctl": Library("threadpoolctl", "--jobs"),

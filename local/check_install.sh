@@ -34,7 +34,8 @@ fi
 pip list --format freeze --exclude lmrescore | sort >before
 if $light; then
   install --no-deps --ignore-installed "$source"
-  install numba numpy praat-parselmouth PyYAML scipy soundfile threadpoolctl
+  sed -n '/^pip install --no-deps/{n;s/^pip install //p}' "$root/docs/install.md" | tr ' ' '\n' >light.txt
+  install --requirement light.txt
 else
   install "$source"
 fi
@@ -49,6 +50,7 @@ tiny=$(lmrescore path tiny)
 [[ $tiny = */env/lib/*/site-packages/lmrescore/* ]] || fail "$tiny is not in the new environment"
 lmrescore rescore "$tiny/lattices/test" --data demo/test.jsonl.gz --arpa demo/3gram.arpa \
   --model english-conversation --out ready
-lmrescore prosody demo/test.jsonl.gz
+lmrescore prosody demo/test.jsonl.gz --jobs 2
+$light || python -c 'import lhotse; lhotse.validate(lhotse.load_manifest("demo/test.jsonl.gz"))'
 "$(lmrescore path kaldi-step)" --help >/dev/null
 echo "Passed: $(lmrescore --version) from $from on $(python --version), in $(du -sh env | cut -f1)."

@@ -11,7 +11,7 @@ import pytest
 from lmrescore import Rescorer, load_model, read_lattices
 from lmrescore.context import feature
 from lmrescore.corpus.cuts import read_cuts, write_cuts
-from lmrescore.lattice.formats import text_formats
+from lmrescore.lattice.formats import lattice_formats
 from tests.search.helpers import DEV, TRAIN, assert_transcript_and_lattices_agree
 
 
@@ -30,7 +30,7 @@ def add(repository, tmp_path, monkeypatch):
         forget()
 
     def forget():
-        text_formats.cache_clear()
+        lattice_formats.cache_clear()
         feature._import_built_in.cache_clear()
 
     monkeypatch.setattr(feature, "_FEATURES", feature.all_features())

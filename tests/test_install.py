@@ -2,15 +2,18 @@
 
 import configparser
 import os
+import pkgutil
+import re
 import shutil
 import subprocess
 import sys
 import zipfile
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 
 import pytest
 
+import lmrescore
 from lmrescore import InputError, installation
 from lmrescore.bundled import CONFIGS, config_path
 from lmrescore.extras import EXTRAS, optional
@@ -82,6 +85,16 @@ def test_a_config_is_found_by_name_unless_a_file_has_that_name(tmp_path, monkeyp
         config_path("conf/fitted.yaml")
 
 
+@pytest.mark.parametrize("environment", ["usual", pytest.param("oldest", marks=pytest.mark.k2)])
+def test_every_module_imports(environment):
+    """k2's environment has Python 3.9, NumPy 1 and torch 1.13."""
+    pytest.importorskip("torch")
+    for module in pkgutil.walk_packages(lmrescore.__path__, "lmrescore."):
+        if module.name != "lmrescore.__main__":
+            import_module(module.name)
+    assert all(hasattr(lmrescore, name) for name in lmrescore.__all__)
+
+
 def test_version(cli):
     assert cli("--version").out == f"lmrescore {metadata.version('lmrescore')}\n"
 
@@ -143,3 +156,6 @@ def test_the_doctor_knows_every_requirement(repository):
     names = {line.partition(">")[0].removeprefix("dask").strip("[]") for line in " ".join(wanted).split()}
     known = {library.distribution for library in {**installation.REQUIRED, **EXTRAS}.values()}
     assert names - {"urllib3"} <= known
+
+    light = re.search(r"--no-deps \.\npip install (.*)", (repository / "docs/install.md").read_text())
+    assert set(light[1].split()) == {library.distribution for library in installation.REQUIRED.values()}
