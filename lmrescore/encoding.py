@@ -60,6 +60,16 @@ def decode(data: bytes, name: str | os.PathLike[str]) -> str:
     return text.removeprefix("\ufeff").replace("\n\ufeff", "\n").removesuffix("\x1a")
 
 
+def plain_lines(data: bytes) -> str | None:
+    """The text, if it is whole lines of UTF-8 that `decode` would leave as they are."""
+    if not data.endswith(b"\n") or b"\r" in data or b"\0" in data:
+        return None
+    try:
+        return None if "\ufeff" in (text := data.decode()) else text
+    except UnicodeDecodeError:
+        return None
+
+
 def decode_id(data: bytes, name: str | os.PathLike[str]) -> str:
     """A file's name or an archive's key. It is read as the data's tables would be, so that the two match."""
     try:

@@ -14,13 +14,14 @@ import uuid
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any, Union, cast
 
 from isal import igzip, isal_zlib
 
 from lmrescore import limits
-from lmrescore.encoding import decode, decode_id
+from lmrescore.encoding import decode, decode_id, plain_lines
 from lmrescore.errors import InputError
 
 PathLike = Union[str, "os.PathLike[str]"]
@@ -28,7 +29,7 @@ PathLike = Union[str, "os.PathLike[str]"]
 PACKED = r"(?:\.gz|\.bz2|\.xz)?"
 """A pattern for what compression may have added to a file's name."""
 
-_BLOCK = 1 << 22
+_BLOCK = 1 << 18
 _DAMAGED = EOFError, OSError, zlib.error, isal_zlib.error, lzma.LZMAError
 
 
@@ -84,12 +85,15 @@ def open_binary(path: PathLike) -> Iterator[IO[bytes]]:
             raise InputError(f"{path}: damaged or cut short ({error}); copy or make it again") from None
 
 
-def read_pieces(stream: IO[bytes], name: PathLike, by_line: bool = False) -> Iterator[bytes]:
-    """The rest of a stream from `open_binary`, up to the limit on what a file of its size may unpack to."""
+def _pieces(stream: IO[bytes], name: PathLike) -> Iterator[bytes]:
+    """The rest of a stream from `open_binary`, up to the limit on what a file of its size may unpack to.
+
+    Each piece ends with a line, unless the line is very long.
+    """
     status = os.fstat(stream.fileno())
     limit, size = limits.unpacked(status.st_size), 0
     most = math.inf if stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode) else limit.most
-    while piece := (stream.readline if by_line else stream.read)(_BLOCK):
+    while piece := stream.read(_BLOCK) + stream.readline(16 * _BLOCK):
         size += len(piece)
         if size > most:
             limit.check(size, f"{name}: the file")
@@ -97,12 +101,12 @@ def read_pieces(stream: IO[bytes], name: PathLike, by_line: bool = False) -> Ite
 
 
 def read_rest(stream: IO[bytes], name: PathLike, head: bytes = b"") -> bytes:
-    """All of `read_pieces`, after the `head` that has been read already."""
+    """All of `_pieces`, after the `head` that has been read already."""
     if not head and isinstance(stream, io.BufferedReader) and stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
         return stream.read()
     whole = io.BytesIO()
     whole.write(head)
-    whole.writelines(read_pieces(stream, name))
+    whole.writelines(_pieces(stream, name))
     return whole.getvalue()
 
 
@@ -115,9 +119,24 @@ def read_text(path: PathLike) -> str:
     return decode(read_bytes(path), path)
 
 
-def split_lines(text: str, name: PathLike) -> Iterator[tuple[int, str]]:
+def read_blocks(path: PathLike) -> Iterator[tuple[int, str]]:
+    """`read_text` as blocks of whole lines, each with its first line's number. Plain UTF-8 is streamed."""
+    with open_binary(path) as stream:
+        pieces, done = _pieces(stream, path), 0
+        for piece in pieces:
+            if (text := plain_lines(piece)) is None:
+                break
+            yield done + 1, text
+            done += text.count("\n")
+        else:
+            return
+        rest = b"".join([b"\n" * done, piece, *pieces])  # The blank lines keep the numbers in messages right.
+    yield done + 1, decode(rest, path)[done:]
+
+
+def split_lines(text: str, name: PathLike, first: int = 1) -> Iterator[tuple[int, str]]:
     """The number and the text of each line that is not blank. They are split off a block at a time."""
-    begin, first, longest = 0, 1, limits.LINE.most
+    begin, longest = 0, limits.LINE.most
     while begin < len(text):
         end = text.find("\n", begin + _BLOCK) % (len(text) + 1)
         lines = text[begin:end].split("\n")
@@ -130,7 +149,7 @@ def split_lines(text: str, name: PathLike) -> Iterator[tuple[int, str]]:
 
 
 def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
-    return split_lines(read_text(path), path)
+    return chain.from_iterable(split_lines(text, path, first) for first, text in read_blocks(path))
 
 
 def read_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:

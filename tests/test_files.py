@@ -6,10 +6,12 @@ import zlib
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from lmrescore.archive import read_archive, write_archive
 from lmrescore.errors import InputError
-from lmrescore.files import open_binary, read_rows, read_text, write_text, writing
+from lmrescore.files import open_binary, read_lines, read_rows, read_text, write_text, writing
 
 TEXT = "a café\n\nb\tc\n"
 
@@ -43,6 +45,21 @@ def test_unreadable_text_is_named(tmp_path, data, cause):
     (tmp_path / "file").write_bytes(data)
     with pytest.raises(InputError, match=cause):
         read_text(tmp_path / "file")
+
+
+@given(st.lists(st.sampled_from(["a b", "é", "\n", "\n", "\r\n", "\n\ufeff", " ", "x" * 99]), max_size=30))
+def test_streamed_lines_are_those_of_the_whole_text(tmp_path, monkeypatch, parts):
+    monkeypatch.setattr("lmrescore.files._BLOCK", 4)
+    for data in ("".join(parts).encode(), gzip.compress("".join(parts).encode("utf-16"))):
+        (tmp_path / "file").write_bytes(data)
+        whole = enumerate(read_text(tmp_path / "file").split("\n"), 1)
+        assert list(read_lines(tmp_path / "file")) == [(n, line) for n, line in whole if line.strip()]
+
+
+def test_a_bad_byte_far_into_a_file_has_its_line(tmp_path):
+    (tmp_path / "file").write_bytes(b"a\n" * 200_000 + "дж\n".encode("cp1251"))
+    with pytest.raises(InputError, match=":200001: byte 0xe4"):
+        list(read_lines(tmp_path / "file"))
 
 
 def test_a_failed_write_keeps_the_old_file(tmp_path):

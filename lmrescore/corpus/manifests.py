@@ -11,9 +11,8 @@ from typing import Any
 from lmrescore import limits
 from lmrescore.corpus.conversation import Audio, Conversation
 from lmrescore.corpus.recordings import Header, command_audio, read_header
-from lmrescore.encoding import decode
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, open_binary, read_pieces
+from lmrescore.files import PathLike, read_blocks
 from lmrescore.json_text import parse_json
 
 log = logging.getLogger(__name__)
@@ -42,26 +41,13 @@ def read_manifests(path: PathLike) -> Iterator[tuple[str, Manifest]]:
 
 
 def _json_texts(path: PathLike) -> Iterator[tuple[int, str]]:
-    """The lines, or the whole of a list. Lines are streamed while they are plain, since a corpus has many."""
-    with open_binary(path) as stream:
-        lines, done = read_pieces(stream, path, by_line=True), 0
-        for line in lines:
-            if not (text := _plain_object(line)):
-                break
-            done += 1
-            yield done, text
+    """The lines, or the whole of a list."""
+    blocks = read_blocks(path)
+    for first, text in blocks:
+        if first == 1 and text.lstrip().startswith("["):
+            yield first, text + "".join(more for _, more in blocks)
         else:
-            return
-        text = decode(b"".join([b"\n" * done, line, *lines]), path)
-    yield from enumerate([text] if not done and text.lstrip().startswith("[") else text.split("\n"), 1)
-
-
-def _plain_object(line: bytes) -> str:
-    """The line, if it is one JSON object in UTF-8."""
-    try:
-        return line[:-1].decode() if line[:2] + line[-2:] == b'{"}\n' and b"\r" not in line else ""
-    except UnicodeDecodeError:
-        return ""
+            yield from enumerate(text.split("\n"), first)
 
 
 def audio_of(recording: Manifest | None, channel: int, allow_commands: bool) -> Audio | None:

@@ -120,7 +120,7 @@ def load_model(path: PathLike) -> Model:
     try:
         return _model(header, arrays)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {str(error).removeprefix('config: ')}") from None
     except MALFORMED as error:
         raise InputError(f"{path}: a damaged model ({error!r}); train it again") from None
 
