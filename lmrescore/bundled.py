@@ -6,9 +6,12 @@ A checkout keeps the first three at its top. Building copies them into the packa
 from __future__ import annotations
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lmrescore.errors import InputError, suggestion
-from lmrescore.files import PathLike
+
+if TYPE_CHECKING:
+    from lmrescore.files import PathLike
 
 _PACKAGE = Path(__file__).resolve().parent
 _TOP = _PACKAGE / "share" if (_PACKAGE / "share").is_dir() else _PACKAGE.parent

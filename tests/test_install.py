@@ -137,6 +137,23 @@ def test_the_doctor_fails_if_a_required_library_is_broken(doctor):
     assert "Numba needs NumPy" in done.out.partition("Required, and not working")[2]
 
 
+def test_with_no_library_at_all_the_doctor_runs_and_other_commands_send_you_to_it(tmp_path):
+    for module in (*installation.REQUIRED, *EXTRAS):
+        (tmp_path / f"{module}.py").write_text("raise ImportError('wrong build\\nof this library')")
+
+    def run(*arguments):
+        command = [sys.executable, "-m", "lmrescore", *arguments]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 1
+        return done
+
+    assert run("doctor").stdout.partition("Required")[2].count("wrong build") == len(installation.REQUIRED)
+    for arguments in (["demo"], ["wer", "a", "b"]):
+        assert run(*arguments).stderr == (
+            "lmrescore: a library failed to load (wrong build); run `lmrescore doctor`\n"
+        )
+
+
 def test_a_broken_library_gets_one_line(tmp_path, monkeypatch):
     (tmp_path / "k2.py").write_text("raise OSError('libtorch.so: undefined symbol\\nand more')")
     monkeypatch.syspath_prepend(tmp_path)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import importlib
 import pkgutil
+import sys
 from collections.abc import Sequence
 from types import ModuleType
 
@@ -22,7 +23,8 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser(first_argument: str = "") -> argparse.ArgumentParser:
+    """If that argument names a command, no other is loaded, so `doctor` runs where the others cannot."""
     parser = argparse.ArgumentParser(
         prog="lmrescore",
         description="Rescore word lattices with timing and prosody.",
@@ -31,17 +33,19 @@ def build_parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
-    _add_commands(parser, commands)
+    _add_commands(parser, commands, first_argument)
     return parser
 
 
-def _add_commands(parser: argparse.ArgumentParser, package: ModuleType) -> None:
+def _add_commands(parser: argparse.ArgumentParser, package: ModuleType, wanted: str = "") -> None:
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(package.__path__):
+    known = {found.name.replace("_", "-"): found for found in pkgutil.iter_modules(package.__path__)}
+    for name in [wanted] if wanted in known else known:
+        found = known[name]
         module = importlib.import_module(f"{package.__name__}.{found.name}")
         description = module.__doc__ or ""
         subparser = subparsers.add_parser(
-            found.name.replace("_", "-"),
+            name,
             help=description.partition("\n")[0].replace("%", "%%"),
             description=description,
             formatter_class=argparse.RawDescriptionHelpFormatter,
@@ -54,4 +58,11 @@ def _add_commands(parser: argparse.ArgumentParser, package: ModuleType) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return run_program(build_parser(), argv)
+    try:
+        return run_program(build_parser(*(sys.argv[1:] if argv is None else argv)[:1]), argv)
+    except ImportError as error:
+        if (error.name or "").startswith("lmrescore"):
+            raise
+        cause = str(error).strip().partition("\n")[0]
+        print(f"lmrescore: a library failed to load ({cause}); run `lmrescore doctor`", file=sys.stderr)
+        return 1
