@@ -6,6 +6,7 @@ import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -37,11 +38,12 @@ def stream_corpus(
 def _grouped(rows: Iterable[tuple[str, Any]], path: Path) -> Iterator[tuple[str, list[Any]]]:
     """The values of each key, with the keys in the order of their first rows."""
     numbers: dict[str, int] = {}
-    table = Table[tuple[str, Any]](path)
-    table.add((f"{numbers.setdefault(row[0], len(numbers)):012}{i:012}", row) for i, row in enumerate(rows))
+    table = Table[tuple[str, list[Any]]](path)
+    runs = ((key, [value for _, value in run]) for key, run in groupby(rows, itemgetter(0)))
+    table.add((f"{numbers.setdefault(run[0], len(numbers)):012}{i:012}", run) for i, run in enumerate(runs))
     numbers.clear()
-    for key, group in groupby((row for _, row in table.items()), lambda row: row[0]):
-        yield key, [value for _, value in group]
+    for key, group in groupby((run for _, run in table.items()), itemgetter(0)):
+        yield key, [value for _, values in group for value in values]
 
 
 def _cuts(path: PathLike, segment_of_cut: Table[str] | None) -> Iterator[tuple[str, Any]]:

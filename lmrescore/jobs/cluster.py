@@ -28,6 +28,8 @@ _ONE_AT_A_TIME = threading.Lock()
 
 
 class Cluster(Workers):
+    remote = True
+
     def __init__(self, address: str, expected: int) -> None:
         self._dask = optional("distributed", "--scheduler")
         self._address, self._said = address, set[str]()

@@ -12,6 +12,7 @@ from typing import Any, Generic, TypeVar
 _T = TypeVar("_T")
 
 _SCHEMA = """
+    pragma locking_mode = exclusive;
     pragma journal_mode = off;
     pragma synchronous = off;
     create table entries (key blob primary key, value blob);
@@ -23,7 +24,7 @@ class Table(Generic[_T]):
 
     def __init__(self, path: Path) -> None:
         self._path, self._size = path.absolute(), 0
-        self._connections = {os.getpid(): self._connect("rwc")}
+        self._connections = {os.getpid(): self._connect("mode=rwc")}
         self._database.executescript(_SCHEMA)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -63,15 +64,13 @@ class Table(Generic[_T]):
     @property
     def _database(self) -> sqlite3.Connection:
         """A forked worker must not use its parent's."""
-        if os.getpid() not in self._connections:
-            self._connections[os.getpid()] = self._connect("ro")
-        return self._connections[os.getpid()]
+        if (process := os.getpid()) not in self._connections:
+            self._connections[process] = self._connect("mode=ro&immutable=1")
+        return self._connections[process]
 
-    def _connect(self, mode: str) -> sqlite3.Connection:
+    def _connect(self, how: str) -> sqlite3.Connection:
         """With no locks, which a cluster's file system may lack."""
-        return sqlite3.connect(
-            f"{self._path.as_uri()}?mode={mode}&nolock=1", uri=True, check_same_thread=False
-        )
+        return sqlite3.connect(f"{self._path.as_uri()}?{how}&nolock=1", uri=True, check_same_thread=False)
 
 
 def _encoded(key: str) -> bytes:

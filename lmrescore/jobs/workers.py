@@ -16,6 +16,7 @@ class Workers:
     """This process alone. The others take `work` and its items by pickle, and may do a task twice."""
 
     size = 1
+    remote = False
 
     def map(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
         """The results, in order. `work` goes to each worker once, and may keep things from task to task."""

@@ -37,9 +37,11 @@ class Data:
         if whole:
             self.conversations.add([(conversation.id, conversation)])
 
-    def hear(self, first_pass: Iterable[tuple[str, str, Timeline]]) -> None:
-        """The words of segments, each after its conversation's id and its own."""
-        self._first_pass.add((f"{conversation}\0{key}", words) for conversation, key, words in first_pass)
+    def hear(self, first_pass: Iterable[tuple[str, str, Timeline]]) -> int:
+        """The words of segments, each after its conversation's id and its own. Returns how many were new."""
+        return self._first_pass.add(
+            (f"{conversation}\0{key}", words) for conversation, key, words in first_pass
+        )
 
     def introduce(self, conversation_id: str, dialogs: Dialogs) -> None:
         """Tell `dialogs` all that rescoring may know of one conversation."""

@@ -20,7 +20,7 @@ def lattice_inputs(files: Sequence[LatticeFile]) -> Iterator[PathLike]:
     """With the archives that scripts point into, and the tables near them. A pipe counts by its bytes."""
     folders: set[str] = set()
     for file in files:
-        yield file.path if file.path == Path(file.name) else _checksum(file.path)
+        yield _checksum(file.path) if is_copy(file) else file.path
         near = {os.fspath(file.near)} if file.near else set()
         if file.table == "scp":
             near = {target for _, _, target, _ in script_rows(file)}
@@ -28,6 +28,11 @@ def lattice_inputs(files: Sequence[LatticeFile]) -> Iterator[PathLike]:
         folders.update(os.path.dirname(os.path.abspath(path)) for path in near)
     for folder in sorted({above for f in map(Path, folders) for above in (f, f.parent, f.parent.parent)}):
         yield from _named(folder, _BESIDE_LATTICES)
+
+
+def is_copy(file: LatticeFile) -> bool:
+    """Of standard input or a pipe."""
+    return file.path != Path(file.name)
 
 
 def data_inputs(data: PathLike) -> Iterable[PathLike]:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import shutil
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,14 +15,15 @@ from typing import TYPE_CHECKING, Any, Callable
 import numpy as np
 
 from lmrescore.corpus.conversation import Conversation
+from lmrescore.errors import InputError
 from lmrescore.factors.bucketing import all_bucketings
 from lmrescore.factors.outside import outside_fingerprint
 from lmrescore.files import PathLike
 from lmrescore.fingerprint import audio_files, digest, files_fingerprint
 from lmrescore.jobs.journal import Journal, open_journal
 from lmrescore.jobs.workers import Workers, open_workers
-from lmrescore.lattice.lattice import Lattice, Symbols
-from lmrescore.lattice.read import Lattices
+from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
+from lmrescore.lattice.read import LatticeFile, Lattices
 from lmrescore.pipeline import inputs
 from lmrescore.pipeline.data import Data
 from lmrescore.pipeline.outputs import Outputs
@@ -121,10 +123,13 @@ class Run:
         reader.files = []
         if total:
             reader.options = replace(reader.options, ids=_Ids(data))
-        streams, readers = share_out(self.lattices.files, workers.size)
+        files = self.lattices.files
+        if workers.remote:
+            files = [_shared(file, journal.scratch) for file in files]
+        streams, readers = share_out(files, workers.size)
         if total and self.setup.passes.sources:
-            for heard in journal.run(FirstPass(self.setup, reader, data), streams, workers, readers, total):
-                data.hear(heard)
+            first_pass = journal.run(FirstPass(self.setup, reader, data), streams, workers, readers, total)
+            total = sum(map(data.hear, first_pass))
         yield from journal.run(
             Rescoring(self.setup, reader, data, self.wanted), streams, workers, readers, total
         )
@@ -140,8 +145,11 @@ class Run:
 
         if passes.expander.lm is not None and corpus.timed:
             total = sum(map(len, corpus.timed))
-            sums = journal.run(Measuring(self.setup, data), corpus.timed, workers, total=total)
-            return from_sums(np.concatenate(list(sums))), "data"
+            sums = np.concatenate(
+                [*journal.run(Measuring(self.setup, data), corpus.timed, workers, total=total)]
+            )
+            with suppress(InputError):  # The n-gram knows none of the words.
+                return from_sums(sums), "data"
         dev = passes.expander.model.notes.get("dev_perplexity")
         return (Perplexity(**dev), "dev") if dev else (None, None)
 
@@ -172,12 +180,24 @@ class _Ids(Sequence[str]):
         return self._ids[index]
 
 
+def _shared(file: LatticeFile, scratch: Path) -> LatticeFile:
+    """A pipe's copy is in a temporary folder, which other machines may not see."""
+    return replace(file, path=Path(shutil.copy(file.path, scratch))) if inputs.is_copy(file) else file
+
+
 def _merge(records: Iterable[Any], outputs: Outputs, tally: Tally, write: _Write | None) -> None:
-    symbols = Symbols(())
+    """A lattice that cannot be written counts as failed, though its words stand."""
+    symbols, unwritten = Symbols(()), {}
     for record in records:
         if isinstance(record, Symbols):
             symbols = symbols if record.words == symbols.words else record
         elif not isinstance(record, Lattice):
+            if unwritten:
+                rows = [row._replace(error=unwritten.pop(row.id, row.error)) for row in record.rows]
+                record = record._replace(rows=rows)
             tally.add(record, outputs.add(record))
         elif write is not None and record.id not in outputs:
-            write(replace(record, symbols=symbols))
+            try:
+                write(replace(record, symbols=symbols))
+            except LatticeError as error:
+                unwritten[record.id] = str(error)

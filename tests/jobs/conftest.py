@@ -15,10 +15,10 @@ from lmrescore.context import feature as registry
 from lmrescore.corpus.cuts import write_cuts
 from lmrescore.lattice.write import lattice_writer
 from tests.jobs import plugins
-from tests.search.helpers import PAPER, SYMBOLS, WORDS, lattice, made_up, trained
+from tests.search.helpers import SYMBOLS, WORDS, lattice, made_up, trained
 
 ROOT = Path(__file__).resolve().parents[2]
-RESCORE = "rescore lat --model model --data cuts.jsonl.gz --nbest 2 --sweep-weights 5"
+RESCORE = "rescore lat --model model --data cuts.jsonl.gz"
 CALLS = [made_up(f"call{i}", 70) for i in range(3)]
 
 
@@ -57,7 +57,9 @@ def made(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(registry, "_FEATURES", registry.all_features())
         plugins.register()
-        trained({name: {"weight": 1.0} for name in (*PAPER, "last_length")}).save(folder / "model")
+        trained({name: {"weight": 1.0} for name in ("time_since_other_end", "last_length")}).save(
+            folder / "model"
+        )
     return folder
 
 

@@ -29,7 +29,8 @@ def test_prosody_counts_and_rescoring_equal_local_ones_though_a_worker_is_killed
         counters = {process for side, process in calls() if side.startswith("train")}
         assert (str(os.getpid()) in counters) == (name == "local")
         set_trap("call1A" if options else "nowhere", "kill")
-        done.append(cli(*corpus, "--write-lattices", f"{name}/lat.gz", "--out", f"{name}/out", *options))
+        rescore = "rescore", "lat/lat.1.gz", "ark:gunzip -c lat/lat.2.gz|", *corpus[2:], *options
+        done.append(cli(*rescore, "--write-lattices", f"{name}/lat.gz", "--out", f"{name}/out"))
         printed[name] = [(each.status, each.out) for each in done]
     assert Path("sprung").exists()
     assert printed["cluster"] == printed["local"]

@@ -19,30 +19,21 @@ from lmrescore.pipeline.stages import Rescoring
 from tests.jobs.helpers import calls, files, set_trap
 from tests.search.helpers import trained
 
-WRITTEN = "--write-lattices", "out/lat.gz"
-GOING_ON = "Rescoring: going on from the 140 lattices that an earlier run finished\n"
+WRITTEN = "--write-lattices", "out/lat.gz", "--nbest", "1", "--sweep-weights", "5"
+_UNDISTURBED = {}
 
 
 @pytest.fixture
 def undisturbed(corpus, cli):
-    done = cli(*corpus, *WRITTEN, "--out", "out")
-    assert done.err.endswith("Done 210, failed for 0\n")
-    found = files("out")
-    shutil.rmtree("out")
-    return found
-
-
-@pytest.fixture
-def stopped(corpus, cli):
-    """By an error in the fifth of six sides."""
-    set_trap("call1B", "fail")
-    assert cli(*corpus, "--out", "out").err.endswith("trap: Input/output error\n")
-    assert os.listdir("out") == [".unfinished"]
-    Path("trap").unlink()
+    if not _UNDISTURBED:
+        assert cli(*corpus, *WRITTEN, "--out", "out").err.endswith("Done 210, failed for 0\n")
+        _UNDISTURBED.update(files("out"))
+        shutil.rmtree("out")
+    return _UNDISTURBED
 
 
 def test_batches_score_as_if_all_were_in_memory(corpus, cli):
-    cli(*corpus, "--out", "out")
+    cli(*corpus, "--out", "out", "--nbest", 1)
     best = [
         row for row in map(json.loads, Path("out/nbest.jsonl").read_text().splitlines()) if row["rank"] == 1
     ]
@@ -116,12 +107,14 @@ def test_a_full_disk_keeps_finished_work_and_an_earlier_run(corpus, cli, monkeyp
     assert files("out") == files("whole")
 
 
-def test_a_damaged_batch_is_done_again(corpus, cli, stopped):
+def test_a_damaged_batch_is_done_again(corpus, cli, undisturbed):
+    set_trap("call1B", "fail")  # The fifth of six sides, each of 35 lattices.
+    assert cli(*corpus, *WRITTEN, "--out", "out").err.endswith("trap: Input/output error\n")
+    assert os.listdir("out") == [".unfinished"]
     part = next(Path("out").rglob("rescoring/0/1-35"))
     part.write_bytes(part.read_bytes()[:-100])
-    assert GOING_ON.replace("140", "105") in cli(*corpus, "--out", "out").err
-    cli(*corpus, "--out", "whole")
-    assert files("out") == files("whole")
+    assert "Rescoring: going on from the 105 lattices" in cli(*corpus, *WRITTEN, "--out", "out").err
+    assert files("out") == undisturbed
 
 
 def rewrite(path):
@@ -131,13 +124,14 @@ def rewrite(path):
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
 
 
-def test_only_the_same_inputs_and_settings_go_on(corpus, cli, stopped):
+def test_only_the_same_inputs_and_settings_go_on(corpus, cli):
     def goes_on(*options):
-        set_trap("call1B", "fail")
-        Path("sprung").unlink()
-        return GOING_ON in cli(*corpus, "--out", "out", *options).err
+        set_trap("call0A", "fail")
+        Path("sprung").unlink(missing_ok=True)
+        return "First pass: going on from the 210 lattices" in cli(*corpus, "--out", "out", *options).err
 
-    assert goes_on("--jobs", 1)
+    assert not goes_on()
+    assert goes_on("--jobs", 2)
     for options in ("--lm-weight 9", "--weight last_length=2", "--confidence", "--frame-shift 0.01"):
         assert not goes_on(*options.split()), options
     assert goes_on()
@@ -191,5 +185,15 @@ def test_an_lstm_and_a_users_lm_work_in_workers(corpus, cli):
     }
     trained(sources).save("model")
     for jobs in (1, 2):
-        assert cli("rescore", "lat/lat.1.gz", *corpus[2:], "--out", jobs, "--jobs", jobs).status == 0
+        assert cli("rescore", "lat/lat.1.gz", "--model", "model", "--out", jobs, "--jobs", jobs).status == 0
     assert files("1") == files("2")
+
+
+def test_a_lattice_that_cannot_be_written_fails_alone(corpus, cli):
+    Path("lists.jsonl").write_text('{"id": "a", "words": "i zebra"}\n{"id": "b", "words": "i so"}\n')
+    done = cli(
+        "rescore", "lists.jsonl", "--words", "words.txt", "--out", "out", "--write-lattices", "lat.ark"
+    )
+    assert "lattice a: the word 'zebra' is not in the word table" in done.err
+    assert done.err.endswith("Done 1, failed for 1\n")
+    assert [each.id for each in read_lattices("lat.ark")] == ["b"]
