@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -32,8 +32,10 @@ def count_ahead(wanted: Sequence[BucketOptions], training: Training, workers: Wo
     """Count for all these at once, and keep each table until `bucket_counts` asks for it."""
     train, size = training.train, len(training.lexicon)
     counts = [np.zeros((len(options.buckets) + 1, size), np.int32) for options in wanted]
-    streams = [train[i : i + _CONVERSATIONS_AT_ONCE] for i in range(0, len(train), _CONVERSATIONS_AT_ONCE)]
-    stage = _Counting(wanted, training.support, training.sentences)
+    slices = [slice(i, i + _CONVERSATIONS_AT_ONCE) for i in range(0, len(train), _CONVERSATIONS_AT_ONCE)]
+    # Forked workers have the conversations already, and sending one takes longer than counting its times.
+    streams: Sequence[Any] = [train[some] for some in slices] if workers.remote else slices
+    stage = _Counting(wanted, training.support, training.sentences, () if workers.remote else train)
     kept = training.checkpoint("counts", [(options, outside_fingerprint(options)) for options in wanted])
     with tempfile.TemporaryDirectory(prefix="lmrescore-") as temporary:
         folder = kept.with_suffix("") if kept else Path(temporary, "counts")
@@ -58,11 +60,12 @@ class _Counting(Stage):
     wanted: Sequence[BucketOptions]
     support: Support
     sentences: Sentences
+    train: Sequence[Conversation]
 
     name, things = "Counting", "conversations"
 
-    def batches(self, stream: Sequence[Conversation]) -> list[Sequence[Conversation]]:
-        return [stream]
+    def batches(self, stream: Sequence[Conversation] | slice) -> list[Sequence[Conversation]]:
+        return [self.train[stream] if isinstance(stream, slice) else stream]
 
     def work(self, batch: Iterable[Conversation]) -> Iterator[list[Ints]]:
         """For each side and source: the cell of [buckets + 1, lexicon ids] that each word is in."""

@@ -33,7 +33,8 @@ class Cluster(Workers):
     def __init__(self, address: str, expected: int) -> None:
         self._dask = optional("distributed", "--scheduler")
         self._address, self._said = address, set[str]()
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # It logs tracebacks of what it raises.
+        for name in ("distributed", "distributed.client"):  # They log tracebacks of what they then raise.
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         try:
             self._client = self._dask.Client(address, set_as_default=False)
         except (OSError, ValueError, RuntimeError, TypeError):

@@ -32,6 +32,7 @@ from lmrescore.pipeline.shares import share_out
 from lmrescore.pipeline.stages import MOST, FirstPass, Measuring, Rescoring, Setup
 from lmrescore.pipeline.summary import Summary
 from lmrescore.pipeline.tally import Tally
+from lmrescore.search.passes import Passes
 
 if TYPE_CHECKING:
     from lmrescore.scoring.perplexity import Perplexity
@@ -126,6 +127,8 @@ class Run:
         files = self.lattices.files
         if workers.remote:
             files = [_shared(file, journal.scratch) for file in files]
+        elif workers.size > 1:
+            _load_kernels(self.setup.passes, reader.read(files[0]))
         streams, readers = share_out(files, workers.size)
         if total and self.setup.passes.sources:
             first_pass = journal.run(FirstPass(self.setup, reader, data), streams, workers, readers, total)
@@ -178,6 +181,13 @@ class _Ids(Sequence[str]):
 
     def __getitem__(self, index: Any) -> Any:
         return self._ids[index]
+
+
+def _load_kernels(passes: Passes, lattices: Iterable[Lattice | LatticeError]) -> None:
+    """Before workers are forked, so that they do not each load or compile them, for each pass."""
+    if isinstance(first := next(iter(lattices), None), Lattice):
+        with suppress(LatticeError):
+            passes.expander.with_ngram(first, 0.0, passes.baseline).best(passes.baseline)
 
 
 def _shared(file: LatticeFile, scratch: Path) -> LatticeFile:
