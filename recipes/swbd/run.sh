@@ -162,5 +162,5 @@ if stage 14 "Lattice search against n-best lists"; then
   find_lattices || fail "this stage needs --lattices or --revoice"
   [ -f "$exp/full/lstm.model" ] || train_and_tune lstm
   lmrescore study search "${dev_lattices[0]}" --data "$dev" --model "$exp/full/lstm.model" \
-    --plot "$exp/search.png" | tee "$exp/search.md"
+    --beams 2 3 5 7 --lists 3 10 30 100 --plot "$exp/search.png" | tee "$exp/search.md"
 fi
