@@ -14,8 +14,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from lmrescore.archive import Arrays, nested, read_archive, under, write_archive
-from lmrescore.errors import InputError
+from lmrescore.archive import Arrays, nested, read_archive, require_shape, under, write_archive
+from lmrescore.errors import InputError, damaged_as
 from lmrescore.factors.network import choose_knots
 from lmrescore.factors.source import CHECKPOINT, Training
 from lmrescore.neural.batches import SPAN, Batch, Corpus
@@ -77,17 +77,31 @@ class _Learner:
             arrays |= nested(str(number), {name: value.cpu().numpy() for name, value in moments.items()})
         write_archive(path, *CHECKPOINT, {"step": self.step}, arrays)
 
-    def restore(self, path: Path) -> None:
+    def restore(self, path: Path, steps: int) -> None:
+        """Shapes are checked first, since the fused optimiser would read past an array that is too short."""
         header, arrays = read_archive(path, *CHECKPOINT)
 
-        def tensors(folder: str) -> dict[str, Tensor]:
-            return {name: torch.tensor(array) for name, array in under(folder, arrays).items()}
+        def stored(name: str, like: Tensor, least: float | None = None) -> Tensor:
+            require_shape(arrays, name, *like.shape, least=least)
+            return torch.tensor(arrays[name], dtype=like.dtype)
 
-        self.network.load_state_dict(tensors("network"), strict=False)
-        self.states.copy_(torch.tensor(arrays["states"]))
-        moments = {i: tensors(str(i)) for i, _ in enumerate(self.network.parameters()) if tensors(str(i))}
-        self.optimiser.load_state_dict({**self.optimiser.state_dict(), "state": moments})
         self.step = header["step"]
+        if type(self.step) is not int or not 0 <= self.step < steps:
+            raise ValueError("no such step")
+        weights = self.network.state_dict()
+        self.network.load_state_dict({name: stored(f"network/{name}", weights[name]) for name in weights})
+        self.states.copy_(stored("states", self.states))
+        parameters = (p for group in self.optimiser.param_groups for p in group["params"])
+        moments = {
+            i: {
+                "step": stored(f"{i}/step", torch.zeros(()), least=1),
+                "exp_avg": stored(f"{i}/exp_avg", parameter),
+                "exp_avg_sq": stored(f"{i}/exp_avg_sq", parameter, least=0),
+            }
+            for i, parameter in enumerate(parameters)
+            if under(str(i), arrays)
+        }
+        self.optimiser.load_state_dict({**self.optimiser.state_dict(), "state": moments})
 
 
 def fit_lstm(options: LstmOptions, training: Training) -> Arrays:
@@ -97,7 +111,8 @@ def fit_lstm(options: LstmOptions, training: Training) -> Arrays:
     learner, per_epoch = _learner(options, corpus, len(training.lexicon), lanes), corpus.steps(lanes)
     steps, path = epochs * per_epoch, training.checkpoint("unfinished", options)
     if path and path.exists():
-        learner.restore(path)
+        with damaged_as(f"{path}: a damaged checkpoint; delete it"):
+            learner.restore(path, steps)
         log.info("  resuming at step %d of %d", learner.step, steps)
     since, losses = time.monotonic(), []
     for epoch in range(learner.step // per_epoch, epochs):
