@@ -36,7 +36,7 @@ def test_saved_forms_give_the_same_rows(tmp_path, data):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        ("a\nда\n".encode("cp1251"), ":2: byte 0xe4 is not UTF-8"),
+        ("a\nдым\n".encode("cp1251"), ":2: byte 0xe4 is not UTF-8"),
         (gzip.compress(b"a" * 99)[:-9], "cut short"),
     ],
     ids=["code page", "cut"],

@@ -12,7 +12,6 @@ from lmrescore.prosody import frames
 from lmrescore.prosody.normalisers import Normalisers
 from lmrescore.prosody.tracks import Track, Tracks
 
-
 NARROW, WIDE = 0.3, 0.5
 
 

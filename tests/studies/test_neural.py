@@ -6,7 +6,8 @@ import pytest
 
 pytest.importorskip("torch")
 
-LSTM = "sources: {lstm: {kind: lstm, hidden: 8, embedding: 8, epochs: 1, learning_rate: 0.05, features: [pause], %s}, %s}"
+SMALL = "hidden: 8, embedding: 8, epochs: 1, learning_rate: 0.05, features: [pause]"
+LSTM = "sources: {lstm: {kind: lstm, " + SMALL + ", %s}, %s}"
 
 
 def rows_of(done):
