@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -25,6 +26,11 @@ SHAPES = tuple(_shape(letters, fragment) for fragment in (False, True) for lette
 
 FIRST_WORD = len(SPECIAL_WORDS) + len(SHAPES)
 KINDS = ("filler", "backchannel", "fragment")
+
+
+def folded(word: str) -> str:
+    """The spelling by which words match: in lower case, with accents composed."""
+    return unicodedata.normalize("NFC", word.lower())
 
 
 def is_fragment(word: str) -> bool:
@@ -51,10 +57,10 @@ class Lexicon:
     ) -> Lexicon:
         """The `size` commonest of the `allowed` words, and the listed ones however rare they are."""
         spoken = Timeline.merged(speech)
-        known = {word.lower() for word in allowed} - set(SPECIAL_WORDS)
-        counts = Counter(word.lower() for word in spoken.text)
+        known = {folded(word) for word in allowed} - set(SPECIAL_WORDS)
+        counts = Counter(folded(word) for word in spoken.text)
         common = sorted(known & counts.keys(), key=lambda word: (-counts[word], word))[:size]
-        fillers, backchannels = (tuple(word.lower() for word in given) for given in (fillers, backchannels))
+        fillers, backchannels = (tuple(folded(word) for word in given) for given in (fillers, backchannels))
         words = tuple(dict.fromkeys((*SPECIAL_WORDS, *SHAPES, *common, *fillers, *backchannels)))
         lexicon = cls(words, np.empty(0), fillers, backchannels)
         return replace(lexicon, mean_duration=lexicon._mean_durations(spoken))
@@ -76,7 +82,7 @@ class Lexicon:
 
     @cached_property
     def index(self) -> dict[str, int]:
-        return {word: i for i, word in enumerate(self.words)}
+        return {folded(word): i for i, word in reversed(list(enumerate(self.words)))}
 
     @cached_property
     def shape_ids(self) -> Ints:
@@ -90,7 +96,7 @@ class Lexicon:
     def ids(self, words: Iterable[str]) -> Ints:
         """Whatever the letter case. A word that the lexicon lacks gets its shape's id."""
         index = self.index
-        return np.array([index.get(word.lower()) or self._shape_id(word) for word in words], np.int32)
+        return np.array([index.get(folded(word)) or self._shape_id(word) for word in words], np.int32)
 
     @cached_property
     def kinds(self) -> dict[str, Bools]:

@@ -9,24 +9,24 @@ from functools import cached_property
 import numpy as np
 
 from lmrescore.arrays import Floats, Ints, kernel
-from lmrescore.context.lexicon import Lexicon
+from lmrescore.context.lexicon import Lexicon, folded
 from lmrescore.ngram.distribution import checked_states
 from lmrescore.ngram.model import ROOT, SPECIAL_WORDS, UNK, NgramLM, Tables
 
 
 @dataclass(frozen=True, eq=False)
 class Speller:
-    """Finds words in an n-gram: as spelt, else in another letter case, else as `<unk>`."""
+    """Finds words in an n-gram: as spelt, else `folded`, else as `<unk>`."""
 
     lm: NgramLM
 
     @cached_property
     def _folded(self) -> dict[str, int]:
-        return {word.lower(): i for i, word in reversed(list(enumerate(self.lm.words)))}
+        return {folded(word): i for i, word in reversed(list(enumerate(self.lm.words)))}
 
     def ids(self, words: Iterable[str]) -> Ints:
         index = self.lm.index
-        ids = np.array([index.get(word) or self._folded.get(word.lower(), UNK) for word in words], np.int32)
+        ids = np.array([index.get(word) or self._folded.get(folded(word), UNK) for word in words], np.int32)
         ids[ids < len(SPECIAL_WORDS)] = UNK
         return ids
 
