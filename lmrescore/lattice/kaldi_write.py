@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from lmrescore import limits
 from lmrescore.arrays import Ints, Seconds, kernel
 from lmrescore.lattice.kaldi import TransitionIds
 from lmrescore.lattice.lattice import Alignment, Lattice
@@ -57,6 +58,7 @@ def _transition_ids(lattice: Lattice, frame_shift: Seconds) -> Alignment:
     frame = np.rint(lattice.time / frame_shift).astype(np.int64) * lattice.aligned
     frame[0] = 0  # Kaldi's clock starts here, so a late first arc is stretched back.
     lengths, row = np.unique(np.maximum(frame[lattice.dst] - frame[lattice.src], 0), return_inverse=True)
+    limits.LATTICE.check(4 * float(lengths[row].sum()), f"lattice {lattice.id}: written frame by frame, it")
     return Alignment(row, np.append(0, np.cumsum(lengths)), np.full(lengths.sum(), STAND_IN, np.int32))
 
 
