@@ -22,6 +22,10 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
+
+
 def as_field(id: str) -> str:
     """Kaldi's tables are split at white space, so any within an id is written as in a URL."""
     return _ENDS_AN_ID.sub(_as_in_url, id)

@@ -12,14 +12,14 @@ import sys
 from collections.abc import Sequence
 
 from lmrescore.errors import InputError
-from lmrescore.escaping import printable
+from lmrescore.escaping import printable_lines
 
 
 class _Shown(logging.Formatter):
     """Messages quote users' ids and words, which the terminal must not obey."""
 
     def format(self, record: logging.LogRecord) -> str:
-        return "\n".join(map(printable, super().format(record).split("\n")))
+        return printable_lines(super().format(record))
 
 
 def run_program(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> int:

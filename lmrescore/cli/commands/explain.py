@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 
 from lmrescore.cli.rescoring_options import add_rescoring_arguments, add_weight_arguments, open_rescoring
 from lmrescore.errors import InputError
+from lmrescore.escaping import printable_lines
 
 if TYPE_CHECKING:
     from lmrescore.insight.explain import ExplainedLattice, ExplainedUtterance
@@ -38,10 +39,11 @@ def run(args: argparse.Namespace) -> int:
 
     if args.lattices:
         paths = _of_lattice(args)
-        print(json.dumps({**asdict(paths), "verdict": paths.verdict()}) if args.json else lattice_text(paths))
+        text = json.dumps({**asdict(paths), "verdict": paths.verdict()}) if args.json else lattice_text(paths)
     else:
         words = _of_utterance(args)
-        print(json.dumps(asdict(words)) if args.json else utterance_text(words))
+        text = json.dumps(asdict(words)) if args.json else utterance_text(words)
+    print(printable_lines(text))
     return 0
 
 

@@ -14,6 +14,8 @@ from __future__ import annotations
 import argparse
 import json
 
+from lmrescore.escaping import printable_lines
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("reference", metavar="REF")
@@ -50,5 +52,6 @@ def run(args: argparse.Namespace) -> int:
     hypotheses = [read_hypothesis(path) for path in (args.hypothesis, args.second) if path is not None]
     systems = evaluate(reference, hypotheses, aligner, args.glm)
     summary = Summary(systems, aligner, args.glm, args.speakers, args.confusions, args.diff)
-    print(json.dumps(summary.as_data(), indent=2) if args.json else "\n".join(summary.lines()))
+    text = json.dumps(summary.as_data(), indent=2) if args.json else "\n".join(summary.lines())
+    print(printable_lines(text))
     return 0
