@@ -52,9 +52,9 @@ def train(cli, tmp_path, sources):
 
 
 def test_a_feature(add, cli, tmp_path):
-    assert "no feature named 'slowing'" in train(cli, tmp_path, {"slowing": {"weight": 1}}).err
-    add("lmrescore/context/features/slowing.py")
-    assert train(cli, tmp_path, {"slowing": {"weight": 1}}).status == 0
+    assert "no feature named 'lengthening'" in train(cli, tmp_path, {"lengthening": {"weight": 1}}).err
+    add("lmrescore/context/features/lengthening.py")
+    assert train(cli, tmp_path, {"lengthening": {"weight": 1}}).status == 0
     assert_transcript_and_lattices_agree(load_model("model"), DEV[0])
 
 

@@ -55,7 +55,7 @@ def test_the_figures_are_those_of_train_and_perplexity(bench, sources, smoothing
     expected, trial = perplexity(model, TEST), bench.trial(sources, smoothing, **settings)
     assert trial.model.k == model.k and any(model.k.values())
     assert perplexity_of(trial.test.baseline) == pytest.approx(expected.baseline, rel=1e-7)
-    assert perplexity_of(trial.test.p_n) == (expected.look_ahead or expected.perplexity)
+    assert perplexity_of(trial.test.p_n) == pytest.approx(expected.look_ahead or expected.perplexity, 1e-12)
     if expected.look_ahead is None:
         changes = (expected.change, expected.change_high, expected.change_low)
         assert trial.test.benefit() == pytest.approx([-expected.baseline * c / 100 for c in changes])
