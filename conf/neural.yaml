@@ -25,4 +25,4 @@ sources:
     features: [previous_word, previous_duration, previous_stretch, previous_pause]
   repetition: {kind: repetition, look_ahead: true}
   topic: {kind: topic, look_ahead: true}
-  lstm: {kind: lstm}
+  lstm: {kind: lstm, search: {beam: 7}}
