@@ -34,6 +34,15 @@ _ROUNDS = 2
 
 
 @dataclass(frozen=True)
+class Baseline:
+    """Tuned and decoded on whole lattices. Those that a neural source has pruned would flatter it."""
+
+    weights: Weights
+    fitted: Texts
+    held_out: Texts | None
+
+
+@dataclass(frozen=True)
 class Tuned:
     baseline: Weights
     weights: Weights
@@ -105,6 +114,10 @@ class DevSet:
             errors += pool.select(self.fold == fold).expected_errors(objective.rescaled(theta)).sum()
         return weights, errors
 
+    def held_out(self, pool: Pool, objective: Objective, free: Bools) -> Texts | None:
+        """Each fold's best paths, at weights tuned on the others, if there are others."""
+        return self.decode(self.cross_validate(pool, objective, free)[0]) if self.fold.any() else None
+
     def helpful(self, pool: Pool, objective: Objective, free: Bools) -> Bools:
         """Drop sources, the most harmful first, while the held-out folds expect no more errors without."""
         if not self.fold.any():
@@ -125,7 +138,7 @@ def tune(
     """The tuned weights, how many lattices they were tuned on, and how many failed."""
     baseline, dev, failed = expand_dev(passes, lattices, references, jobs)
     log.info("Tuning the weights of %d sources", len(dev.names))
-    pool, objective = dev.descend(replace(baseline, factors=passes.weights.factors))
+    pool, objective = dev.descend(replace(baseline.weights, factors=passes.weights.factors))
     free = dev.helpful(pool, objective, np.ones(len(dev.names), bool))
     return tuned_with(dev, pool, objective, baseline, free), len(dev.expansions), failed
 
@@ -136,14 +149,16 @@ def expand_dev(
     references: Texts,
     jobs: int = 1,
     beam: float = BEAM,
-) -> tuple[Weights, DevSet, int]:
-    """The baseline's tuned weights, the lattices with every source's column, and how many failed."""
+) -> tuple[Baseline, DevSet, int]:
+    """The tuned baseline, the lattices with every source's column, and how many failed."""
     outcomes = list(each(passes.with_ngram, lattices, jobs))
     expansions = [e for e in outcomes if isinstance(e, Expansion)]
     plain = _dev_set(passes, outcomes, references)
     log.info("Tuning the baseline on %d lattices", len(plain.expansions))
     pool, objective = plain.descend(min(map(Weights, _LM_WEIGHTS), key=plain.errors))
-    passes.baseline = plain.weights(objective.minimise(pool, np.ones(0, bool)))
+    no_sources = np.ones(0, bool)
+    passes.baseline = weights = plain.weights(objective.minimise(pool, no_sources))
+    baseline = Baseline(weights, plain.decode([weights]), plain.held_out(pool, objective, no_sources))
     for expansion in expansions:
         passes.dialogs.hear(expansion.lattice.id, passes.context_from(expansion).timeline())
 
@@ -155,21 +170,24 @@ def expand_dev(
         return narrow.with_factors(by_id[lattice.id], model.sources if model else {})
 
     dev = _dev_set(passes, list(each(with_factors, (e.lattice for e in plain.expansions), jobs)), references)
-    dev.grow(passes.baseline)
-    return passes.baseline, dev, len(outcomes) - len(expansions) + len(plain.expansions) - len(dev.expansions)
+    dev.grow(weights)
+    return baseline, dev, len(outcomes) - len(expansions) + len(plain.expansions) - len(dev.expansions)
 
 
-def tuned_with(dev: DevSet, pool: Pool, objective: Objective, baseline: Weights, free: Bools) -> Tuned:
-    """With only the `free` sources. With none, the weights are the baseline's."""
-    nothing = replace(baseline, factors=dict.fromkeys(dev.names, 0.0))
-    weights = dev.weights(objective.minimise(pool, free)) if free.any() else nothing
-    fitted = Comparison.of(dev.references, dev.decode([baseline]), dev.decode([weights]))
-    if not dev.fold.any():
-        return Tuned(baseline, weights, fitted, None)
-    before, after = (
-        dev.decode(dev.cross_validate(pool, objective, f)[0]) for f in (np.zeros_like(free), free)
+def tuned_with(dev: DevSet, pool: Pool, objective: Objective, baseline: Baseline, free: Bools) -> Tuned:
+    """With only the `free` sources. With none, it is the baseline."""
+    if free.any():
+        weights = dev.weights(objective.minimise(pool, free))
+        fitted, held_out = dev.decode([weights]), dev.held_out(pool, objective, free)
+    else:
+        weights = replace(baseline.weights, factors=dict.fromkeys(dev.names, 0.0))
+        fitted, held_out = baseline.fitted, baseline.held_out
+    on_dev = Comparison.of(dev.references, baseline.fitted, fitted)
+    if baseline.held_out is None or held_out is None:
+        return Tuned(baseline.weights, weights, on_dev, None)
+    return Tuned(
+        baseline.weights, weights, on_dev, Comparison.of(dev.references, baseline.held_out, held_out)
     )
-    return Tuned(baseline, weights, fitted, Comparison.of(dev.references, before, after))
 
 
 def _dev_set(passes: Passes, outcomes: Sequence[Expansion | LatticeError], references: Texts) -> DevSet:

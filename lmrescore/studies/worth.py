@@ -140,11 +140,11 @@ def wer_cells(plan: Plan, set_up: SetUp) -> list[list[str]]:
     start = {name: UNTUNED_WEIGHT for name in sources if name in plan.everything}
     passes, dev_references = set_up.passes(plan.config, sources, start), references(set_up.training.dev)
     baseline, dev, _ = expand_dev(passes, set_up.dev_lattices, dev_references, set_up.jobs, BEAM)
-    pool, objective = dev.descend(replace(baseline, factors=start))
+    pool, objective = dev.descend(replace(baseline.weights, factors=start))
     weights, held_out = {}, {}
     for system in plan.systems:
         free = np.array([name in system for name in dev.names])
-        weights[system] = dev.weights(objective.minimise(pool, free)) if system else baseline
+        weights[system] = dev.weights(objective.minimise(pool, free)) if system else baseline.weights
         held_out[system] = dev.decode(dev.cross_validate(pool, objective, free)[0])
     log.info("Weights of all together: %s", weights[plan.everything])
     dev_references = dev.references

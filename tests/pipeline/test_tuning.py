@@ -11,6 +11,7 @@ from lmrescore.pipeline.pool import Pool
 from lmrescore.pipeline.tuning import tune
 from lmrescore.scoring.wer import score, total
 from tests.search.helpers import PAPER, SYMBOLS, WORDS, lattice, made_up, trained
+from tests.search.test_unbounded import hashed
 
 
 def confusions(spoken, rng):
@@ -42,6 +43,19 @@ def test_helpful_sources_are_weighted_and_a_harmful_one_gets_zero():
     again = Rescorer(replace(model, rescoring=tuned.weights, baseline=tuned.baseline)).rescore(lattices, dev)
     errors = score(references(dev), {result.hypothesis.id: result.hypothesis.words for result in again})
     assert total(errors.values()) == tuned.fitted.system
+
+
+def test_the_baseline_is_the_same_whatever_a_neural_search_prunes():
+    dev, rng = [made_up(f"tuning{i}") for i in range(2)], random.Random(0)
+    lattices = [confusions(s, rng) for c in dev for side in c.sides for s in side.segments]
+
+    def baseline(sources):
+        rescorer = Rescorer(trained(sources))
+        rescorer.place(dev)
+        tuned = tune(rescorer.passes, lattices, references(dev))[0]
+        return tuned.baseline, tuned.fitted.baseline, tuned.held_out.baseline
+
+    assert baseline({"it": hashed(search={"beam": 0.1})}) == baseline({"duration_rate": {}})
 
 
 def test_the_gradient_is_that_of_the_expected_errors():
