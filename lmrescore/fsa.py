@@ -139,13 +139,15 @@ class RescoredFsa:
 
     def best_paths(self, lm_scale_list: Iterable[float]) -> dict[str, k2.Fsa]:
         """What icefall's `rescore_with_whole_lattice` returns: an FsaVec of best paths for each LM weight."""
-        found = {}
-        for scale in lm_scale_list:
+        scales = list(lm_scale_list)
+        for scale in scales:
             if not scale > 0:
                 raise InputError(f"an LM scale is {scale}; it divides the acoustic score, so must be above 0")
-            parts = [NO_ARCS if scored is None else _best_path(scored, scale) for scored in self._scored]
-            found[f"lm_scale_{scale}"] = self._as_fsas(parts, [scale] * len(parts))
-        return found
+        paths = [_best_paths(scored, scales) for scored in self._scored]
+        return {
+            f"lm_scale_{scale}": self._as_fsas([own[i] for own in paths], [scale] * len(paths))
+            for i, scale in enumerate(scales)
+        }
 
     @cached_property
     def _scored(self) -> list[Lattice | None]:
@@ -220,8 +222,17 @@ def _segment_ids(cuts: list[Any], count: int, rows: list[list[int]] | None) -> l
     return [id for _, id in sorted(zip(order, ids))]
 
 
-def _best_path(lattice: Lattice, lm_weight: float) -> Unfolded:
-    arcs = best_arcs(lattice, lattice.acoustic / lm_weight + lattice.lm)
+def _best_paths(lattice: Lattice | None, lm_weights: Sequence[float]) -> list[Unfolded]:
+    """Neighbouring weights mostly share a path, which is unfolded once."""
+    if lattice is None:
+        return [NO_ARCS] * len(lm_weights)
+    best = [best_arcs(lattice, lattice.acoustic / weight + lattice.lm) for weight in lm_weights]
+    distinct = {arcs.tobytes(): arcs for arcs in best}
+    unfolded = {key: _path(lattice, arcs) for key, arcs in distinct.items()}
+    return [unfolded[arcs.tobytes()] for arcs in best]
+
+
+def _path(lattice: Lattice, arcs: Ints) -> Unfolded:
     states = np.arange(len(arcs) + 1)
     path = lattice.with_arcs(arcs, states[:-1], states[1:], lattice.time[np.append(0, lattice.dst[arcs])])
     return unfold(path, path.lm)

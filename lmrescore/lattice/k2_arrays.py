@@ -126,7 +126,10 @@ def _words(labels: Any, num_arcs: int, place: str) -> tuple[Ints, Ints]:
 
 def arc_rows(src: Ints, dst: Ints, label: Ints, score: Floats) -> Ints:
     """Arcs as k2 keeps them."""
-    return np.stack([src, dst, label, score.astype(np.float32).view(np.int32)], axis=1).astype(np.int32)
+    rows = np.empty((len(src), 4), np.int32)
+    rows[:, 0], rows[:, 1], rows[:, 2] = src, dst, label
+    rows.view(np.float32)[:, 3] = score
+    return rows
 
 
 def join_fsas(fsas: Sequence[Ints]) -> Ints:
