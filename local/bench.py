@@ -21,6 +21,7 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import Any, Callable, NamedTuple
 
@@ -198,16 +199,16 @@ class Bench:
 
     def live(self) -> Iterator[Row]:
         python = shlex.join([os.path.abspath(self.args.k2), str(LOCAL / "bench_k2.py")])
-        peaks = [self.ours(f"{side} in {side}.json", python=python).megabytes for side in ("ours", "k2")]
-        ours, k2 = (json.loads(self.read(f"{side}.json")) for side in ("ours", "k2"))
-        for task, target in (("1 weight", "5"), ("20 weights", "")):
-            pairs = list(zip(ours[task]["paths"], k2[task]["paths"]))
-            gains = [theirs["score"] - mine["score"] for mine, theirs in pairs]
-            equal = sum(mine["words"] == theirs["words"] for mine, theirs in pairs)
-            check = f"{equal:,} of {len(pairs):,} best paths are k2's, and none scores higher"
-            mine, theirs = (Cost(*side[task]["seconds"], peak) for side, peak in zip((ours, k2), peaks))  # type: ignore
-            agrees = min(gains) > -0.01 and equal > len(pairs) / 2
-            yield Row(f"Live k2 lattices, {task}", mine, theirs, target, check, agrees)
+        found = {}
+        for form, side in product(("frames", "words"), ("ours", "k2")):
+            peak = self.ours(f"{side} {form} in live.json", python=python).megabytes
+            for task, done in json.loads(self.read("live.json")).items():
+                found[form, task, side] = Cost(done["cpu"], done["wall"], peak), done["paths"]
+        for form, task in dict.fromkeys(key[:2] for key in found):
+            (ours, mine), (peer, theirs) = found[form, task, "ours"], found[form, task, "k2"]
+            equal = sum(a == b for a, b in zip(mine, theirs))
+            check = f"{equal:,} of {len(theirs):,} best paths are k2's"
+            yield Row(f"Live lattices of {form}, {task}", ours, peer, "5", check, equal > 0.8 * len(theirs))
 
     def pitch(self) -> Iterator[Row]:
         seconds = self.apart(bench_inputs.sides, self.args.audio)
