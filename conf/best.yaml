@@ -1,4 +1,4 @@
-# The lowest dev WER found, with no neural LM. It looks ahead, and needs word times only.
+# The sources that lower dev WER most, with no neural LM. It looks ahead, and needs word times only.
 beam: 10
 lexicon: 30000
 sources:
