@@ -30,7 +30,7 @@ PACKED = r"(?:\.gz|\.bz2|\.xz)?"
 """A pattern for what compression may have added to a file's name."""
 
 _BLOCK = 1 << 18
-_DAMAGED = EOFError, OSError, zlib.error, isal_zlib.error, lzma.LZMAError
+_DAMAGED: tuple[Any, ...] = EOFError, OSError, zlib.error, isal_zlib.error, lzma.LZMAError
 
 
 class _Gunzipped(igzip.IGzipFile):

@@ -52,7 +52,7 @@ class Support:
         """Of each lexicon id: the sum over its predicted words."""
         predicted = slice(len(SPECIAL_WORDS), len(self.lm.words))
         unigrams = self.lm.probability[predicted]
-        return np.bincount(self.lexicon_ids[predicted], unigrams, len(self.lexicon))
+        return np.bincount(self.lexicon_ids[predicted], unigrams, len(self.lexicon)).astype(np.float64)
 
     def probabilities(self, states: Ints) -> Floats:
         """[states, lexicon ids]: P_backoff of the predicted words. A shape gets the sum over its words."""

@@ -40,10 +40,11 @@ def _without_tabs(text: str, path: PathLike) -> str:
 
 def _check_extent(text: str, path: PathLike) -> None:
     """An alias counts as all that it stands for, so one that lies within its own anchor is endless."""
-    size, anchored = 0, dict[str, int]()
-    unclosed: list[tuple[str, int]] = []
+    size = 0
+    anchored: dict[str | None, int] = {}
+    unclosed: list[tuple[str | None, int]] = []
     for event in yaml.parse(text, yaml.SafeLoader):
-        place = f"{path}:{event.start_mark.line + 1}"
+        place = f"{path}:{event.start_mark.line + 1 if event.start_mark else 1}"
         if isinstance(event, yaml.CollectionStartEvent):
             unclosed.append((event.anchor, size))
             size += 1

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,7 +39,7 @@ class Corpus:
     last: Bools
     """Whether each word ends a sentence."""
     side: Ints
-    conversations: list[Ints]
+    conversations: Sequence[Ints]
     """The words of each, in the order in which they ended."""
 
     @classmethod

@@ -39,10 +39,8 @@ class _Learner:
 
     def loss(self, corpus: Corpus, batch: Batch) -> Tensor:
         """Nats a word, the ends of sentences included."""
-        network, spoken, setting = (
-            self.network,
-            *(p.select(batch.words) for p in (corpus.spoken, corpus.setting)),
-        )
+        network = self.network
+        spoken, setting = corpus.spoken.select(batch.words), corpus.setting.select(batch.words)
         before = self.states[network.tensor(batch.waiting)]
         after = network.read(spoken, batch.lengths, before[: len(batch.slots)])
         self.states[network.tensor(batch.slots)] = after.detach()[network.tensor(batch.lengths.cumsum() - 1)]

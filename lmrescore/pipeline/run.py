@@ -197,7 +197,7 @@ def _shared(file: LatticeFile, scratch: Path) -> LatticeFile:
 
 def _merge(records: Iterable[Any], outputs: Outputs, tally: Tally, write: _Write | None) -> None:
     """A lattice that cannot be written counts as failed, though its words stand."""
-    symbols, unwritten = Symbols(()), {}
+    symbols, unwritten = Symbols(()), dict[str, str]()
     for record in records:
         if isinstance(record, Symbols):
             symbols = symbols if record.words == symbols.words else record

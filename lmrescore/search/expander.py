@@ -55,7 +55,7 @@ class Expander:
         if self.lm is None:
             return expansion
         new = self._numbered(self.lm, lattice.symbols)
-        old = self.old_lm and self._numbered(self.old_lm, lattice.symbols)
+        old = None if self.old_lm is None else self._numbered(self.old_lm, lattice.symbols)
         before, found = self._within_cap(expansion, lambda part, cap: by_ngram(part, new, old, cap), weights)
         state = found.rows[:, 0].take(found.lattice.src)
         return Expansion(found.lattice, offset, found.score, state, {}, before.capped)

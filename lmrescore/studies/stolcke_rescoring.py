@@ -80,7 +80,7 @@ class Rescoring:
     def recognised(self) -> Recognised:
         """The baseline's dev and test lattices, as evidence for tagging."""
         baseline, dev = self._tuning
-        return Recognised.of([*self.dev, *self.test], [*dev.expansions, *self._test], baseline)
+        return Recognised.of([*self.dev, *self.test], [*dev.expansions, *self._test], baseline.weights)
 
     def word_errors(self) -> Rows:
         """Perplexity is at weight 1, as in the paper. Only the causal form's measures prediction."""

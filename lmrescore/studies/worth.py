@@ -147,7 +147,7 @@ def wer_cells(plan: Plan, set_up: SetUp) -> list[list[str]]:
         weights[system] = dev.weights(objective.minimise(pool, free)) if system else baseline.weights
         held_out[system] = dev.decode(dev.cross_validate(pool, objective, free)[0])
     log.info("Weights of all together: %s", weights[plan.everything])
-    dev_references = dev.references
+    tuned_on = dev.references
     del dev
     decoded = set_up.decode(replace(passes, beam=BEAM), sources, weights)
 
@@ -161,7 +161,7 @@ def wer_cells(plan: Plan, set_up: SetUp) -> list[list[str]]:
         [
             change(truth, decoded, NOTHING, row.alone),
             change(truth, decoded, plan.everything, row.without),
-            change(dev_references, held_out, plan.everything, row.without),
+            change(tuned_on, held_out, plan.everything, row.without),
         ]
         for row in plan.rows
     ]

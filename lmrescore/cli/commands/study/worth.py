@@ -38,6 +38,6 @@ def run(args: argparse.Namespace) -> int:
     groups = {group.partition("=")[0]: group.rpartition("=")[2].split(",") for group in args.group}
     plan = worth.Plan.of(read_config(args.config), groups)
     small, full = open_set_ups(args, plan.config.settings)
-    wer = full and worth.wer_cells(plan.with_epochs(args.epochs) if args.epochs else plan, full)
+    wer = worth.wer_cells(plan.with_epochs(args.epochs) if args.epochs else plan, full) if full else None
     print(markdown(worth.table(plan, worth.perplexity_cells(plan, small), wer)))
     return 0
