@@ -4,6 +4,7 @@ import base64
 import gzip
 import io
 import json
+import logging
 import os
 import re
 import subprocess
@@ -188,7 +189,8 @@ def test_a_pipe_that_a_table_names_is_not_waited_for(cli, table, command):
     os.close(held)
 
 
-def test_names_of_files_need_not_be_utf_8(cli):
+def test_names_of_files_need_not_be_utf_8(cli, monkeypatch):
+    monkeypatch.setattr(logging.getLogger("lmrescore"), "propagate", False)  # xdist cannot send such a log.
     name = os.fsdecode("café".encode("latin-1"))
     write(f"{name}/{name}.slf", slf((0, 1, "a"), (1, 2, "b"), id=""))
     assert cli("rescore", name, "--out", name).status == cli("report", name, "--out", "a.html").status == 0
