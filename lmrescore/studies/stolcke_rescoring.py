@@ -84,7 +84,7 @@ class Rescoring:
 
     def word_errors(self) -> Rows:
         """Perplexity is at weight 1, as in the paper. Only the causal form's measures prediction."""
-        perplexities, baseline = self._perplexities(), self._decoded(self._tuning[0].weights)
+        perplexities, baseline = self._perplexities(), self._decoded(self._baseline)
         header = ["Model", "Paper: WER", "perplexity", "Ours: perplexity", "WER at weight 1", "change"]
         rows = [[*header, "Tuned weight", "change on dev", "WER", "change"]]
         for name in (*FORMS[1:], FORMS[0], ORACLE):
@@ -111,7 +111,7 @@ class Rescoring:
         acts = _acts_of_words(self.test)
         before, after = (
             {key: _errors_by_word(self._references[key], words) for key, words in self._decoded(w).items()}
-            for w in (self._tuning[0].weights, self._at_weight_1(ORACLE))
+            for w in (self._baseline, self._at_weight_1(ORACLE))
         )
         rows = [["Act", "Paper: baseline", "oracle", "Ours: words", "baseline", "oracle", "change"]]
         for act, theirs in paper.TABLE_12.items():
@@ -148,6 +148,10 @@ class Rescoring:
     def _tuning(self) -> tuple[Baseline, DevSet]:
         return expand_dev(self._passes, self.dev_lattices, references(self.dev))[:2]
 
+    @property
+    def _baseline(self) -> Weights:
+        return self._tuning[0].weights
+
     def _tuned(self, name: str) -> Tuned:
         baseline, dev = self._tuning
         alone = [replace(e, factors={name: e.factors[name]}) for e in dev.expansions]
@@ -157,16 +161,14 @@ class Rescoring:
 
     @cached_property
     def _test(self) -> list[Expansion]:
-        baseline = self._tuning[0].weights
+        baseline = self._baseline
         first = first_pass(self.test, self.test_lattices, self.lm, baseline)
         return [expansion.pruned(baseline, BEAM) for expansion in first]
 
     @cached_property
     def _test_with_factors(self) -> list[Expansion]:
         for expansion in self._test:
-            self._passes.dialogs.hear(
-                expansion.lattice.id, expansion.best(self._tuning[0].weights).timeline()
-            )
+            self._passes.dialogs.hear(expansion.lattice.id, expansion.best(self._baseline).timeline())
         return [self._passes.with_factors(expansion) for expansion in self._test]
 
     @cached_property
@@ -174,7 +176,7 @@ class Rescoring:
         return references(self.test)
 
     def _at_weight_1(self, name: str) -> Weights:
-        return replace(self._tuning[0].weights, factors={name: 1.0})
+        return replace(self._baseline, factors={name: 1.0})
 
     def _decoded(self, weights: Weights) -> Texts:
         """A segment with no usable lattice has no words."""
