@@ -9,21 +9,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lmrescore.api import Rescored, Rescorer, read_lattices
+    from lmrescore.api.k2 import FsaRescorer, RescoredFsa
+    from lmrescore.api.rescorer import Rescored, Rescorer, read_lattices
+    from lmrescore.api.training import perplexity, train
     from lmrescore.context.feature import Buckets, feature
     from lmrescore.context.history import Memory
     from lmrescore.context.moments import Moments
-    from lmrescore.discourse.acts.read import read_dialogs
-    from lmrescore.discourse.acts.tagger import load_tagger
-    from lmrescore.discourse.acts.train import train_tagger
     from lmrescore.errors import InputError
-    from lmrescore.fsa import FsaRescorer, RescoredFsa
     from lmrescore.model.model import load_model
-    from lmrescore.neural.plugin import language_model
-    from lmrescore.neural.text import LanguageModel
-    from lmrescore.scoring.tagging import score_tagger
-    from lmrescore.search.expansion import Hypothesis
-    from lmrescore.training import perplexity, train
+    from lmrescore.search.scored_lattice import Hypothesis
+    from lmrescore.sources.neural.plugin import language_model
+    from lmrescore.sources.neural.text import LanguageModel
+    from lmrescore.tagging.accuracy import score_tagger
+    from lmrescore.tagging.read import read_dialogs
+    from lmrescore.tagging.tagger import load_tagger
+    from lmrescore.tagging.train import train_tagger
 
 __all__ = [
     "Buckets",
@@ -50,25 +50,25 @@ __all__ = [
 
 _MODULES = {
     "Buckets": "context.feature",
-    "FsaRescorer": "fsa",
-    "Hypothesis": "search.expansion",
+    "FsaRescorer": "api.k2",
+    "Hypothesis": "search.scored_lattice",
     "InputError": "errors",
-    "LanguageModel": "neural.text",
+    "LanguageModel": "sources.neural.text",
     "Memory": "context.history",
     "Moments": "context.moments",
-    "Rescored": "api",
-    "RescoredFsa": "fsa",
-    "Rescorer": "api",
+    "Rescored": "api.rescorer",
+    "RescoredFsa": "api.k2",
+    "Rescorer": "api.rescorer",
     "feature": "context.feature",
-    "language_model": "neural.plugin",
+    "language_model": "sources.neural.plugin",
     "load_model": "model.model",
-    "load_tagger": "discourse.acts.tagger",
-    "perplexity": "training",
-    "read_dialogs": "discourse.acts.read",
-    "read_lattices": "api",
-    "score_tagger": "scoring.tagging",
-    "train": "training",
-    "train_tagger": "discourse.acts.train",
+    "load_tagger": "tagging.tagger",
+    "perplexity": "api.training",
+    "read_dialogs": "tagging.read",
+    "read_lattices": "api.rescorer",
+    "score_tagger": "tagging.accuracy",
+    "train": "api.training",
+    "train_tagger": "tagging.train",
 }
 
 

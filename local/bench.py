@@ -29,7 +29,7 @@ import bench_inputs
 
 from lmrescore.cli.program import run_program
 from lmrescore.errors import InputError
-from lmrescore.tables import markdown
+from lmrescore.util.tables import markdown
 
 LOCAL = Path(__file__).resolve().parent
 PYTHON = shlex.quote(sys.executable)

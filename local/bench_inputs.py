@@ -37,7 +37,7 @@ def copies(work: Path, count: int) -> None:
 
 
 def first(work: Path, count: int) -> None:
-    from lmrescore.api import read_lattices
+    from lmrescore.api.rescorer import read_lattices
     from lmrescore.lattice.write import lattice_writer
 
     with lattice_writer(work / "first.ark") as write:
@@ -102,8 +102,8 @@ def large_lm(work: Path, ngrams: int) -> int:
 
     from lmrescore.lattice.lattice import Symbols
     from lmrescore.lattice.symbols import read_symbols, write_symbols
-    from lmrescore.ngram.arpa import write_arpa
     from lmrescore.ngram.estimate import estimate
+    from lmrescore.ngram.formats.arpa import write_arpa
 
     known = read_symbols(work / "in/words.txt").words
     symbols = (*known, *(f"word{n}" for n in range(min(_LARGE_VOCABULARY, ngrams // 100) - len(known))))

@@ -20,8 +20,8 @@ import numpy as np
 import torch
 
 from lmrescore import FsaRescorer, Rescorer, read_lattices
-from lmrescore.fsa import to_fsas
-from lmrescore.lattice.k2_unfold import unfold
+from lmrescore.api.k2 import to_fsas
+from lmrescore.lattice.formats.k2.unfold import unfold
 from lmrescore.lattice.lattice import Alignment, Lattice, Symbols
 from lmrescore.ngram.load import load_lm
 from lmrescore.ngram.model import NgramLM

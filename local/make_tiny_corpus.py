@@ -26,16 +26,16 @@ import numpy as np
 import parselmouth
 from parselmouth import praat
 
-from lmrescore.arrays import Floats
 from lmrescore.corpus.conversation import Audio, Conversation, Segment, Timeline, references
-from lmrescore.corpus.isip import normalise, read_isip
-from lmrescore.files import replacing, write_text
-from lmrescore.ngram.arpa import write_arpa
+from lmrescore.corpus.datasets.switchboard.isip import normalise, read_isip
+from lmrescore.io.files import replacing, write_text
 from lmrescore.ngram.estimate import estimate
+from lmrescore.ngram.formats.arpa import write_arpa
 from lmrescore.prosody.workers import for_each_side
-from lmrescore.revoice.directory import revoice
-from lmrescore.revoice.flite import SAMPLE_RATE, VOICES, pronounce
-from lmrescore.revoice.speak import NOISE, resynthesise, speak
+from lmrescore.tools.revoice.directory import revoice
+from lmrescore.tools.revoice.flite import SAMPLE_RATE, VOICES, pronounce
+from lmrescore.tools.revoice.speak import NOISE, resynthesise, speak
+from lmrescore.util.arrays import Floats
 
 SPLITS = {"train": range(9001, 9017), "dev": range(9101, 9104), "test": range(9201, 9204)}
 CALL_SECONDS = 100

@@ -12,11 +12,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from lmrescore.api import Rescorer, read_lattices
+from lmrescore.api.k2 import FsaRescorer, import_k2, to_fsas
+from lmrescore.api.rescorer import Rescorer, read_lattices
 from lmrescore.cli.program import run_program
-from lmrescore.escaping import kaldi_text
-from lmrescore.files import write_text
-from lmrescore.fsa import FsaRescorer, import_k2, to_fsas
+from lmrescore.io.escaping import kaldi_text
+from lmrescore.io.files import write_text
 from lmrescore.lattice.lattice import Lattice, LatticeError
 
 BATCH_SIZE = 32

@@ -20,8 +20,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-from lmrescore.files import read_bytes, writing
-from lmrescore.tables import markdown
+from lmrescore.io.files import read_bytes, writing
+from lmrescore.util.tables import markdown
 
 _AFTER_KEY = b" \xd6\xfd\xb2\x7e"
 _IDS_IN_A_ROW = {"segments": 2, "utt2spk": 2, "reco2file_and_channel": 2, "text": 1}

@@ -20,7 +20,7 @@ settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=50, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
-logging.getLogger("lmrescore.arrays").setLevel(logging.WARNING)  # It speaks only on a cold cache.
+logging.getLogger("lmrescore.util.arrays").setLevel(logging.WARNING)  # It speaks only on a cold cache.
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("LMRESCORE_SHARED", REPOSITORY.parent / "shared" / "data"))

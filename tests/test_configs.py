@@ -7,7 +7,7 @@ import pytest
 
 from lmrescore import Rescorer, load_model, read_lattices
 from lmrescore.corpus.conversation import Timeline
-from lmrescore.corpus.cuts import read_cuts
+from lmrescore.corpus.formats.cuts import read_cuts
 from lmrescore.model.config import read_config
 from lmrescore.model.train import train
 from lmrescore.ngram.load import load_lm

@@ -10,8 +10,9 @@ import pytest
 
 from lmrescore import Rescorer, load_model, read_lattices
 from lmrescore.context import feature
-from lmrescore.corpus.cuts import read_cuts, write_cuts
+from lmrescore.corpus.formats.cuts import read_cuts, write_cuts
 from lmrescore.lattice.formats import lattice_formats
+from lmrescore.sources.registry import KINDS
 from tests.search.helpers import DEV, TRAIN, assert_transcript_and_lattices_agree
 
 
@@ -58,10 +59,11 @@ def test_a_feature(add, cli, tmp_path):
     assert_transcript_and_lattices_agree(load_model("model"), DEV[0])
 
 
-def test_a_source(add, cli, tmp_path):
+def test_a_source(add, cli, tmp_path, monkeypatch):
     sources = {"again": {"kind": "stutter", "factor": 3, "weight": 1}}
     assert "no kind of source is named 'stutter'" in train(cli, tmp_path, sources).err
-    add("lmrescore/discourse/stutter.py")
+    add("lmrescore/sources/stutter.py")
+    monkeypatch.setitem(KINDS, "stutter", "lmrescore.sources.stutter:Stutter")
     assert train(cli, tmp_path, sources).status == 0
     one, other = sorted(set(TRAIN[0].sides[0].words.text))[:2]
     entry = {"id": "u", "words": [one, one, other], "start": [0, 1, 2], "end": [1, 2, 3]}
@@ -74,7 +76,7 @@ def test_a_format_of_timed_words(add, cli, tmp_path):
     (tmp_path / "call.labels").write_text("0.5\t0.7\tso\n0.7\t1.1\tyes\n")
     command = "prepare", "audacity", "call.labels", "--out", "cuts.jsonl.gz"
     assert cli(*command).status == 2
-    add("lmrescore/corpus/formats/audacity.py")
+    add("lmrescore/corpus/formats/words/audacity.py")
     assert cli(*command).status == 0
     assert list(read_cuts("cuts.jsonl.gz")[0].sides[0].words) == [("so", 0.5, 0.7), ("yes", 0.7, 1.1)]
 

@@ -14,10 +14,11 @@ from pathlib import Path
 import pytest
 
 import lmrescore
-from lmrescore import InputError, installation
-from lmrescore.bundled import CONFIGS, config_path
-from lmrescore.extras import EXTRAS, optional
+from lmrescore import InputError
 from lmrescore.model.config import read_config
+from lmrescore.tools import doctor as installation
+from lmrescore.util.bundled import CONFIGS, config_path
+from lmrescore.util.extras import EXTRAS, optional
 
 
 def python(*arguments, cwd, path=""):

@@ -6,7 +6,7 @@ import argparse
 import importlib
 import pkgutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 
 from lmrescore.cli import commands
@@ -17,7 +17,7 @@ class _Version(argparse.Action):
     """Unlike argparse's own, it looks the version up only when asked, which takes 50 ms."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from lmrescore.extras import installed_version
+        from lmrescore.util.extras import installed_version
 
         print("lmrescore", installed_version("lmrescore"))
         parser.exit()
@@ -33,16 +33,16 @@ def build_parser(first_argument: str = "") -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version and exit")
-    _add_commands(parser, commands, first_argument)
+    names = [first_argument] if first_argument in commands.COMMANDS else list(commands.COMMANDS)
+    _add_commands(parser, {name: f"{commands.__name__}.{commands.COMMANDS[name]}" for name in names})
     return parser
 
 
-def _add_commands(parser: argparse.ArgumentParser, package: ModuleType, wanted: str = "") -> None:
+def _add_commands(parser: argparse.ArgumentParser, modules: Mapping[str, str]) -> None:
+    """Add a subparser for each command, given the full name of its module."""
     subparsers = parser.add_subparsers(metavar="COMMAND", required=True)
-    known = {found.name.replace("_", "-"): found for found in pkgutil.iter_modules(package.__path__)}
-    for name in [wanted] if wanted in known else known:
-        found = known[name]
-        module = importlib.import_module(f"{package.__name__}.{found.name}")
+    for name, module_name in modules.items():
+        module = importlib.import_module(module_name)
         description = module.__doc__ or ""
         subparser = subparsers.add_parser(
             name,
@@ -50,11 +50,17 @@ def _add_commands(parser: argparse.ArgumentParser, package: ModuleType, wanted: 
             description=description,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
-        if found.ispkg:
-            _add_commands(subparser, module)
+        if hasattr(module, "__path__"):
+            _add_commands(subparser, _subcommands(module))
         else:
             module.add_arguments(subparser)
             subparser.set_defaults(run=module.run)
+
+
+def _subcommands(package: ModuleType) -> dict[str, str]:
+    """Return the full name of each module of a package, by the name of its subcommand."""
+    names = [found.name for found in pkgutil.iter_modules(package.__path__)]
+    return {name.replace("_", "-"): f"{package.__name__}.{name}" for name in names}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -12,7 +12,7 @@ import sys
 from collections.abc import Sequence
 
 from lmrescore.errors import InputError
-from lmrescore.escaping import printable_lines
+from lmrescore.io.escaping import printable_lines
 
 
 class _Shown(logging.Formatter):

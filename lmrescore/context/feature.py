@@ -11,11 +11,11 @@ from typing import Callable
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints
 from lmrescore.context.history import Memory
 from lmrescore.context.moments import Moments
 from lmrescore.errors import InputError
-from lmrescore.plugins import load_installed
+from lmrescore.util.arrays import Floats, Ints
+from lmrescore.util.plugins import load_installed
 
 Function = Callable[[Moments], np.ndarray]
 
@@ -85,7 +85,7 @@ class Feature:
                 f"return one number for each moment, shape ({len(moments)},), as `moments.onset` has"
             )
         if self.buckets is None:
-            if not ((values >= 0) & (values < len(moments.scene.lexicon))).all():
+            if not ((values >= 0) & (values < len(moments.side_context.factor_vocabulary))).all():
                 raise InputError(f"the feature {self.name} has no buckets; give it some, or return word ids")
         elif np.isinf(values).any():
             raise InputError(

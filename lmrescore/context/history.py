@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.arrays import Bools, Floats, Ints, Seconds, inlined, kernel
-from lmrescore.context.lexicon import Lexicon
+from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.ngram.model import BOS, EOS
+from lmrescore.util.arrays import Bools, Floats, Ints, Seconds, inlined, kernel
 
 HORIZON: Seconds = 9.5
 """Times since an event are clipped here, where the paper's last bucket begins."""
@@ -80,10 +80,12 @@ class Layout(NamedTuple):
     at_end: Bools
 
     @classmethod
-    def of(cls, memory: Memory, lexicon: Lexicon, utterance_pause: Seconds) -> Layout:
+    def of(cls, memory: Memory, factor_vocabulary: FactorVocabulary, utterance_pause: Seconds) -> Layout:
         events = sorted(memory.events)
         offsets = np.cumsum([_FIXED, memory.words, memory.durations, memory.gaps, len(events)]).tolist()
-        triggers = np.array([lexicon.kinds[event.kind] for event in events], bool).reshape(-1, len(lexicon))
+        triggers = np.array([factor_vocabulary.kinds[event.kind] for event in events], bool).reshape(
+            -1, len(factor_vocabulary)
+        )
         at_end = np.array([event.edge == "end" for event in events], bool)
         flags = memory.keeps_end, memory.utterance, memory.position
         return cls._make((float(utterance_pause), *flags, *offsets, triggers, at_end))

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from lmrescore.arrays import Bools, Floats, Ints
 from lmrescore.context.history import (
     HORIZON,
     IN_SENTENCE,
@@ -19,9 +18,10 @@ from lmrescore.context.history import (
     Layout,
     Memory,
 )
-from lmrescore.context.scene import Scene
+from lmrescore.context.side import SideContext
 from lmrescore.errors import InputError
 from lmrescore.ngram.model import BOS
+from lmrescore.util.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,8 @@ class Moments:
     Every array has one value for each row. Times are seconds from the start of the recording.
     """
 
-    scene: Scene
+    scene: SideContext
+    """The conversation as the speaker's side sees it; see `side_context`."""
     onset: Floats
     opening: Floats
     """When the row's sentence began. Of the side's own words in `scene`, features use only earlier ones."""
@@ -43,6 +44,11 @@ class Moments:
 
     def __len__(self) -> int:
         return len(self.onset)
+
+    @property
+    def side_context(self) -> SideContext:
+        """The conversation as the speaker's side sees it. This is a plainer name for `scene`."""
+        return self.scene
 
     def select(self, rows: slice | Ints) -> Moments:
         return replace(
@@ -68,7 +74,7 @@ class Moments:
 
     @property
     def begins_utterance(self) -> Bools:
-        return self.pause >= self.scene.utterance_pause
+        return self.pause >= self.side_context.utterance_pause
 
     @property
     def utterance_start(self) -> Floats:

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmrescore.arrays import Bools, Floats, Ints, Seconds
+from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.history import Layout, Memory, trace
-from lmrescore.context.lexicon import Lexicon
 from lmrescore.context.moments import Candidates, Moments
-from lmrescore.context.scene import Scene, Voice, scenes
-from lmrescore.context.support import Support
+from lmrescore.context.predicted_vocabulary import PredictedVocabulary
+from lmrescore.context.side import SideContext, SpeakerTrack, side_contexts
 from lmrescore.corpus.conversation import Conversation, Side, Timeline
 from lmrescore.ngram.model import EOS, SPECIAL_WORDS, walk
+from lmrescore.util.arrays import Bools, Floats, Ints, Seconds
 
 
 @dataclass(frozen=True)
@@ -65,38 +65,45 @@ class Transcript:
 
 
 def transcripts(
-    conversations: Iterable[Conversation], support: Support, sentences: Sentences, memory: Memory
+    conversations: Iterable[Conversation],
+    predicted_vocabulary: PredictedVocabulary,
+    sentences: Sentences,
+    memory: Memory,
 ) -> Iterator[Transcript]:
     """Of each side that has words. They draw on words, times, sounds and audio, never on labels."""
-    lexicon: Lexicon = support.lexicon
-    layout = Layout.of(memory, lexicon, sentences.utterance_pause)
+    factor_vocabulary: FactorVocabulary = predicted_vocabulary.factor_vocabulary
+    layout = Layout.of(memory, factor_vocabulary, sentences.utterance_pause)
     for conversation in conversations:
         cuts = {side.id: sentences.cut(side) for side in conversation.sides}
-        voices = [Voice(s.id, s.words, s.sounds, s.audio, cuts[s.id][2]) for s in conversation.sides]
-        scene_of = scenes(voices, lexicon, sentences.utterance_pause)
+        voices = [SpeakerTrack(s.id, s.words, s.sounds, s.audio, cuts[s.id][2]) for s in conversation.sides]
+        scene_of = side_contexts(voices, factor_vocabulary, sentences.utterance_pause)
         for side in conversation.sides:
             if len(side.words):
-                yield _transcript(conversation.id, cuts[side.id], scene_of[side.id], support, memory, layout)
+                yield _transcript(
+                    conversation.id, cuts[side.id], scene_of[side.id], predicted_vocabulary, memory, layout
+                )
 
 
 def _transcript(
     conversation: str,
     cut: tuple[Timeline, Ints, Floats],
-    scene: Scene,
-    support: Support,
+    side_context: SideContext,
+    predicted_vocabulary: PredictedVocabulary,
     memory: Memory,
     layout: Layout,
 ) -> Transcript:
     words, first, openings = cut
     ends = np.append(first[1:], len(words))
-    word = np.insert(scene.own_ids, ends, EOS)
+    word = np.insert(side_context.own_ids, ends, EOS)
     start, end = (np.insert(times, ends, words.end[ends - 1]) for times in (words.start, words.end))
     history = trace(layout, word, start, end)[:-1]
     said = np.insert(np.arange(len(words)), ends, ends)
-    moments = Moments(scene, start, np.repeat(openings, ends - first + 1), history, memory, layout, said)
+    moments = Moments(
+        side_context, start, np.repeat(openings, ends - first + 1), history, memory, layout, said
+    )
 
-    lm_word = np.insert(support.speller.ids(words.text), ends, EOS)
-    backoff, lm_state = walk(support.lm.tables, support.lm.start, lm_word)
+    lm_word = np.insert(predicted_vocabulary.speller.ids(words.text), ends, EOS)
+    backoff, lm_state = walk(predicted_vocabulary.lm.tables, predicted_vocabulary.lm.start, lm_word)
     text = tuple(np.insert(np.array(words.text, object), ends, SPECIAL_WORDS[EOS]))
     candidates = Candidates(moments, np.arange(len(word), dtype=np.int32), word, end, backoff)
     return Transcript(conversation, text, candidates, lm_word, lm_state)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lmrescore.arrays import Bools, Floats, Ints, Seconds
+from lmrescore.util.arrays import Bools, Floats, Ints, Seconds
 
 
 @dataclass(frozen=True, eq=False)

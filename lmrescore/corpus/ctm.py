@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
-from lmrescore.corpus.formats.ctm import Token, Tokens, read_tokens
+from lmrescore.corpus.formats.words.ctm import Token, Tokens, read_tokens
 from lmrescore.corpus.words import channel_index, channel_name
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike
+from lmrescore.io.files import PathLike
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.corpus.cuts import from_lhotse, read_cuts
-from lmrescore.corpus.kaldi import read_data_dir
-from lmrescore.files import PathLike
+from lmrescore.corpus.formats.cuts import from_lhotse, read_cuts
+from lmrescore.corpus.formats.kaldi import read_data_dir
+from lmrescore.io.files import PathLike
 
 
 def load_corpus(path: PathLike, allow_commands: bool = False) -> list[Conversation]:

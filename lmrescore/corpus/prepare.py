@@ -9,16 +9,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from lmrescore.corpus.attach import attach_audio
+from lmrescore.corpus.audio.attach import attach_audio
 from lmrescore.corpus.conversation import NOTHING, Conversation, Segment, Side, Timeline
 from lmrescore.corpus.ctm import place_tokens
-from lmrescore.corpus.cuts import from_manifests
-from lmrescore.corpus.formats import ctm, word_formats
-from lmrescore.corpus.manifests import Manifest, read_manifests
+from lmrescore.corpus.formats.cuts import from_manifests
+from lmrescore.corpus.formats.manifests import Manifest, read_manifests
+from lmrescore.corpus.formats.words import ctm, word_formats
 from lmrescore.corpus.speakers import Transcriber, as_id, assemble
 from lmrescore.corpus.words import Part
 from lmrescore.errors import InputError
-from lmrescore.files import PACKED, PathLike, unpacked_name
+from lmrescore.io.files import PACKED, PathLike, unpacked_name
 
 log = logging.getLogger(__name__)
 

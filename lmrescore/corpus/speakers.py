@@ -10,11 +10,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 
-from lmrescore import limits
 from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
 from lmrescore.corpus.spelling import Spelling
 from lmrescore.corpus.words import Part, Row, channel_index, channel_name
 from lmrescore.errors import InputError
+from lmrescore.util import limits
 
 log = logging.getLogger(__name__)
 

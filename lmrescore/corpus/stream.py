@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.corpus.cuts import from_manifests, main_segment, reading, supervisions_of
-from lmrescore.corpus.kaldi import Entry, read_data_dir, read_entries
-from lmrescore.corpus.manifests import read_manifests
-from lmrescore.files import PathLike, find_packed
+from lmrescore.corpus.formats.cuts import from_manifests, main_segment, reading, supervisions_of
+from lmrescore.corpus.formats.kaldi import Entry, read_data_dir, read_entries
+from lmrescore.corpus.formats.manifests import read_manifests
+from lmrescore.io.files import PathLike, find_packed
 from lmrescore.jobs.table import Table
 
 SMALL = 1 << 18

@@ -9,7 +9,7 @@ from typing import Any
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.corpus.load import as_conversations
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike
+from lmrescore.io.files import PathLike
 
 
 def has_times(conversations: Iterable[Conversation]) -> bool:

@@ -6,9 +6,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from string import ascii_uppercase
 
-from lmrescore import limits
 from lmrescore.errors import InputError
-from lmrescore.files import parse_number
+from lmrescore.io.files import parse_number
+from lmrescore.util import limits
 
 Row = tuple[str, float, float]
 """A token, its start and its end."""

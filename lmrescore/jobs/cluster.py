@@ -15,9 +15,9 @@ from itertools import islice
 from typing import Any, Callable, NamedTuple
 
 from lmrescore.errors import InputError
-from lmrescore.extras import installed_version, optional
 from lmrescore.jobs.outcome import Outcome
 from lmrescore.jobs.workers import Workers
+from lmrescore.util.extras import installed_version, optional
 
 log = logging.getLogger(__name__)
 

@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from lmrescore.errors import InputError
-from lmrescore.files import write_text
+from lmrescore.io.files import write_text
 from lmrescore.jobs.parts import is_whole, read_part, write_part
 from lmrescore.jobs.progress import progress
 from lmrescore.jobs.workers import Workers

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from lmrescore import limits
-from lmrescore.arrays import Floats, Ints, Seconds, kernel
 from lmrescore.lattice.lattice import EPSILON, Alignment, Lattice, LatticeError, Symbols
+from lmrescore.util import limits
+from lmrescore.util.arrays import Floats, Ints, Seconds, kernel
 
 _FINE, _CYCLE, _NO_PATH, _NOT_FINITE = range(4)
 _HUGE = 1e30

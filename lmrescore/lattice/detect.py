@@ -6,11 +6,11 @@ import codecs
 import re
 from pathlib import Path
 
-from lmrescore.encoding import wide_encoding
 from lmrescore.errors import InputError
-from lmrescore.files import PACKED, open_binary, unpacked_name
+from lmrescore.io.encoding import wide_encoding
+from lmrescore.io.files import PACKED, open_binary, unpacked_name
 from lmrescore.lattice.formats import lattice_formats
-from lmrescore.lattice.openfst import MAGIC
+from lmrescore.lattice.formats.openfst import MAGIC
 
 HEAD_SIZE = 8192
 

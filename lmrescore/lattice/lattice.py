@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.errors import InputError
+from lmrescore.util.arrays import Floats, Ints, kernel
 
 EPSILON = 0
 """The label of an arc with no word: silence, noise or a marker. It takes time and leaves the history."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lmrescore.arrays import Seconds
-from lmrescore.files import PathLike
+from lmrescore.io.files import PathLike
 from lmrescore.lattice.lattice import Symbols
+from lmrescore.util.arrays import Seconds
 
 KALDI_FRAME_SHIFT = 0.01
 

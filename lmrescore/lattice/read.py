@@ -19,9 +19,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import IO
 
-from lmrescore.encoding import decode
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, open_binary, read_bytes, read_rest, require_file, split_lines
+from lmrescore.io.encoding import decode
+from lmrescore.io.files import PathLike, open_binary, read_bytes, read_rest, require_file, split_lines
 from lmrescore.lattice.detect import (
     HEAD_SIZE,
     detect,
@@ -31,11 +31,11 @@ from lmrescore.lattice.detect import (
     needs_decoding,
 )
 from lmrescore.lattice.formats import Document, lattice_formats
-from lmrescore.lattice.kaldi import ArchiveReader
+from lmrescore.lattice.formats.kaldi.archive import ArchiveReader
+from lmrescore.lattice.formats.kaldi.nearby import find_frame_shift, find_words
+from lmrescore.lattice.formats.kaldi.specifier import STANDARD_STREAM, Specifier, split_offset
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
-from lmrescore.lattice.nearby import find_frame_shift, find_words
 from lmrescore.lattice.options import KALDI_FRAME_SHIFT, ReadOptions
-from lmrescore.lattice.specifier import STANDARD_STREAM, Specifier, split_offset
 from lmrescore.lattice.symbols import read_symbols
 
 __all__ = ["DuplicateLattice", "LatticeFile", "Lattices", "ReadOptions", "script_rows"]
@@ -162,7 +162,7 @@ class Lattices:
             yield LatticeError(id, str(error))
             return
         if kind == "k2":
-            from lmrescore.lattice.k2_file import read_k2
+            from lmrescore.lattice.formats.k2.file import read_k2
 
             yield from read_k2(source.path, self.options)
 

@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from lmrescore import limits
-from lmrescore.arrays import Ints
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_lines, write_text
+from lmrescore.io.files import PathLike, read_lines, write_text
 from lmrescore.lattice.lattice import EPSILON, Symbols
+from lmrescore.util import limits
+from lmrescore.util.arrays import Ints
 
 MISSING = -1
 """In `word_labels`, an id that the table skips. Its spelling is the empty string."""

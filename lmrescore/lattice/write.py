@@ -14,18 +14,18 @@ from typing import IO, Callable
 
 import numpy as np
 
-from lmrescore.arrays import Ints, Seconds
 from lmrescore.errors import InputError
-from lmrescore.escaping import safe_name
-from lmrescore.files import PathLike, write_text, writing
-from lmrescore.lattice.kaldi import TransitionIds
-from lmrescore.lattice.kaldi_write import to_binary, to_text
+from lmrescore.io.escaping import safe_name
+from lmrescore.io.files import PathLike, write_text, writing
+from lmrescore.lattice.formats.kaldi.archive import TransitionIds
+from lmrescore.lattice.formats.kaldi.nearby import companion, find_frame_shift
+from lmrescore.lattice.formats.kaldi.specifier import STANDARD_STREAM, Specifier
+from lmrescore.lattice.formats.kaldi.write import to_binary, to_text
+from lmrescore.lattice.formats.slf_write import to_slf
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
-from lmrescore.lattice.nearby import companion, find_frame_shift
 from lmrescore.lattice.options import KALDI_FRAME_SHIFT
-from lmrescore.lattice.slf_write import to_slf
-from lmrescore.lattice.specifier import STANDARD_STREAM, Specifier
 from lmrescore.lattice.symbols import write_symbols
+from lmrescore.util.arrays import Ints, Seconds
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ def lattice_writer(
         with _slf_writer(parsed) as write:
             yield write
     elif format == "k2":
-        from lmrescore.lattice.k2_file import k2_writer
+        from lmrescore.lattice.formats.k2.file import k2_writer
 
         with k2_writer(parsed.target, words) as write:
             yield write

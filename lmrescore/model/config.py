@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-from lmrescore.bundled import config_path
 from lmrescore.context.history import HORIZON
 from lmrescore.errors import InputError
-from lmrescore.factors.source_config import SourceConfig
-from lmrescore.files import PathLike
+from lmrescore.io.files import PathLike
 from lmrescore.ngram.estimate import SMOOTHINGS
-from lmrescore.options import from_mapping, known_keys, require_one_of, require_positive
+from lmrescore.sources.config import SourceConfig
+from lmrescore.util.bundled import config_path
+from lmrescore.util.options import from_mapping, known_keys, require_one_of, require_positive
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Config:
 
 
 def read_config(path: PathLike) -> Config:
-    from lmrescore.model.yaml_text import read_yaml
+    from lmrescore.io.yaml_text import read_yaml
 
     path = config_path(path)
     return Config.parse(read_yaml(path), str(path))

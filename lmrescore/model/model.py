@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import difflib
-import math
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -11,44 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from lmrescore.archive import Arrays, nested, read_archive, require_shape, under, write_archive
-from lmrescore.bundled import READY_MODELS
-from lmrescore.context.lexicon import FIRST_WORD, SHAPES, Lexicon
+from lmrescore.context.factor_vocabulary import FIRST_WORD, SHAPES, FactorVocabulary
 from lmrescore.context.transcript import Sentences
 from lmrescore.errors import MALFORMED, InputError, suggestion
-from lmrescore.factors.source import Source, source_class
-from lmrescore.files import PathLike
+from lmrescore.io.archive import Arrays, nested, read_archive, require_shape, under, write_archive
+from lmrescore.io.files import PathLike
 from lmrescore.model.config import Config, Settings
+from lmrescore.model.weights import Weights
 from lmrescore.ngram.model import SPECIAL_WORDS, NgramLM
+from lmrescore.sources.base import Source
+from lmrescore.sources.registry import source_class
+from lmrescore.util.bundled import READY_MODELS
 
 FORMAT_VERSION = 1
-
-
-@dataclass(frozen=True)
-class Weights:
-    """A path scores `acoustic / lm_weight + ln P_backoff + sum of k ln S - word_penalty * words`."""
-
-    lm_weight: float = 10.0
-    word_penalty: float = 0.0
-    factors: Mapping[str, float] = field(default_factory=dict)
-    """k of each source, by name."""
-
-    def __post_init__(self) -> None:
-        if not 0 < self.lm_weight < math.inf:
-            raise InputError(f"the LM weight is {self.lm_weight}; give a number above 0")
-        if not all(map(math.isfinite, (self.word_penalty, *self.factors.values()))):
-            raise InputError("a word penalty or a source's weight is not finite; give a number")
-
-    @property
-    def setting(self) -> tuple[float, float]:
-        return self.lm_weight, self.word_penalty
-
-    def overridden(self, lm_weight: float | None, word_penalty: float | None) -> Weights:
-        return Weights(
-            self.lm_weight if lm_weight is None else lm_weight,
-            self.word_penalty if word_penalty is None else word_penalty,
-            self.factors,
-        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +30,8 @@ class Model:
     """Knowledge sources with their weights, and perhaps the n-gram that they were trained beside."""
 
     config: Config
-    lexicon: Lexicon
+    lexicon: FactorVocabulary
+    """The words that the factors tell apart. It holds no pronunciations; see `factor_vocabulary`."""
     lm: NgramLM | None
     sentences: Sentences
     sources: Mapping[str, Source]
@@ -68,6 +43,11 @@ class Model:
     """The LM weight and word penalty of rescoring with no factors, tuned in the same way."""
     notes: Mapping[str, Any] = field(default_factory=dict)
     """What was measured while it was made, such as its dev perplexity."""
+
+    @property
+    def factor_vocabulary(self) -> FactorVocabulary:
+        """The words that the factors tell apart. This is a plainer name for `lexicon`."""
+        return self.lexicon
 
     def with_weights(self, weights: Mapping[str, float]) -> Model:
         """A copy in which these sources have these weights, in perplexity and in rescoring."""
@@ -104,9 +84,9 @@ class Model:
             "rescoring": asdict(self.rescoring),
             "baseline": asdict(self.baseline),
             "notes": dict(self.notes),
-            "lexicon": self.lexicon.words,
+            "lexicon": self.factor_vocabulary.words,
         }
-        arrays = {"lexicon/mean_duration": self.lexicon.mean_duration}
+        arrays = {"lexicon/mean_duration": self.factor_vocabulary.mean_duration}
         if self.lm is not None:
             arrays |= nested("lm", self.lm.to_arrays())
         for number, source in enumerate(self.sources.values()):
@@ -127,10 +107,12 @@ def load_model(path: PathLike) -> Model:
 
 def _model(header: Mapping[str, Any], arrays: Arrays) -> Model:
     config = Config.parse(header["config"], "config")
-    lexicon = _lexicon(tuple(header["lexicon"]), arrays, config.settings)
+    factor_vocabulary = _lexicon(tuple(header["lexicon"]), arrays, config.settings)
     sources = {}
     for number, (name, wanted) in enumerate(config.sources.items()):
-        sources[name] = source_class(wanted.kind)(wanted.options, lexicon, under(f"sources/{number}", arrays))
+        sources[name] = source_class(wanted.kind)(
+            wanted.options, factor_vocabulary, under(f"sources/{number}", arrays)
+        )
         sources[name].check()
     k = Weights(factors=header["k"]).factors
     rescoring, baseline = Weights(**header["rescoring"]), Weights(**header["baseline"])
@@ -138,10 +120,12 @@ def _model(header: Mapping[str, Any], arrays: Arrays) -> Model:
         raise ValueError("the weights are not those of the sources")
     lm = NgramLM.from_arrays(stored) if (stored := under("lm", arrays)) else None
     sentences = Sentences(bool(header["sentences_at_pauses"]), config.settings.utterance_pause)
-    return Model(config, lexicon, lm, sentences, sources, k, rescoring, baseline, {**header["notes"]})
+    return Model(
+        config, factor_vocabulary, lm, sentences, sources, k, rescoring, baseline, {**header["notes"]}
+    )
 
 
-def _lexicon(words: tuple[str, ...], arrays: Arrays, settings: Settings) -> Lexicon:
+def _lexicon(words: tuple[str, ...], arrays: Arrays, settings: Settings) -> FactorVocabulary:
     """Kernels take its ids on trust, and so its layout."""
     if words[:FIRST_WORD] != (*SPECIAL_WORDS, *SHAPES) or len({w for w in words if isinstance(w, str)}) < len(
         words
@@ -149,7 +133,7 @@ def _lexicon(words: tuple[str, ...], arrays: Arrays, settings: Settings) -> Lexi
         raise ValueError("the lexicon lacks its stand-ins, or is not of different words")
     require_shape(arrays, "lexicon/mean_duration", len(words), least=1e-12)
     durations = np.asarray(arrays["lexicon/mean_duration"], np.float64)
-    return Lexicon(words, durations, settings.fillers, settings.backchannels)
+    return FactorVocabulary(words, durations, settings.fillers, settings.backchannels)
 
 
 def _located(path: PathLike) -> PathLike:

@@ -7,31 +7,25 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from lmrescore.archive import read_archive, write_archive
-from lmrescore.context.lexicon import Lexicon
-from lmrescore.context.support import Support
+from lmrescore.context.factor_vocabulary import FactorVocabulary
+from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.transcript import Sentences
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.errors import InputError, damaged_as
-from lmrescore.factors.counted import Bucketed
-from lmrescore.factors.counting import count_ahead
-from lmrescore.factors.likelihood import likeliest_weights
-from lmrescore.factors.outside import outside_fingerprint
-from lmrescore.factors.source import (
-    CHECKPOINT,
-    CannotLearn,
-    Predictor,
-    Source,
-    Training,
-    joint_memory,
-    source_class,
-)
-from lmrescore.factors.source_config import SourceConfig
+from lmrescore.io.archive import read_archive, write_archive
 from lmrescore.jobs.workers import Workers
 from lmrescore.model.config import Config, Settings
-from lmrescore.model.model import Model, Weights
+from lmrescore.model.fit_weights import likeliest_weights
+from lmrescore.model.model import Model
+from lmrescore.model.weights import Weights
 from lmrescore.ngram.estimate import commonest, estimate
 from lmrescore.ngram.model import NgramLM
+from lmrescore.sources.base import CHECKPOINT, CannotLearn, Predictor, Source, Training, joint_memory
+from lmrescore.sources.config import SourceConfig
+from lmrescore.sources.counted.counting import count_ahead
+from lmrescore.sources.counted.factor import Bucketed
+from lmrescore.sources.outside import outside_fingerprint
+from lmrescore.sources.registry import source_class
 
 log = logging.getLogger(__name__)
 
@@ -72,11 +66,15 @@ def prepare_training(
         vocabulary = commonest(texts, settings.ngram.vocabulary)
         lm = estimate(texts, settings.ngram.order, settings.ngram.smoothing, vocabulary)
     speech = (side.words for conversation in conversations for side in conversation.sides)
-    lexicon = Lexicon.learn(speech, lm.words, settings.lexicon, settings.fillers, settings.backchannels)
-    support = Support(lm, lexicon)
-    if not any(support.speller.ids(side.words.text).any() for c in dev for side in c.sides):
+    factor_vocabulary = FactorVocabulary.learn(
+        speech, lm.words, settings.lexicon, settings.fillers, settings.backchannels
+    )
+    predicted_vocabulary = PredictedVocabulary(lm, factor_vocabulary)
+    if not any(predicted_vocabulary.speller.ids(side.words.text).any() for c in dev for side in c.sides):
         raise InputError("the n-gram knows none of the dev words; give dev cuts and an LM of one language")
-    return Training(conversations, dev, support, sentences, settings.ngram.smoothing, checkpoints)
+    return Training(
+        conversations, dev, predicted_vocabulary, sentences, settings.ngram.smoothing, checkpoints
+    )
 
 
 def fit_sources(training: Training, config: Config, workers: Workers | None = None) -> dict[str, Source]:
@@ -105,14 +103,14 @@ def _fitted(name: str, wanted: SourceConfig, training: Training) -> Source:
     if path and path.exists():
         log.info("Taking %s from %s", name, path)
         with damaged_as(f"{path}: a damaged checkpoint; delete it"):
-            source = kind(wanted.options, training.lexicon, read_archive(path, *CHECKPOINT)[1])
+            source = kind(wanted.options, training.factor_vocabulary, read_archive(path, *CHECKPOINT)[1])
             source.check()
         return source
     log.info("Training %s", name)
     arrays = kind.fit(wanted.options, training)
     if path:
         write_archive(path, *CHECKPOINT, {}, arrays)
-    return kind(wanted.options, training.lexicon, arrays)
+    return kind(wanted.options, training.factor_vocabulary, arrays)
 
 
 def assemble(training: Training, config: Config, sources: Mapping[str, Source]) -> Model:
@@ -121,7 +119,9 @@ def assemble(training: Training, config: Config, sources: Mapping[str, Source]) 
     predictors = {name: source for name, source in sources.items() if isinstance(source, Predictor)}
     dev = list(training.transcripts(training.dev, joint_memory(predictors.values())))
     for group in ({name: source for name, source in predictors.items() if source.causal}, predictors):
-        k |= likeliest_weights(training.support, group, [k], dev)[0]
+        k |= likeliest_weights(training.predicted_vocabulary, group, [k], dev)[0]
     k = {name: k.get(name, UNTUNED_WEIGHT) for name in sources}
-    lm = training.support.lm
-    return Model(config, training.lexicon, lm, training.sentences, sources, k, Weights(factors=k), Weights())
+    lm = training.predicted_vocabulary.lm
+    return Model(
+        config, training.factor_vocabulary, lm, training.sentences, sources, k, Weights(factors=k), Weights()
+    )

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.arrays import Bools, Floats, Ints, kernel
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike
+from lmrescore.io.files import PathLike
 from lmrescore.ngram.model import BOS, EOS, ROOT, SPECIAL_WORDS, UNK, NgramLM, Tables, stand_in_for_unk, step
+from lmrescore.util.arrays import Bools, Floats, Ints, kernel
 
 log = logging.getLogger(__name__)
 

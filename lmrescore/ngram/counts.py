@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.arrays import Bools, Floats, Ints
 from lmrescore.ngram.model import BOS
+from lmrescore.util.arrays import Bools, Floats, Ints
 
 
 class Counts(NamedTuple):

@@ -8,12 +8,12 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from lmrescore.arrays import Ints
 from lmrescore.errors import InputError, suggestion
 from lmrescore.ngram.build import Level, from_levels
 from lmrescore.ngram.counts import Counts, count_ngrams
 from lmrescore.ngram.model import BOS, EOS, NEVER, SPECIAL_WORDS, UNK, NgramLM
 from lmrescore.ngram.smoothing import Smoothed, katz, kneser_ney, witten_bell
+from lmrescore.util.arrays import Ints
 
 SMOOTHINGS = {"kneser-ney": kneser_ney, "katz": katz, "witten-bell": witten_bell}
 

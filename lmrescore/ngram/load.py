@@ -5,12 +5,12 @@ from __future__ import annotations
 import os
 
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_bytes
-from lmrescore.lattice import openfst
+from lmrescore.io.files import PathLike, read_bytes
+from lmrescore.lattice.formats import openfst
 from lmrescore.lattice.lattice import Symbols
-from lmrescore.ngram import carpa, compiled
-from lmrescore.ngram.arpa import parse_arpa
-from lmrescore.ngram.gfst import parse_gfst
+from lmrescore.ngram.formats import carpa, compiled
+from lmrescore.ngram.formats.arpa import parse_arpa
+from lmrescore.ngram.formats.gfst import parse_gfst
 from lmrescore.ngram.model import NgramLM
 
 _OTHER_FORMATS = {

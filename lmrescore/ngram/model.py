@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, in_place, kernel
 from lmrescore.errors import InputError
+from lmrescore.util.arrays import Floats, Ints, in_place, kernel
 
 UNK, BOS, EOS = 0, 1, 2
 SPECIAL_WORDS = ("<unk>", "<s>", "</s>")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.ngram.model import EOS, ROOT, NgramLM, Tables
+from lmrescore.util.arrays import Floats, Ints, kernel
 
 
 class Sampler:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.arrays import Floats
 from lmrescore.ngram.counts import Counts
 from lmrescore.ngram.model import BOS
+from lmrescore.util.arrays import Floats
 
 FALLBACK_DISCOUNTS = (0.0, 0.5, 1.0, 1.5)
 """Those of `lmplz --discount_fallback`, for an order whose counts of counts give no usable ones."""

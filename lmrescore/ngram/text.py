@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from lmrescore.corpus.conversation import references
 from lmrescore.corpus.load import load_corpus
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_text
+from lmrescore.io.files import PathLike, read_text
 
 _JSON = re.compile(r'\s*(\[\s*)?\{\s*"[^"\n]*"\s*:')
 _WORD = re.compile(r"[^\x00- ]+")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Bools, Floats, Seconds, kernel
 from lmrescore.prosody.tracks import STEP, WINDOW
+from lmrescore.util.arrays import Bools, Floats, Seconds, kernel
 
 RATE_WINDOW = 0.325
 VOLUME_WINDOW = 0.050

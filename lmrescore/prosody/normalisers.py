@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmrescore.arrays import Floats
 from lmrescore.prosody import frames
 from lmrescore.prosody.tracks import DIGITAL_SILENCE, Tracks
+from lmrescore.util.arrays import Floats
 
 LEAST_CONTRAST = 6.0
 """Decibels between silence and speech. A side with less holds only steady noise."""

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from lmrescore.archive import read_archive, require_shape, write_archive
-from lmrescore.corpus.audio import Encoded
+from lmrescore.corpus.audio.samples import Encoded
 from lmrescore.corpus.conversation import Audio
 from lmrescore.errors import InputError, NewerFormat, damaged_as
-from lmrescore.json_text import require_form
+from lmrescore.io.archive import read_archive, require_shape, write_archive
+from lmrescore.io.json_text import require_form
 from lmrescore.prosody.tracks import LOWEST_RATE, SETTINGS, Track, Tracks, analyse
 
 log = logging.getLogger(__name__)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, Seconds
+from lmrescore.util.arrays import Floats, Ints, Seconds
 
 STEP = 0.01
 WINDOW = 0.04

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lmrescore.arrays import Bools, Floats, Ints
 from lmrescore.prosody import frames
 from lmrescore.prosody.normalisers import Normalisers
 from lmrescore.prosody.tracks import Track, Tracks
+from lmrescore.util.arrays import Bools, Floats, Ints
 
 NARROW, WIDE = 0.3, 0.5
 

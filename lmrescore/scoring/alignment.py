@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore import limits
-from lmrescore.arrays import Bools, Floats, Ints, kernel
 from lmrescore.scoring.markup import Item, Network
 from lmrescore.scoring.wer import ErrorCounts, numbered
+from lmrescore.util import limits
+from lmrescore.util.arrays import Bools, Floats, Ints, kernel
 
 CORRECT, SUBSTITUTION, INSERTION, DELETION = "CSID"
 
@@ -64,7 +64,7 @@ class _Word(NamedTuple):
 _NO_WORD = _Word("", "", _NO_WORD_GAP)
 
 
-def tally(steps: Iterable[Step]) -> ErrorCounts:
+def stats(steps: Iterable[Step]) -> ErrorCounts:
     kinds = Counter(step.kind for step in steps)
     words = kinds[CORRECT] + kinds[SUBSTITUTION] + kinds[DELETION]
     return ErrorCounts(words, kinds[INSERTION], kinds[DELETION], kinds[SUBSTITUTION])

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from lmrescore.scoring.bootstrap import Interval, paired_interval
 from lmrescore.scoring.perplexity import Perplexity
 from lmrescore.scoring.wer import ErrorCounts, score, total
-from lmrescore.tables import aligned
+from lmrescore.util.bootstrap import Interval, paired_interval
+from lmrescore.util.tables import aligned
 
 Texts = Mapping[str, Sequence[str]]
 

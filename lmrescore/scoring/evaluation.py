@@ -10,14 +10,14 @@ from functools import cached_property
 from typing import cast
 
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike
-from lmrescore.scoring.alignment import KALDI, Aligner, Step, align, tally
-from lmrescore.scoring.bootstrap import Interval, paired_interval
+from lmrescore.io.files import PathLike
+from lmrescore.scoring.alignment import KALDI, Aligner, Step, align, stats
 from lmrescore.scoring.glm import Glm, read_glm
 from lmrescore.scoring.markup import Item, parse_markup
 from lmrescore.scoring.timed import share_out
 from lmrescore.scoring.transcripts import FORM_NAMES, Transcript, Utterance
 from lmrescore.scoring.wer import ErrorCounts, count_errors, total
+from lmrescore.util.bootstrap import Interval, paired_interval
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +40,7 @@ class ScoredSegment:
     def counts(self) -> ErrorCounts:
         """Plain words at unit costs need no alignment, so a whole recording takes little memory."""
         if self.aligner.sclite or not all(isinstance(w, str) for w in (*self.reference, *self.hypothesis)):
-            return tally(self.steps)
+            return stats(self.steps)
         return count_errors(cast("list[str]", self.reference), cast("list[str]", self.hypothesis))
 
 

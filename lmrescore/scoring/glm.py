@@ -8,9 +8,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from lmrescore import limits
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_text
+from lmrescore.io.files import PathLike, read_text
+from lmrescore.util import limits
 
 _UPPER = str.maketrans(string.ascii_lowercase, string.ascii_uppercase)
 _SECTION = re.compile(r';;\s+INPUT_DEPENDENT_APPLICATION\s*=\s*"([^"]*)"', re.IGNORECASE)

@@ -6,11 +6,11 @@ import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from lmrescore.arrays import Seconds
 from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.scoring.evaluation import case_differs, name_some
 from lmrescore.scoring.wer import ErrorCounts, count_errors, total
 from lmrescore.search.oracle import arc_seconds, oracle_words
+from lmrescore.util.arrays import Seconds
 
 log = logging.getLogger(__name__)
 

@@ -9,9 +9,9 @@ from typing import Union
 
 import numpy as np
 
-from lmrescore import limits
-from lmrescore.arrays import Ints
 from lmrescore.errors import InputError
+from lmrescore.util import limits
+from lmrescore.util.arrays import Ints
 
 NO_WORD = "@"
 

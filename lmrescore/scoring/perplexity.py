@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints
-from lmrescore.context.support import Support
+from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.transcript import Transcript, transcripts
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.errors import InputError
-from lmrescore.factors.normaliser import log_normalisers
-from lmrescore.factors.source import Predictor, joint_memory
 from lmrescore.model.model import Model
+from lmrescore.model.normaliser import log_normalisers
 from lmrescore.ngram.model import EOS, UNK, NgramLM
-from lmrescore.scoring.bootstrap import Interval, paired_interval
+from lmrescore.sources.base import Predictor, joint_memory
+from lmrescore.util.arrays import Floats, Ints
+from lmrescore.util.bootstrap import Interval, paired_interval
 
 
 @dataclass(frozen=True)
@@ -61,15 +61,18 @@ class WordScores:
 
 
 def word_scores(
-    transcript: Transcript, support: Support, sources: Mapping[str, Predictor], k: Mapping[str, float]
+    transcript: Transcript,
+    predicted_vocabulary: PredictedVocabulary,
+    sources: Mapping[str, Predictor],
+    k: Mapping[str, float],
 ) -> WordScores:
     """Equation 5 for each predicted word, beside the n-gram normalised over the same words."""
-    return word_scores_at(transcript, support, sources, [k])[0]
+    return word_scores_at(transcript, predicted_vocabulary, sources, [k])[0]
 
 
 def word_scores_at(
     transcript: Transcript,
-    support: Support,
+    predicted_vocabulary: PredictedVocabulary,
     sources: Mapping[str, Predictor],
     ks: Sequence[Mapping[str, float]],
 ) -> list[WordScores]:
@@ -77,7 +80,9 @@ def word_scores_at(
     rows, candidates = np.flatnonzero(transcript.predicted), transcript.candidates
     weightings = np.array([[k[name] for name in sources] for k in ks], float)
     moments, states = candidates.moments.select(rows), transcript.lm_state[rows]
-    log_z_baseline, log_z = log_normalisers(support, list(sources.values()), weightings, moments, states)
+    log_z_baseline, log_z = log_normalisers(
+        predicted_vocabulary, list(sources.values()), weightings, moments, states
+    )
     log_s = np.array([source.score(candidates)[rows] for source in sources.values()], float)
     backoff = candidates.backoff[rows]
     p_bs = backoff + weightings @ log_s.reshape(len(sources), len(rows))
@@ -89,18 +94,24 @@ def perplexity(model: Model, conversations: Iterable[Conversation], lm: NgramLM 
     lm = lm or model.lm
     if lm is None:
         raise InputError("the model holds factors and no n-gram; give one with --arpa")
-    return from_sums(sentence_sums(model, conversations, Support(lm, model.lexicon)))
+    return from_sums(sentence_sums(model, conversations, PredictedVocabulary(lm, model.factor_vocabulary)))
 
 
-def sentence_sums(model: Model, conversations: Iterable[Conversation], support: Support) -> Floats:
+def sentence_sums(
+    model: Model, conversations: Iterable[Conversation], predicted_vocabulary: PredictedVocabulary
+) -> Floats:
     """[sentences, what `from_sums` needs of each], so that conversations can be measured apart."""
     active = {name: s for name, s in model.sources.items() if isinstance(s, Predictor) and model.k[name]}
     causal = {name: source for name, source in active.items() if source.causal}
     sums = [np.empty((0, 8))]
-    for transcript in transcripts(conversations, support, model.sentences, joint_memory(active.values())):
-        own, token = word_scores(transcript, support, causal, model.k), transcript.lm_word
+    for transcript in transcripts(
+        conversations, predicted_vocabulary, model.sentences, joint_memory(active.values())
+    ):
+        own, token = word_scores(transcript, predicted_vocabulary, causal, model.k), transcript.lm_word
         ahead = (
-            word_scores(transcript, support, active, model.k).p_n if active != causal else own.p_n * np.nan
+            word_scores(transcript, predicted_vocabulary, active, model.k).p_n
+            if active != causal
+            else own.p_n * np.nan
         )
         sentence = np.cumsum(token == EOS) - (token == EOS)
         of_words = np.ones(len(own.p_n)), own.baseline, own.p_n, ahead, own.gap, own.gap**2

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.corpus.formats.ctm import ALT, ALT_BEGIN, ALT_END, CtmRow
+from lmrescore.corpus.formats.words.ctm import ALT, ALT_BEGIN, ALT_END, CtmRow
 from lmrescore.errors import InputError
 from lmrescore.scoring.glm import Glm
 from lmrescore.scoring.markup import NO_WORD, Alternation, Item

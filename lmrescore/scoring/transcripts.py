@@ -10,11 +10,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from lmrescore.corpus.formats.ctm import CtmRow, read_ctm
+from lmrescore.corpus.formats.words.ctm import CtmRow, read_ctm
 from lmrescore.corpus.load import load_corpus
 from lmrescore.corpus.words import parse_span
 from lmrescore.errors import InputError
-from lmrescore.files import PathLike, read_rows, unpacked_name
+from lmrescore.io.files import PathLike, read_rows, unpacked_name
 
 FORM_NAMES = {"text": "Kaldi text", "trn": "TRN", "stm": "STM", "ctm": "CTM", "corpus": "a corpus"}
 

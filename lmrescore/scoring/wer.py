@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from lmrescore.arrays import Ints, kernel
+from lmrescore.util.arrays import Ints, kernel
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, in_place, inlined, kernel
-from lmrescore.context.distinct import GOLDEN, find_or_add
 from lmrescore.context.history import Layout, advance
 from lmrescore.lattice.lattice import Lattice, first_arcs
 from lmrescore.ngram.model import EOS, Tables, step
+from lmrescore.util.arrays import Floats, Ints, in_place, inlined, kernel
+from lmrescore.util.distinct import GOLDEN, find_or_add
 
 NO_WORD = -1
 

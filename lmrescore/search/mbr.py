@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.lattice.lattice import EPSILON, Lattice
 from lmrescore.search.paths import best_arcs, forward, pruned, through
+from lmrescore.util.arrays import Floats, Ints, kernel
 
 log = logging.getLogger(__name__)
 

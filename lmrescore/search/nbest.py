@@ -6,9 +6,9 @@ import heapq
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, kernel
 from lmrescore.lattice.lattice import EPSILON, Lattice
 from lmrescore.search.paths import backward
+from lmrescore.util.arrays import Floats, Ints, kernel
 
 _MIXER = 0x5851F42D4C957F2D
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lmrescore.arrays import Ints, Seconds, kernel
 from lmrescore.lattice.lattice import EPSILON, Lattice
+from lmrescore.util.arrays import Ints, Seconds, kernel
 
 _OTHER_WORD = -1
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Bools, Floats, Ints, kernel
 from lmrescore.lattice.lattice import EPSILON, Lattice
+from lmrescore.util.arrays import Bools, Floats, Ints, kernel
 
 
 def best_arcs(lattice: Lattice, scores: Floats) -> Ints:

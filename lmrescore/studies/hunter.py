@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from lmrescore.discourse.kmeans import METRICS
+from lmrescore.sources.adaptation.kmeans import METRICS
 from lmrescore.studies.trials import Bench, Trial, perplexity_of
-from lmrescore.tables import Rows, Table, with_interval
+from lmrescore.util.tables import Rows, Table, with_interval
 
 BASELINE = 186.0
 WINDOWS = {"F: 500 words": "words", "T: two turns": "turn", "S: two sentences": "sentence"}
@@ -71,7 +71,7 @@ class Study:
         rows = [["window", "pairs of a word with itself", "the best others"]]
         for label, window in WINDOWS.items():
             model = self.trigger_trial(window).model
-            (a, b), words = model.sources["it"].arrays["pairs"], model.lexicon.words
+            (a, b), words = model.sources["it"].arrays["pairs"], model.factor_vocabulary.words
             others = [f"{words[i]} → {words[j]}" for i, j in zip(a, b) if i != j]
             rows.append([label, f"{len(a) - len(others)} of {len(a)}", ", ".join(others[:8])])
         return rows

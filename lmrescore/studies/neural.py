@@ -9,17 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints
 from lmrescore.corpus.conversation import references
 from lmrescore.errors import InputError
-from lmrescore.factors.source import Predictor, Source, joint_memory, source_class
 from lmrescore.model.config import Config
 from lmrescore.model.train import assemble, fit_sources
-from lmrescore.pipeline.tuning import tune
+from lmrescore.rescoring.tuning import tune
 from lmrescore.scoring.comparison import Comparison, Texts
 from lmrescore.scoring.perplexity import percent_change, word_scores
+from lmrescore.sources.base import Predictor, Source, joint_memory
+from lmrescore.sources.registry import source_class
 from lmrescore.studies.set_up import SetUp
-from lmrescore.tables import Rows, with_interval
+from lmrescore.util.arrays import Floats, Ints
+from lmrescore.util.tables import Rows, with_interval
 
 log = logging.getLogger(__name__)
 
@@ -98,7 +99,7 @@ def _log_probabilities(trained: _Trained, set_up: SetUp) -> tuple[Floats, Ints]:
     k = assemble(training, trained.config, causal).k
     log.info("Perplexity with %s", k)
     sides = list(training.transcripts(set_up.test, joint_memory(causal.values())))
-    found = [word_scores(side, training.support, causal, k).p_n for side in sides]
+    found = [word_scores(side, training.predicted_vocabulary, causal, k).p_n for side in sides]
     return np.concatenate(found), np.concatenate([side.lm_word for side in sides])
 
 

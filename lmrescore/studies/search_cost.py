@@ -9,13 +9,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lmrescore.errors import InputError
-from lmrescore.extras import optional
-from lmrescore.factors.unbounded import Search, Unbounded
-from lmrescore.files import writing
+from lmrescore.io.files import writing
 from lmrescore.lattice.lattice import Lattice, LatticeError
+from lmrescore.rescoring.engine import Engine, each
 from lmrescore.scoring.comparison import Comparison, Texts
-from lmrescore.search.passes import Passes, each
-from lmrescore.tables import Rows, with_interval
+from lmrescore.sources.unbounded import Search, Unbounded
+from lmrescore.util.extras import optional
+from lmrescore.util.tables import Rows, with_interval
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +41,7 @@ Measured = Sequence[tuple[Point, Comparison]]
 
 
 def measure(
-    passes: Passes, lattices: Iterable[Lattice | LatticeError], references: Texts, searches: Sequence[Search]
+    passes: Engine, lattices: Iterable[Lattice | LatticeError], references: Texts, searches: Sequence[Search]
 ) -> Measured:
     model, weights = passes.expander.model, passes.weights
     neural = {name: source for name, source in passes.sources.items() if isinstance(source, Unbounded)}
@@ -53,15 +53,17 @@ def measure(
 
     def work(lattice: Lattice) -> None:
         cheap, place = passes.with_factors(passes.with_ngram(lattice), others), passes.place(lattice)
-        scene = passes.dialogs.scene(place, model.lexicon, model.sentences.utterance_pause)
-        if scene not in warmed:  # Reading the call's first pass is the same work for every search.
-            expanders[0].with_unbounded(cheap, scene, neural, weights)
-            warmed.add(scene)
+        side_context = passes.dialogs.side_context(
+            place, model.factor_vocabulary, model.sentences.utterance_pause
+        )
+        if side_context not in warmed:  # Reading the call's first pass is the same work for every search.
+            expanders[0].with_unbounded(cheap, side_context, neural, weights)
+            warmed.add(side_context)
         without[lattice.id] = cheap.best(weights).words
         for point, expander in zip(points, expanders):
             began = time.process_time()
             point.texts[lattice.id] = (
-                expander.with_unbounded(cheap, scene, neural, weights).best(weights).words
+                expander.with_unbounded(cheap, side_context, neural, weights).best(weights).words
             )
             point.seconds += time.process_time() - began
 

@@ -7,15 +7,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from lmrescore.context.dialogs import Dialogs
+from lmrescore.context.store import ContextStore
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.factors.source import Source, Training
 from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.model.config import Config
-from lmrescore.model.model import Model, Weights
+from lmrescore.model.model import Model
+from lmrescore.model.weights import Weights
+from lmrescore.rescoring.engine import Engine, each
+from lmrescore.rescoring.expander import Expander
 from lmrescore.scoring.comparison import Texts
-from lmrescore.search.expander import Expander
-from lmrescore.search.passes import Passes, each
+from lmrescore.sources.base import Source, Training
 
 log = logging.getLogger(__name__)
 
@@ -30,14 +31,16 @@ class SetUp:
     test_lattices: Iterable[Lattice | LatticeError] = ()
     jobs: int = 1
 
-    def passes(self, config: Config, sources: Mapping[str, Source], k: Mapping[str, float]) -> Passes:
+    def passes(self, config: Config, sources: Mapping[str, Source], k: Mapping[str, float]) -> Engine:
         """For dev and test, with tuning to start from `k`."""
-        training, start, lm = self.training, Weights(factors=k), self.training.support.lm
-        model = Model(config, training.lexicon, lm, training.sentences, sources, k, start, Weights())
-        return Passes(Expander(model, lm), Dialogs([*training.dev, *self.test]), Weights(), start)
+        training, start, lm = self.training, Weights(factors=k), self.training.predicted_vocabulary.lm
+        model = Model(
+            config, training.factor_vocabulary, lm, training.sentences, sources, k, start, Weights()
+        )
+        return Engine(Expander(model, lm), ContextStore([*training.dev, *self.test]), Weights(), start)
 
     def decode(
-        self, passes: Passes, sources: Mapping[str, Source], weights: Mapping[_Key, Weights]
+        self, passes: Engine, sources: Mapping[str, Source], weights: Mapping[_Key, Weights]
     ) -> Mapping[_Key, Texts]:
         """The best paths of test under each set of weights, from one expansion of each lattice."""
         decoded: dict[_Key, dict[str, Sequence[str]]] = {key: {} for key in weights}

@@ -13,19 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmrescore.archive import Arrays
-from lmrescore.arrays import Floats, Ints
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.errors import InputError
-from lmrescore.factors.counted import Counted
-from lmrescore.factors.source import Training, joint_memory, source_class
-from lmrescore.factors.source_config import SourceConfig
+from lmrescore.io.archive import Arrays
 from lmrescore.model.config import Config, Settings
 from lmrescore.model.model import Model
 from lmrescore.model.train import assemble, prepare_training
 from lmrescore.ngram.model import EOS
-from lmrescore.scoring.bootstrap import Interval, paired_interval
 from lmrescore.scoring.perplexity import word_scores
+from lmrescore.sources.base import Training, joint_memory
+from lmrescore.sources.config import SourceConfig
+from lmrescore.sources.counted.factor import Counted
+from lmrescore.sources.registry import source_class
+from lmrescore.util.arrays import Floats, Ints
+from lmrescore.util.bootstrap import Interval, paired_interval
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +79,7 @@ class Trial:
         sources: Mapping[str, Any] = self.model.sources
         parts = []
         for transcript in self.training.transcripts(conversations, joint_memory(sources.values())):
-            found = word_scores(transcript, self.training.support, sources, self.model.k)
+            found = word_scores(transcript, self.training.predicted_vocabulary, sources, self.model.k)
             words = transcript.candidates.word[transcript.predicted]
             parts.append((transcript.lm_word, words, found.baseline, found.p_n))
         token, word, baseline, p_n = map(np.concatenate, zip(*parts))
@@ -137,7 +138,7 @@ class Bench:
         key = (wanted.kind, wanted.options, settings.utterance_pause if kind is Counted else settings)
         if key not in self._arrays:
             self._arrays[key] = kind.fit(wanted.options, training)
-        return kind(wanted.options, training.lexicon, self._arrays[key])
+        return kind(wanted.options, training.factor_vocabulary, self._arrays[key])
 
 
 def _config(sources: Sources, smoothing: str, order: int, **settings: Any) -> Config:

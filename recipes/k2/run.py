@@ -20,10 +20,10 @@ import torch
 from lhotse import CutSet, MonoCut, Recording
 
 from lmrescore import InputError, Rescorer, load_model
+from lmrescore.api.k2 import FsaRescorer, import_k2
 from lmrescore.cli.program import run_program
-from lmrescore.extras import optional
-from lmrescore.files import write_text
-from lmrescore.fsa import FsaRescorer, import_k2
+from lmrescore.io.files import write_text
+from lmrescore.util.extras import optional
 
 if TYPE_CHECKING:
     from k2 import Fsa

@@ -18,8 +18,8 @@ import numpy as np
 import torch
 
 from lmrescore import Rescorer, load_model
-from lmrescore.fsa import FsaRescorer
-from lmrescore.lattice.k2_arrays import FINAL, arc_rows
+from lmrescore.api.k2 import FsaRescorer
+from lmrescore.lattice.formats.k2.arrays import FINAL, arc_rows
 from lmrescore.ngram.model import EOS, ROOT, NgramLM
 
 SCALES = [scale / 10 for scale in range(1, 21)]

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from lmrescore.corpus.cuts import write_cuts
+from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.corpus.load import load_corpus
 from lmrescore.lattice.read import Lattices
 from lmrescore.search.paths import best_arcs

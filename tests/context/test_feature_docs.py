@@ -1,7 +1,7 @@
 from dataclasses import fields
 
 from lmrescore.context.feature import all_features
-from lmrescore.factors.counted import Options
+from lmrescore.sources.counted.factor import Options
 
 
 def test_the_manual_lists_every_built_in_feature_and_counted_key(repository):

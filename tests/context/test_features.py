@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from lmrescore.api import Rescorer
+from lmrescore.api.rescorer import Rescorer
 from lmrescore.context.feature import TIME_BUCKETS, all_features, find_feature
 from lmrescore.context.history import Memory
-from lmrescore.context.support import Support
+from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.transcript import Sentences, transcripts
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.errors import InputError
-from lmrescore.factors.source import joint_memory
+from lmrescore.sources.base import joint_memory
 from tests.search.helpers import (
     BEFORE,
     DEV,
@@ -34,7 +34,9 @@ CAUSAL = [f for f in all_features().values() if f.causal and not f.audio]
 
 def moments_of(spoken, memory, at_pauses=False):
     model = paper_model()
-    found = transcripts([spoken], Support(model.lm, model.lexicon), Sentences(at_pauses, 1.2), memory)
+    found = transcripts(
+        [spoken], PredictedVocabulary(model.lm, model.factor_vocabulary), Sentences(at_pauses, 1.2), memory
+    )
     transcript = next(found)
     return transcript.candidates.moments.select(np.flatnonzero(np.array(transcript.text) != "</s>"))
 
@@ -71,10 +73,10 @@ def test_each_feature_asks_for_all_the_history_that_it_needs(graph):
     rescorer = Rescorer(model)
     rescorer.first_pass([graph, one_path(BEFORE), one_path(OTHER)], [around([])])
     passes = rescorer.passes
-    scene = passes.dialogs.scene(passes.place(graph), model.lexicon, 1.2)
+    side_context = passes.dialogs.side_context(passes.place(graph), model.factor_vocabulary, 1.2)
     for memory in {feature.memory for feature in CAUSAL}:
         expansion, arcs, found = passes.expander.candidates(
-            passes.with_ngram(graph), scene, memory, passes.weights
+            passes.with_ngram(graph), side_context, memory, passes.weights
         )
         for path in list(all_paths(expansion.lattice))[:6]:
             expected = moments_of(around(rows_of(expansion.lattice, path, OFFSET)), memory)

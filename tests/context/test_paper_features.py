@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmrescore.api import Rescorer
+from lmrescore.api.rescorer import Rescorer
 from lmrescore.context.feature import all_features, find_feature
 from lmrescore.corpus.conversation import Timeline
 from tests.context.test_features import moments_of
@@ -80,8 +80,8 @@ def test_percent_looks_ahead_through_first_pass_words():
     moments = moments_of(LAUGHING, feature.memory)
 
     def given(*rows):
-        own = replace(moments.scene.own, words=Timeline.from_rows(rows))
-        return feature(replace(moments, scene=replace(moments.scene, own=own, _kept={})))
+        own = replace(moments.side_context.own, words=Timeline.from_rows(rows))
+        return feature(replace(moments, scene=replace(moments.side_context, own=own, _kept={})))
 
     assert not feature.causal
     np.testing.assert_array_equal(given(("so", 0.2, 6)), [NAN, 10, 30, NAN, 50, 100])
@@ -106,7 +106,9 @@ def test_transcripts_and_lattices_score_alike():
 def test_laughter_counts_in_transcripts_and_gives_no_factor_in_rescoring():
     model = trained({name: {"weight": 1} for name in all_features() if "laughter" in name})
     for source in model.sources.values():
-        source.arrays["log_s"] = np.vstack([np.ones((24, len(model.lexicon))), np.zeros(len(model.lexicon))])
+        source.arrays["log_s"] = np.vstack(
+            [np.ones((24, len(model.factor_vocabulary))), np.zeros(len(model.factor_vocabulary))]
+        )
         assert source.score_all(moments_of(LAUGHING, source.memory), None).any()
     for result in Rescorer(model).rescore([one_path(OWN), one_path(OTHER)], [LAUGHING]):
         assert len(result.expansion.factors) == 4

@@ -8,7 +8,7 @@ import pytest
 import lmrescore
 from lmrescore import Buckets, InputError, Memory, feature
 from lmrescore.context import feature as registry
-from lmrescore.corpus.cuts import write_cuts
+from lmrescore.corpus.formats.cuts import write_cuts
 from tests.search.helpers import DEV, TRAIN, assert_transcript_and_lattices_agree, trained
 
 PLUGIN = """

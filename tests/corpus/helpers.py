@@ -3,7 +3,7 @@
 import numpy as np
 import soundfile
 
-from lmrescore.corpus.cuts import read_cuts
+from lmrescore.corpus.formats.cuts import read_cuts
 
 
 def write(folder, **files):

@@ -1,7 +1,7 @@
 import pytest
 
 from lmrescore.corpus.ctm import read_context
-from lmrescore.corpus.formats.ctm import read_ctm
+from lmrescore.corpus.formats.words.ctm import read_ctm
 from lmrescore.corpus.load import load_corpus
 from lmrescore.errors import InputError
 from tests.corpus.helpers import write

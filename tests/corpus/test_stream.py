@@ -5,10 +5,10 @@ import random
 import pytest
 
 from lmrescore.corpus import stream
-from lmrescore.corpus.cuts import write_cuts
+from lmrescore.corpus.fingerprint import contents
+from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.corpus.load import load_corpus
 from lmrescore.errors import InputError
-from lmrescore.fingerprint import contents
 from tests.search.helpers import TRAIN
 
 

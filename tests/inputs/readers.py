@@ -17,33 +17,33 @@ import pytest
 import soundfile
 
 import lmrescore
-from lmrescore.corpus import disfluency
-from lmrescore.corpus.audio import read_audio
+from lmrescore.corpus.audio.recordings import read_header
+from lmrescore.corpus.audio.samples import read_audio
 from lmrescore.corpus.conversation import Audio
-from lmrescore.corpus.cuts import read_cuts, segment_ids, write_cuts
-from lmrescore.corpus.isip import call_id, read_calls, read_isip
-from lmrescore.corpus.kaldi import read_data_dir
-from lmrescore.corpus.librispeech import read_librispeech
+from lmrescore.corpus.datasets.librispeech import read_librispeech
+from lmrescore.corpus.datasets.switchboard import disfluency
+from lmrescore.corpus.datasets.switchboard.isip import call_id, read_calls, read_isip
+from lmrescore.corpus.datasets.switchboard.swda import read_swda
+from lmrescore.corpus.formats.cuts import read_cuts, segment_ids, write_cuts
+from lmrescore.corpus.formats.kaldi import read_data_dir
 from lmrescore.corpus.prepare import read_timed_words
-from lmrescore.corpus.recordings import read_header
 from lmrescore.corpus.speakers import Transcriber
 from lmrescore.corpus.spelling import Spelling
-from lmrescore.corpus.swda import read_swda
-from lmrescore.factors.word_classes import read_classes
 from lmrescore.jobs.parts import write_part
-from lmrescore.lattice.k2_tokens import describe_tokens
+from lmrescore.lattice.formats.k2.tokens import describe_tokens
 from lmrescore.lattice.lattice import Lattice
 from lmrescore.lattice.read import Lattices, ReadOptions
 from lmrescore.lattice.symbols import read_symbols, symbols_by_id
 from lmrescore.lattice.write import lattice_writer
 from lmrescore.model.config import read_config
-from lmrescore.ngram.arpa import write_arpa
-from lmrescore.ngram.compiled import write_compiled
+from lmrescore.ngram.formats.arpa import write_arpa
+from lmrescore.ngram.formats.compiled import write_compiled
 from lmrescore.ngram.load import load_lm
 from lmrescore.ngram.text import read_sentences
 from lmrescore.scoring.alignment import Aligner
 from lmrescore.scoring.evaluation import evaluate
 from lmrescore.scoring.transcripts import read_hypothesis, read_reference
+from lmrescore.sources.counted.word_classes import read_classes
 from tests.corpus.helpers import contents
 from tests.inputs import samples, stored
 from tests.inputs.stored import CALL, STORED, saved
@@ -51,7 +51,7 @@ from tests.ngram.helpers import scores
 from tests.search.helpers import BEFORE, one_path
 
 TESTS = Path(__file__).resolve().parents[1]
-K2, KALDI_LMS = TESTS / "lattice/k2_files", TESTS / "ngram/data"
+K2, KALDI_LMS = TESTS / "lattice/formats/k2/k2_files", TESTS / "ngram/data"
 WORDS, TOKENS = (
     symbols_by_id(dict(enumerate(table.split()[::2])), "") for table in (samples.WORDS, samples.TOKENS)
 )

@@ -10,21 +10,21 @@ import numpy as np
 import pytest
 
 import lmrescore
-from lmrescore.archive import write_archive
-from lmrescore.corpus.cuts import read_cuts
+from lmrescore.analysis.describe import characteristic_words, overview
+from lmrescore.analysis.profiles import profiles
+from lmrescore.analysis.report import report
+from lmrescore.corpus.formats.cuts import read_cuts
 from lmrescore.corpus.stream import stream_corpus
-from lmrescore.discourse.acts.dialog import dialog_of
-from lmrescore.factors.bucketing import features_of
-from lmrescore.insight.describe import characteristic_words, overview
-from lmrescore.insight.profiles import profiles
-from lmrescore.insight.report import report
+from lmrescore.io.archive import write_archive
 from lmrescore.jobs.parts import is_whole, read_part
 from lmrescore.lattice.lattice import Lattice, Symbols
+from lmrescore.model.bucketing import features_of
 from lmrescore.model.config import Config
 from lmrescore.model.train import fit_sources, prepare_training, train
-from lmrescore.pipeline.results import results_table
 from lmrescore.prosody import store
 from lmrescore.prosody.windows import Windows
+from lmrescore.rescoring.runs.results import results_table
+from lmrescore.tagging.dialog import dialog_of
 from tests.search.helpers import BEFORE, DEV, OTHER, PAPER, conversation, made_up, one_path, trigram
 
 STORED = Path(__file__).resolve().parents[1] / "promises/stored/0.1.0"
@@ -98,7 +98,7 @@ def fitted_in(folder, kind):
 @cache
 def left_behind(kind):
     """The name and the bytes of a checkpoint. The LSTM's is from just before its last step."""
-    from lmrescore.neural import descent
+    from lmrescore.sources.neural import descent
 
     found = {}
 

@@ -17,14 +17,14 @@ import pytest
 import lmrescore
 from lmrescore.corpus.load import load_corpus
 from lmrescore.errors import InputError
-from lmrescore.lattice.k2_arrays import arc_rows
-from lmrescore.lattice.torch_file import write_torch
+from lmrescore.lattice.formats.k2.arrays import arc_rows
+from lmrescore.lattice.formats.k2.torch_file import write_torch
 from lmrescore.prosody.store import TrackStore
 from lmrescore.prosody.windows import Windows
-from tests.corpus.test_audio import SHORTS, shortened_sphere
+from tests.corpus.audio.test_samples import SHORTS, shortened_sphere
 from tests.inputs.helpers import WORDS, hypotheses, kaldi, lines, refusal, slf, write
-from tests.lattice.test_k2_file import MakesFolder, with_pickle
-from tests.ngram.test_arpa import CLEAN as ARPA
+from tests.lattice.formats.k2.test_file import MakesFolder, with_pickle
+from tests.ngram.formats.test_arpa import CLEAN as ARPA
 from tests.prosody import helpers as sound
 from tests.prosody.test_windows import CLASSES, features
 from tests.search.helpers import paper_model

@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from lmrescore import limits
 from lmrescore.errors import InputError
-from lmrescore.lattice.openfst import vector_header
+from lmrescore.lattice.formats.openfst import vector_header
+from lmrescore.util import limits
 from tests.inputs import samples
 from tests.inputs.fuzz import Hang, capped
 from tests.inputs.readers import READERS

@@ -16,13 +16,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lmrescore.escaping import as_cell, kaldi_text, safe_name
+from lmrescore.io.escaping import as_cell, kaldi_text, safe_name
 from tests.inputs import samples
 from tests.inputs.helpers import WORDS, lines, refusal, slf, write
 from tests.inputs.stored import STORED
 from tests.inputs.test_limits import MODEL, zipped
+from tests.lattice.formats.k2.test_file import MakesFolder
 from tests.lattice.helpers import read
-from tests.lattice.test_k2_file import MakesFolder
 from tests.prosody.helpers import voice
 from tests.prosody.helpers import write as write_sound
 from tests.search.helpers import paper_model

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from lmrescore.context import feature as registry
-from lmrescore.corpus.cuts import write_cuts
+from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.lattice.write import lattice_writer
 from tests.jobs import plugins
 from tests.search.helpers import SYMBOLS, WORDS, lattice, made_up, trained

@@ -10,7 +10,7 @@ from lmrescore import Buckets, LanguageModel, Memory, feature, language_model
 
 
 def last_length(moments):
-    side = moments.scene.own.id
+    side = moments.side_context.own.id
     if Path("trap").exists():
         with open("calls", "a") as calls:
             calls.write(f"{side} {os.getpid()}\n")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from lmrescore.corpus.cuts import write_cuts
+from lmrescore.corpus.formats.cuts import write_cuts
 from tests.jobs.helpers import calls, files, set_trap
 from tests.prosody.helpers import data_directory, voice, write
 from tests.search.helpers import DEV, TRAIN

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from lmrescore.corpus.cuts import write_cuts
+from lmrescore.corpus.formats.cuts import write_cuts
 from tests.jobs.helpers import calls, set_trap
 from tests.search.helpers import DEV, TRAIN
 

@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 from lmrescore import Rescorer, perplexity, read_lattices
-from lmrescore.pipeline import shares
-from lmrescore.pipeline.data import Data
-from lmrescore.pipeline.outputs import Outputs
-from lmrescore.pipeline.stages import Rescoring
+from lmrescore.rescoring.runs import shards as shares
+from lmrescore.rescoring.runs.data import Data
+from lmrescore.rescoring.runs.outputs import Outputs
+from lmrescore.rescoring.runs.stages import Rescoring
 from tests.jobs.helpers import calls, files, set_trap
 from tests.search.helpers import trained
 

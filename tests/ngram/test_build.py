@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from lmrescore.ngram.arpa import parse_arpa
+from lmrescore.ngram.formats.arpa import parse_arpa
 from lmrescore.ngram.model import walk
 from tests.ngram.helpers import arpa_text, models, scores, sentences_up_to
 

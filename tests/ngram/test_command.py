@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from lmrescore.corpus.conversation import Conversation, Segment, Side
-from lmrescore.corpus.cuts import write_cuts
-from lmrescore.ngram.arpa import read_arpa
+from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.ngram.estimate import SMOOTHINGS, estimate
+from lmrescore.ngram.formats.arpa import read_arpa
 
 SENTENCES = [("a", "b", "a"), ("b", "a", "c")]
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from lmrescore.ngram.arpa import parse_arpa
 from lmrescore.ngram.distribution import distributions
 from lmrescore.ngram.estimate import estimate
+from lmrescore.ngram.formats.arpa import parse_arpa
 from lmrescore.ngram.model import step
 from tests.ngram.helpers import arpa_text, models
 

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from lmrescore.errors import InputError
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.lattice.symbols import read_symbols
-from lmrescore.ngram.arpa import parse_arpa, write_arpa
+from lmrescore.ngram.formats.arpa import parse_arpa, write_arpa
 from lmrescore.ngram.load import load_lm
 from lmrescore.ngram.model import NgramLM
 from tests.ngram.helpers import arpa_text, models, scores, sentences_up_to

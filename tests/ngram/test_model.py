@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from lmrescore.archive import read_archive, write_archive
 from lmrescore.errors import InputError
+from lmrescore.io.archive import read_archive, write_archive
 from lmrescore.ngram.estimate import estimate
 from lmrescore.ngram.model import NgramLM
 from tests.ngram.helpers import scores

@@ -19,9 +19,9 @@ import numpy as np
 
 import lmrescore
 from lmrescore.cli.main import main
-from lmrescore.corpus.cuts import read_cuts
-from lmrescore.pipeline.details import read_details
+from lmrescore.corpus.formats.cuts import read_cuts
 from lmrescore.prosody.store import TrackStore
+from lmrescore.rescoring.runs.details import read_details
 
 STORED = Path(__file__).resolve().with_name("stored")
 RECORD = STORED / "results.jsonl"

@@ -8,10 +8,8 @@ import argparse
 import configparser
 import dataclasses
 import inspect
-import pkgutil
 import re
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import yaml
@@ -19,13 +17,13 @@ import yaml
 import lmrescore
 from lmrescore.cli.main import build_parser
 from lmrescore.context.feature import all_features
-from lmrescore.discourse.acts.tagger import Tagged, Tagger
-from lmrescore.errors import InputError
-from lmrescore.factors.source import source_class
 from lmrescore.model.config import Settings
-from lmrescore.model.model import Model, Weights
+from lmrescore.model.model import Model
+from lmrescore.model.weights import Weights
 from lmrescore.scoring.perplexity import Perplexity
-from lmrescore.scoring.tagging import Accuracy
+from lmrescore.sources.registry import KINDS, source_class
+from lmrescore.tagging.accuracy import Accuracy
+from lmrescore.tagging.tagger import Tagged, Tagger
 
 ROOT = Path(lmrescore.__file__).parents[1]
 RECORD = Path(__file__).with_name("surface.yaml")
@@ -100,13 +98,7 @@ def flags(parser):
 
 
 def source_kinds():
-    """Found as a config's `kind` is, among the names of all modules."""
-    for package in pkgutil.iter_modules(lmrescore.__path__, "lmrescore."):
-        for module in pkgutil.iter_modules(import_module(package.name).__path__) if package.ispkg else ():
-            try:
-                yield module.name, source_class(module.name)
-            except InputError:
-                continue
+    return [(kind, source_class(kind)) for kind in KINDS]
 
 
 def keys(options, prefix=""):

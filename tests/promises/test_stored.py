@@ -11,7 +11,7 @@ import pytest
 
 from lmrescore import InputError, load_model
 from lmrescore.context.feature import all_features
-from lmrescore.lattice.torch_file import read_torch, write_torch
+from lmrescore.lattice.formats.k2.torch_file import read_torch, write_torch
 from tests.promises.readings import READERS, reading, recorded, stored_files, unpack
 from tests.promises.surface import source_kinds
 

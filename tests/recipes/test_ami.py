@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lmrescore.corpus.audio import read_audio
+from lmrescore.corpus.audio.samples import read_audio
 from lmrescore.corpus.load import load_corpus
 from tests.prosody.helpers import voice
 from tests.recipes.helpers import run_recipe, write_ami

@@ -8,7 +8,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from lmrescore.files import read_rows
+from lmrescore.io.files import read_rows
 from lmrescore.lattice.build import build
 from lmrescore.lattice.lattice import EPSILON, Symbols
 from lmrescore.lattice.read import Lattices, ReadOptions

@@ -3,11 +3,11 @@ import math
 import numpy as np
 import pytest
 
-from lmrescore.context.support import Support
+from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.transcript import transcripts
-from lmrescore.factors.source import joint_memory
 from lmrescore.ngram.model import step
 from lmrescore.scoring.perplexity import perplexity, word_scores
+from lmrescore.sources.base import joint_memory
 from tests.search.helpers import DEV, WORDS, conversation, paper_model, segment, trained
 
 LEAD_IN = [("well", 1.0, 1.2), ("so", 1.2, 1.7)]
@@ -17,16 +17,18 @@ def last_word_scores(model, word):
     spoken = conversation(
         "call", [segment("a", [*LEAD_IN, (word, 1.7, 2.0)])], [segment("b", [("so", 0, 0.9)])]
     )
-    support = Support(model.lm, model.lexicon)
-    transcript = next(transcripts([spoken], support, model.sentences, joint_memory(model.sources.values())))
-    scores = word_scores(transcript, support, model.sources, model.k)
+    predicted_vocabulary = PredictedVocabulary(model.lm, model.factor_vocabulary)
+    transcript = next(
+        transcripts([spoken], predicted_vocabulary, model.sentences, joint_memory(model.sources.values()))
+    )
+    scores = word_scores(transcript, predicted_vocabulary, model.sources, model.k)
     return scores.baseline[-1], scores.p_n[-1]
 
 
 @pytest.mark.parametrize("lexicon", [100, 2])
-def test_p_n_sums_to_one_over_the_predicted_words(lexicon):
+def test_p_n_sums_to_one_over_the_predicted_words(factor_vocabulary):
     model = trained(
-        {"duration_rate": {"weight": 1.0}, "time_into_utterance": {"weight": 0.5}}, lexicon=lexicon
+        {"duration_rate": {"weight": 1.0}, "time_into_utterance": {"weight": 0.5}}, lexicon=factor_vocabulary
     )
     baseline, p_n = np.exp([last_word_scores(model, word) for word in WORDS]).T
     assert (baseline.sum(), p_n.sum()) == pytest.approx((1, 1), abs=1e-6)

@@ -6,16 +6,16 @@ from functools import cache
 import numpy as np
 from hypothesis import strategies as st
 
-from lmrescore.api import Rescorer
-from lmrescore.context.support import Support
+from lmrescore.api.rescorer import Rescorer
+from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.transcript import transcripts
 from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
-from lmrescore.factors.source import joint_memory
 from lmrescore.lattice.build import build
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.model.config import Config
 from lmrescore.model.train import train
 from lmrescore.ngram.estimate import estimate
+from lmrescore.sources.base import joint_memory
 
 WORDS = ("uh", "yeah", "uh-huh", "th-", "i", "think", "so", "well")
 SYMBOLS = Symbols(("<eps>", *WORDS, "unheard"))
@@ -140,8 +140,11 @@ def rescored(graph, model, **options):
 
 def transcript_scores(model, spoken, side=0):
     """For each sentence of one side's transcript: the sums of ln P_backoff and of each source's ln S."""
-    support, memory = Support(model.lm, model.lexicon), joint_memory(model.sources.values())
-    transcript = list(transcripts([spoken], support, model.sentences, memory))[side]
+    predicted_vocabulary, memory = (
+        PredictedVocabulary(model.lm, model.factor_vocabulary),
+        joint_memory(model.sources.values()),
+    )
+    transcript = list(transcripts([spoken], predicted_vocabulary, model.sentences, memory))[side]
     columns = [
         transcript.candidates.backoff,
         *(s.score(transcript.candidates) for s in model.sources.values()),

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lmrescore.files import read_rows
+from lmrescore.io.files import read_rows
 from lmrescore.lattice.build import build
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.scoring.wer import count_errors, score, total

@@ -1,10 +1,10 @@
 import pytest
 
-from lmrescore.corpus.cuts import write_cuts
+from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.model.config import Config
 from lmrescore.model.train import train
-from lmrescore.scoring import bootstrap
 from lmrescore.scoring.perplexity import perplexity
+from lmrescore.util import bootstrap
 from tests.search.helpers import made_up
 
 

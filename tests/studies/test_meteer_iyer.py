@@ -4,25 +4,25 @@ import math
 import numpy as np
 import pytest
 
-from lmrescore.context.dialogs import Place
-from lmrescore.corpus.cuts import write_cuts
-from lmrescore.corpus.swda import Row, Unit
-from lmrescore.discourse.hidden import UNHEARD, pause_buckets
+from lmrescore.context.store import Place
+from lmrescore.corpus.datasets.switchboard.swda import Row, Unit
+from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.lattice.write import lattice_writer
-from lmrescore.model.model import Weights
-from lmrescore.ngram.arpa import write_arpa
+from lmrescore.model.weights import Weights
 from lmrescore.ngram.estimate import estimate
+from lmrescore.ngram.formats.arpa import write_arpa
 from lmrescore.ngram.model import BOS
-from lmrescore.scoring import bootstrap
+from lmrescore.rescoring.expander import Expander
 from lmrescore.scoring.wer import count_errors
-from lmrescore.search.expander import Expander
-from lmrescore.studies.meteer_nbest import NBest
-from lmrescore.studies.meteer_parts import Call
-from lmrescore.studies.meteer_scores import Scores
-from lmrescore.studies.meteer_segments import Segments
-from tests.discourse.structure_helpers import call, corpus, unit
+from lmrescore.sources.structure.hidden import UNHEARD, pause_buckets
+from lmrescore.studies.meteer_iyer.nbest import NBest
+from lmrescore.studies.meteer_iyer.parts import Call
+from lmrescore.studies.meteer_iyer.scores import Scores
+from lmrescore.studies.meteer_iyer.segments import Segments
+from lmrescore.util import bootstrap
 from tests.search.helpers import lattice, segment
+from tests.sources.structure.helpers import call, corpus, unit
 
 SYMBOLS = Symbols(("<eps>", "i", "we", "and", "uh", "like", "feed", "have", "the", "cats", "yeah", "oh"))
 

@@ -3,14 +3,14 @@ import re
 
 import pytest
 
-from lmrescore.corpus.cuts import write_cuts
-from lmrescore.discourse.acts.train import train_tagger
+from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.lattice.write import lattice_writer
-from lmrescore.ngram.arpa import write_arpa
 from lmrescore.ngram.estimate import estimate
-from tests.discourse.acts.helpers import calls, dialogs, write_all_swda
+from lmrescore.ngram.formats.arpa import write_arpa
+from lmrescore.tagging.train import train_tagger
 from tests.search.helpers import lattice
+from tests.tagging.helpers import calls, dialogs, write_all_swda
 
 
 def segments(part):

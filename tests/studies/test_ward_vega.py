@@ -2,13 +2,13 @@ import re
 
 import pytest
 
-from lmrescore.corpus.cuts import write_cuts
+from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.model.config import Config
 from lmrescore.model.train import train
-from lmrescore.scoring import bootstrap
 from lmrescore.scoring.perplexity import perplexity
 from lmrescore.studies.trials import Bench, perplexity_of
-from lmrescore.studies.ward_vega import Study
+from lmrescore.studies.ward_vega.study import Study
+from lmrescore.util import bootstrap
 from tests.search.helpers import DEV, PAPER, TRAIN, conversation, made_up, segment
 
 TEST = [made_up("test")]

@@ -7,12 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Floats
 from lmrescore.context.feature import feature
 from lmrescore.context.history import Event, Memory
 from lmrescore.context.moments import Moments
-from lmrescore.context.scene import Known, Scene
+from lmrescore.context.side import Known, SideContext
 from lmrescore.corpus.conversation import Timeline
+from lmrescore.util.arrays import Floats
 
 
 def _own_word(event: Event, name: str) -> None:
@@ -22,25 +22,30 @@ def _own_word(event: Event, name: str) -> None:
 
 
 def _other_word(event: Event, name: str) -> None:
-    def words(scene: Scene) -> Known:
-        return _known(scene.other.select(scene.lexicon.kinds[event.kind][scene.other_ids]), event.edge)
+    def words(side_context: SideContext) -> Known:
+        return _known(
+            side_context.other.select(
+                side_context.factor_vocabulary.kinds[event.kind][side_context.other_ids]
+            ),
+            event.edge,
+        )
 
     @feature(name=f"time_since_other_{name}")
     def since(moments: Moments) -> Floats:
-        known = moments.scene.once(("other", event), lambda: words(moments.scene))
+        known = moments.side_context.once(("other", event), lambda: words(moments.side_context))
         return moments.since(known.by(moments.onset))
 
 
 def _laughter(whose: str, edge: str) -> None:
     """A recogniser reports no laughter, so in rescoring there has been none and S is 1."""
 
-    def laughs(scene: Scene) -> Known:
-        sounds = scene.own.sounds if whose == "own" else scene.other_sounds
+    def laughs(side_context: SideContext) -> Known:
+        sounds = side_context.own.sounds if whose == "own" else side_context.other_sounds
         return _known(sounds.select(np.array([sound == "laughter" for sound in sounds.text], bool)), edge)
 
     @feature(name=f"time_since_{whose}_laughter_{edge}")
     def since(moments: Moments) -> Floats:
-        known = moments.scene.once((whose, "laughter", edge), lambda: laughs(moments.scene))
+        known = moments.side_context.once((whose, "laughter", edge), lambda: laughs(moments.side_context))
         return moments.since(known.by(moments.onset))
 
 

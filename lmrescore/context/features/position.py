@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Floats
 from lmrescore.context.feature import Buckets, feature
 from lmrescore.context.history import HORIZON, LAST_POSITION, LONG_AGO, Memory
 from lmrescore.context.moments import Moments
-from lmrescore.context.scene import Scene
+from lmrescore.context.side import SideContext
+from lmrescore.util.arrays import Floats
 
 _PLACES = range(2, LAST_POSITION + 2)
 
@@ -25,10 +25,10 @@ def percent_into_utterance(moments: Moments) -> Floats:
 
     They also say where it began, once that is further back than a hypothesis remembers.
     """
-    onset, scene = moments.onset, moments.scene
-    starts, ends = scene.once("own utterances", lambda: _utterances(scene))
+    onset, side_context = moments.onset, moments.side_context
+    starts, ends = side_context.once("own utterances", lambda: _utterances(side_context))
     current = np.searchsorted(ends, onset)
-    goes_on = (starts[current] - onset).round(6) < scene.utterance_pause
+    goes_on = (starts[current] - onset).round(6) < side_context.utterance_pause
     end = np.where(goes_on, ends[current], onset)
     long_ago = np.minimum(starts[np.maximum(current - ~goes_on, 0)], onset - HORIZON)
     start = np.where(moments.utterance_start == LONG_AGO, long_ago, moments.utterance_start)
@@ -36,10 +36,10 @@ def percent_into_utterance(moments: Moments) -> Floats:
     return np.where(moments.begins_utterance, np.nan, percent.round(6))
 
 
-def _utterances(scene: Scene) -> tuple[Floats, Floats]:
+def _utterances(side_context: SideContext) -> tuple[Floats, Floats]:
     """When each of the side's utterances starts and ends, and a last one that never comes."""
-    words = scene.own.words
+    words = side_context.own.words
     until = np.concatenate([[-np.inf], np.maximum.accumulate(words.end)])
-    first = np.flatnonzero((words.start - until[:-1]).round(6) >= scene.utterance_pause)
+    first = np.flatnonzero((words.start - until[:-1]).round(6) >= side_context.utterance_pause)
     ends = until[np.append(first, len(words))[1:]]
     return np.append(words.start[first], np.inf), np.append(ends, np.inf)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, Seconds
 from lmrescore.context.feature import Buckets, feature
 from lmrescore.context.history import Memory
 from lmrescore.context.moments import Moments
+from lmrescore.util.arrays import Floats, Ints, Seconds
 
 SILENCE: Seconds = 0.05
 FAST, SLOW = 0.89, 1.11
@@ -15,7 +15,7 @@ FAST, SLOW = 0.89, 1.11
 
 def stretch(moments: Moments, back: int = 1) -> Floats:
     """An earlier word's duration over that word's mean duration."""
-    return moments.duration(back) / moments.scene.lexicon.mean_duration[moments.word(back)]
+    return moments.duration(back) / moments.side_context.factor_vocabulary.mean_duration[moments.word(back)]
 
 
 @feature(Buckets.classes("silence", "fast", "middling", "slow"), Memory(pause=True, words=1, durations=1))

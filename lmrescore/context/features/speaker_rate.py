@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Ints
 from lmrescore.context.feature import Buckets, feature
 from lmrescore.context.features.rate import FAST, SILENCE, SLOW, stretch
 from lmrescore.context.features.timing import running_rate
 from lmrescore.context.history import Memory
 from lmrescore.context.moments import Moments
+from lmrescore.util.arrays import Ints
 
 
 @feature(Buckets.classes("silence", "fast", "middling", "slow"), Memory(pause=True, words=1, durations=1))

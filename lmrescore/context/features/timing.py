@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints
 from lmrescore.context.feature import Buckets, feature
 from lmrescore.context.features.rate import stretch
 from lmrescore.context.features.utterance import other_is_speaking
 from lmrescore.context.history import NEVER, Memory
 from lmrescore.context.moments import Moments
-from lmrescore.context.scene import Known
+from lmrescore.context.side import Known
 from lmrescore.ngram.model import BOS
+from lmrescore.util.arrays import Floats, Ints
 
 _PAUSES = Buckets.between([0.005, 0.05, 0.1, 0.2, 0.4, 0.8, 1.2, 2.5, 5])
 _DURATIONS = Buckets.between([0.08, 0.12, 0.16, 0.2, 0.3, 0.4, 0.6])
@@ -61,50 +61,55 @@ def third_stretch(moments: Moments) -> Floats:
 @feature(Buckets.between([0.9, 0.97, 1.03, 1.1]))
 def running_rate(moments: Moments) -> Floats:
     """The length of the speaker's last 100 words before this sentence, over their mean lengths."""
-    scene = moments.scene
+    side_context = moments.side_context
 
     def compute() -> Known:
-        words = scene.own.words
-        sums = np.cumsum([words.end - words.start, scene.lexicon.mean_duration[scene.own_ids]], axis=1)
+        words = side_context.own.words
+        sums = np.cumsum(
+            [words.end - words.start, side_context.factor_vocabulary.mean_duration[side_context.own_ids]],
+            axis=1,
+        )
         sums[:, _RATE_WORDS:] = sums[:, _RATE_WORDS:] - sums[:, :-_RATE_WORDS]
         return Known.of(words.end, (sums[0] + _RATE_PRIOR) / (sums[1] + _RATE_PRIOR), before=1.0)
 
-    return scene.once("running rate", compute).before(moments.opening)
+    return side_context.once("running rate", compute).before(moments.opening)
 
 
 @feature(Buckets.between([0.1, 0.3, 1, 3]))
 def overlap(moments: Moments) -> Floats:
     """While the other side is in a word: how long ago that word began."""
-    other = moments.scene.other
-    began = moments.scene.once("other onset", lambda: Known.of(other.start, other.start))
+    other = moments.side_context.other
+    began = moments.side_context.once("other onset", lambda: Known.of(other.start, other.start))
     return np.where(other_is_speaking(moments), moments.since(began.before(moments.onset)), np.nan)
 
 
 @feature(None)
 def other_word(moments: Moments) -> Floats:
     """The other side's last finished word."""
-    scene = moments.scene
-    return scene.once("other word", lambda: Known.of(scene.other.end, scene.other_ids, BOS)).by(moments.onset)
+    side_context = moments.side_context
+    return side_context.once(
+        "other word", lambda: Known.of(side_context.other.end, side_context.other_ids, BOS)
+    ).by(moments.onset)
 
 
 @feature()
 def time_since_other_word(moments: Moments) -> Floats:
     """Since that word ended."""
-    other = moments.scene.other
-    ended = moments.scene.once("other word's end", lambda: Known.of(other.end, other.end))
+    other = moments.side_context.other
+    ended = moments.side_context.once("other word's end", lambda: Known.of(other.end, other.end))
     return moments.since(ended.by(moments.onset))
 
 
 @feature()
 def other_utterance_length(moments: Moments) -> Floats:
     """How long the other side's utterance had lasted when that word ended."""
-    scene = moments.scene
+    side_context = moments.side_context
 
     def compute() -> Known:
-        other = scene.other
+        other = side_context.other
         order = np.argsort(other.end, kind="stable")
         start, end = other.start[order], other.end[order]
-        begins = (start - np.concatenate([[NEVER], end])[:-1]).round(6) >= scene.utterance_pause
+        begins = (start - np.concatenate([[NEVER], end])[:-1]).round(6) >= side_context.utterance_pause
         return Known.of(end, end - np.maximum.accumulate(np.where(begins, start, NEVER)), np.nan)
 
-    return scene.once("other utterance", compute).by(moments.onset)
+    return side_context.once("other utterance", compute).by(moments.onset)

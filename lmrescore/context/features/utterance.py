@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from lmrescore.arrays import Bools, Floats
 from lmrescore.context.feature import feature
 from lmrescore.context.history import NEVER, Memory
 from lmrescore.context.moments import Moments
-from lmrescore.context.scene import Known, Scene
+from lmrescore.context.side import Known, SideContext
+from lmrescore.util.arrays import Bools, Floats
 
 
 @feature(memory=Memory(utterance=True))
@@ -24,24 +24,24 @@ def time_since_other_end(moments: Moments) -> Floats:
     The paper asks that the silence lasts, which at the onset is not yet known. So a silence counts from its
     beginning, and stops counting if the other side goes on too soon.
     """
-    busy_until, last_stop = _other_side(moments.scene)
+    busy_until, last_stop = _other_side(moments.side_context)
     until = busy_until.before(moments.onset)
     return moments.since(np.where(until > moments.onset, last_stop.before(moments.onset), until))
 
 
 def other_is_speaking(moments: Moments) -> Bools:
-    busy_until, _ = _other_side(moments.scene)
+    busy_until, _ = _other_side(moments.side_context)
     return busy_until.before(moments.onset) > moments.onset
 
 
-def _other_side(scene: Scene) -> tuple[Known, Known]:
+def _other_side(side_context: SideContext) -> tuple[Known, Known]:
     """From each onset of the other side: when its words so far end, and when its last utterance ended."""
 
     def compute() -> tuple[Known, Known]:
-        other = scene.other
+        other = side_context.other
         until = np.maximum.accumulate(other.end)
         before = np.concatenate([[NEVER], until])[:-1]
-        stops = np.where((other.start - before).round(6) >= scene.utterance_pause, before, NEVER)
+        stops = np.where((other.start - before).round(6) >= side_context.utterance_pause, before, NEVER)
         return Known.of(other.start, until), Known.of(other.start, np.maximum.accumulate(stops))
 
-    return scene.once("other side", compute)
+    return side_context.once("other side", compute)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Callable, NamedTuple
 
-from lmrescore.encoding import decode
+from lmrescore.io.encoding import decode
 from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.lattice.options import ReadOptions
 
@@ -41,5 +41,7 @@ class Format(NamedTuple):
 
 @cache
 def lattice_formats() -> dict[str, Format]:
-    names = (module.name for module in pkgutil.iter_modules(__path__))
-    return {name: importlib.import_module(f"{__name__}.{name}").FORMAT for name in names}
+    """Return each format by the name of its module. Folders hold the formats that are read as streams."""
+    names = [module.name for module in pkgutil.iter_modules(__path__) if not module.ispkg]
+    modules = {name: importlib.import_module(f"{__name__}.{name}") for name in names}
+    return {name: module.FORMAT for name, module in modules.items() if hasattr(module, "FORMAT")}

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from lmrescore.errors import MALFORMED, InputError, require_version
-from lmrescore.files import split_lines
-from lmrescore.json_text import parse_json
+from lmrescore.io.files import split_lines
+from lmrescore.io.json_text import parse_json
 from lmrescore.lattice.build import build
 from lmrescore.lattice.formats import Document, Format
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from lmrescore.arrays import Floats, Ints, Seconds, kernel
+from lmrescore.io.scan import NEWLINE, SPACE, as_array, scan_id, scan_number
 from lmrescore.lattice.build import build
 from lmrescore.lattice.formats import COMMENTS, Document, Format
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
-from lmrescore.lattice.scan import NEWLINE, SPACE, as_array, scan_id, scan_number
+from lmrescore.util.arrays import Floats, Ints, Seconds, kernel
 
 MARKERS = re.compile(r"(?i)!NULL|!SENT_START|!SENT_END|!ENTER|!EXIT|</?s>|<eps>|<sil>|#\d+")
 VARIANT = re.compile(r"(?<=[^\\])\(\d+\)$")

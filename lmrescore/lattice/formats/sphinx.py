@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lmrescore.files import split_lines
+from lmrescore.io.files import split_lines
 from lmrescore.lattice.formats import COMMENTS, Document, Format
 from lmrescore.lattice.formats.slf import SPHINX_FRAME, from_start_nodes, label_words
 from lmrescore.lattice.lattice import Lattice, LatticeError

@@ -11,7 +11,7 @@ from __future__ import annotations
 import argparse
 import json
 
-from lmrescore.cli.tagging_options import add_tagging_arguments, tag_dialogs
+from lmrescore.cli.options.tagging import add_tagging_arguments, tag_dialogs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lmrescore.scoring.tagging import Accuracy, reference_acts
+    from lmrescore.tagging.accuracy import Accuracy, reference_acts
 
     dialogs, tagged = zip(*tag_dialogs(args, scoring=True))
     accuracy = Accuracy.of(reference_acts(dialogs), [unit.act for units in tagged for unit in units])

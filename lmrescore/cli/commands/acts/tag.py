@@ -12,7 +12,7 @@ from __future__ import annotations
 import argparse
 import sys
 
-from lmrescore.cli.tagging_options import add_tagging_arguments, tag_dialogs
+from lmrescore.cli.options.tagging import add_tagging_arguments, tag_dialogs
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lmrescore.escaping import as_cell
-    from lmrescore.files import write_text
+    from lmrescore.io.escaping import as_cell
+    from lmrescore.io.files import write_text
 
     lines = ["conversation\tspeaker\tstart\tend\tact\tname\tposterior\twords\n"]
     for dialog, units in tag_dialogs(args):

@@ -12,7 +12,7 @@ from __future__ import annotations
 import argparse
 import logging
 
-from lmrescore.cli.rescoring_options import positive_integer
+from lmrescore.cli.options.rescoring import positive_integer
 
 log = logging.getLogger(__name__)
 
@@ -46,10 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lmrescore.corpus.isip import read_calls
-    from lmrescore.discourse.acts.read import read_dialogs
-    from lmrescore.discourse.acts.tagger import labelled
-    from lmrescore.discourse.acts.train import EPOCHS, train_tagger
+    from lmrescore.corpus.datasets.switchboard.isip import read_calls
+    from lmrescore.tagging.read import read_dialogs
+    from lmrescore.tagging.tagger import labelled
+    from lmrescore.tagging.train import EPOCHS, train_tagger
 
     only = read_calls(args.only) if args.only else None
     dialogs = labelled((dialog for path in args.data for dialog in read_dialogs(path, only)), "training")

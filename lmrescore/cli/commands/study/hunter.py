@@ -22,7 +22,7 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.timed import load_timed
     from lmrescore.studies.hunter import Study
     from lmrescore.studies.trials import Bench
-    from lmrescore.tables import section
+    from lmrescore.util.tables import section
 
     bench = Bench(load_timed(args.cuts), load_timed(args.dev), load_timed(args.test))
     for table in Study(bench).tables():

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import argparse
 
-from lmrescore.cli.rescoring_options import positive_integer
+from lmrescore.cli.options.rescoring import positive_integer
 from lmrescore.errors import InputError
 
 
@@ -28,14 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lmrescore.api import read_lattices
-    from lmrescore.corpus.swda import read_swda
+    from lmrescore.api.rescorer import read_lattices
+    from lmrescore.corpus.datasets.switchboard.swda import read_swda
     from lmrescore.corpus.timed import load_timed
     from lmrescore.ngram.load import load_lm
-    from lmrescore.studies.meteer_nbest import word_error_rates
-    from lmrescore.studies.meteer_parts import Parts
-    from lmrescore.studies.meteer_segments import Segments
-    from lmrescore.tables import Table, section
+    from lmrescore.studies.meteer_iyer.nbest import word_error_rates
+    from lmrescore.studies.meteer_iyer.parts import Parts
+    from lmrescore.studies.meteer_iyer.segments import Segments
+    from lmrescore.util.tables import Table, section
 
     if args.lattices and not args.dev:
         raise InputError("--lattices needs --dev, on whose lattices the weights are tuned; give it")

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import argparse
 
-from lmrescore.cli.study_options import add_set_up_arguments, open_set_ups
+from lmrescore.cli.options.study import add_set_up_arguments, open_set_ups
 
 _SWITCHES = ("timing", "other_side", "across_segments")
 
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from lmrescore.model.config import read_config
     from lmrescore.studies.neural import table
-    from lmrescore.tables import markdown
+    from lmrescore.util.tables import markdown
 
     lstm, factors = read_config(args.config), read_config(args.factors)
     print(markdown(table(lstm, factors, *open_set_ups(args, lstm.settings), args.switches)))

@@ -11,7 +11,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from lmrescore.cli.rescoring_options import add_rescoring_arguments, open_rescoring, positive_integer
+from lmrescore.cli.options.rescoring import add_rescoring_arguments, open_rescoring, positive_integer
 from lmrescore.errors import InputError
 
 
@@ -24,10 +24,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.conversation import references
-    from lmrescore.extras import optional
-    from lmrescore.factors.unbounded import Search
+    from lmrescore.sources.unbounded import Search
     from lmrescore.studies import search_cost
-    from lmrescore.tables import markdown
+    from lmrescore.util.extras import optional
+    from lmrescore.util.tables import markdown
 
     if args.plot:
         optional("matplotlib", "a plot")

@@ -30,14 +30,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.load import load_corpus
-    from lmrescore.discourse.acts.dialog import dialog_of
-    from lmrescore.discourse.acts.read import read_dialogs
-    from lmrescore.discourse.acts.tagger import labelled, load_tagger
     from lmrescore.lattice.read import Lattices
     from lmrescore.ngram.load import load_lm
-    from lmrescore.studies.stolcke import Models, Split, Tagging
-    from lmrescore.studies.stolcke_rescoring import Rescoring
-    from lmrescore.tables import section
+    from lmrescore.studies.stolcke.rescoring import Rescoring
+    from lmrescore.studies.stolcke.tagging import Models, Split, Tagging
+    from lmrescore.tagging.dialog import dialog_of
+    from lmrescore.tagging.read import read_dialogs
+    from lmrescore.tagging.tagger import labelled, load_tagger
+    from lmrescore.util.tables import section
 
     given = [args.arpa, args.dev_lattices, args.test_lattices]
     if any(given) and not all(given):

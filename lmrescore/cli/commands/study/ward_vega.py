@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import argparse
 
-from lmrescore.cli.rescoring_options import add_commands_argument
+from lmrescore.cli.options.rescoring import add_commands_argument
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.timed import load_timed
     from lmrescore.studies.trials import Bench
-    from lmrescore.studies.ward_vega import Study
-    from lmrescore.tables import section
+    from lmrescore.studies.ward_vega.study import Study
+    from lmrescore.util.tables import section
 
     train, dev, test = (load_timed(path, args.allow_commands) for path in (args.cuts, args.dev, args.test))
     for table in Study(Bench(train, dev, test), args.classes).tables():

@@ -12,8 +12,8 @@ from __future__ import annotations
 
 import argparse
 
-from lmrescore.cli.rescoring_options import positive_integer
-from lmrescore.cli.study_options import add_set_up_arguments, open_set_ups
+from lmrescore.cli.options.rescoring import positive_integer
+from lmrescore.cli.options.study import add_set_up_arguments, open_set_ups
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.model.config import read_config
-    from lmrescore.studies import worth
-    from lmrescore.tables import markdown
+    from lmrescore.studies import ablation as worth
+    from lmrescore.util.tables import markdown
 
     groups = {group.partition("=")[0]: group.rpartition("=")[2].split(",") for group in args.group}
     plan = worth.Plan.of(read_config(args.config), groups)

@@ -1,0 +1,1 @@
+"""The Python API. `lmrescore.__all__` names what users may rely on."""

@@ -1,0 +1,1 @@
+"""The commands that decode lattices, and score and explain the result."""

@@ -1,0 +1,1 @@
+"""The commands that try out and describe the installation."""

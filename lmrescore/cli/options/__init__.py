@@ -1,0 +1,1 @@
+"""Each module here holds a group of arguments that several commands share."""

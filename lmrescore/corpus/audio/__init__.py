@@ -1,0 +1,1 @@
+"""Each side's audio is found, described and decoded here."""

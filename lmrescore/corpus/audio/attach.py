@@ -1,0 +1,119 @@
+"""Finding each side's audio, by the names of files and, where nothing else tells, by listening."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lmrescore.corpus.audio.recordings import read_header
+from lmrescore.corpus.conversation import Audio, Conversation, Side
+from lmrescore.corpus.words import channel_index
+from lmrescore.errors import InputError
+from lmrescore.io.files import PathLike
+
+log = logging.getLogger(__name__)
+
+ENDINGS = (".wav", ".flac", ".sph", ".ogg", ".opus", ".mp3")
+"""In order of preference, where one recording comes in several forms."""
+
+
+def attach_audio(
+    conversations: Sequence[Conversation], location: PathLike, unplaced: Collection[str] = ()
+) -> list[Conversation]:
+    """Give each side a file named after it, or else its channel of a file named after the conversation.
+
+    In the conversations listed as `unplaced`, the transcript does not say who is on which channel.
+    """
+    files = _AudioFiles(location, conversations)
+    names = {side.channel for conversation in conversations for side in conversation.sides}
+    attached = []
+    for conversation in conversations:
+        own = [files.find(side.id, conversation.id + side.channel) for side in conversation.sides]
+        audio = [Audio(path) if path else None for path in own]
+        if not all(own) and (whole := files.find(conversation.id)):
+            if conversation.id in unplaced:
+                channels = _loudest_channels(whole, conversation.sides)
+            else:
+                channels = [_named_channel(whole, side, names) for side in conversation.sides]
+            audio = [found or Audio(whole, channel) for found, channel in zip(audio, channels)]
+        sides = (replace(side, audio=found) for side, found in zip(conversation.sides, audio))
+        attached.append(replace(conversation, sides=tuple(sides)))
+    missing = [c.id for c in attached if any(side.audio is None for side in c.sides)]
+    if missing and not any(side.audio for c in attached for side in c.sides):
+        raise InputError(f"{location}: no audio is named after a transcript; name it like {missing[0]}.wav")
+    if missing:
+        log.warning(
+            "%s: no audio for %d of %d recordings, such as %s",
+            location,
+            len(missing),
+            len(attached),
+            missing[0],
+        )
+    return attached
+
+
+class _AudioFiles:
+    """The audio at any depth in a folder. One file is taken for one conversation, whatever its name."""
+
+    def __init__(self, location: PathLike, conversations: Sequence[Conversation]) -> None:
+        if not os.path.exists(location):
+            raise InputError(f"{location}: no such file or folder; give the folder that holds the audio")
+        self._paths: dict[str, list[Path]] = {}
+        if os.path.isfile(location):
+            name = conversations[0].id if len(conversations) == 1 else Path(location).stem
+            self._paths[_key(name)] = [Path(location)]
+        visited = {os.path.realpath(location)}
+        for folder, inner, names in os.walk(location, followlinks=True):
+            real = {os.path.realpath(Path(folder, name)): name for name in inner}
+            inner[:] = [name for path, name in real.items() if path not in visited]  # Links may form loops.
+            visited.update(real)
+            for path in (Path(folder, name) for name in sorted(names)):
+                if path.suffix.lower() in ENDINGS:
+                    self._paths.setdefault(_key(path.stem), []).append(path)
+
+    def find(self, *names: str) -> str | None:
+        paths = next((self._paths[_key(name)] for name in names if _key(name) in self._paths), None)
+        if paths is None:
+            return None
+        best, *rest = sorted(
+            paths, key=lambda path: (*ENDINGS, path.suffix.lower()).index(path.suffix.lower())
+        )
+        if rest and rest[0].suffix == best.suffix and not best.samefile(rest[0]):
+            raise InputError(f"{best}: {rest[0]} has the same name; give a folder with only one of them")
+        return os.path.abspath(best)
+
+
+def _key(name: str) -> str:
+    """Alike for `call 1_A`, `call-1-a` and `call_1A`, and for the LDC's `sw02347` and ISIP's `sw2347`."""
+    name = re.sub(r"^sw0(?=\d{4})", "sw", re.sub(r"[\s_.-]+", "-", name.lower()))
+    return re.sub(r"-(?=[a-z]$)", "", name)
+
+
+def _named_channel(path: str, side: Side, names: Collection[str]) -> int:
+    index = channel_index(side.channel, names)
+    if index is None:
+        raise InputError(f"{path}: has no channel named {side.channel!r}; name channels A and B, or 1 and 2")
+    return index
+
+
+def _loudest_channels(path: str, sides: Sequence[Side]) -> list[int]:
+    """For each side, the channel with the greatest share of its energy within that side's words."""
+    count = read_header(path).channels
+    if count == 1:
+        return [0] * len(sides)
+    from lmrescore.corpus.audio.samples import read_audio
+
+    shares = np.zeros((len(sides), count))
+    for channel in range(count):
+        samples, rate = read_audio(Audio(path, channel))
+        total = max(float(samples @ samples), 1e-12)
+        for row, side in enumerate(sides):
+            spoken = (samples[round(start * rate) : round(end * rate)] for _, start, end in side.words)
+            shares[row, channel] = sum(float(word @ word) for word in spoken) / total
+    return shares.argmax(axis=1).tolist()

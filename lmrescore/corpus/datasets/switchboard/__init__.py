@@ -1,0 +1,1 @@
+"""Switchboard's word-aligned transcripts from ISIP, and its labels from SwDA."""

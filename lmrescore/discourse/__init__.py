@@ -1,1 +1,0 @@
-"""Knowledge sources that draw on the discourse: what was said earlier, by whom, and to what end."""

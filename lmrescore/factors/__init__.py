@@ -1,1 +1,0 @@
-"""S factors: counted tables, fitted factors and their weights."""

@@ -1,0 +1,1 @@
+"""Files are read as people save them, and written whole or not at all."""

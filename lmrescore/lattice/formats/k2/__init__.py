@@ -1,0 +1,1 @@
+"""k2's lattices, as live objects or as files that torch saved."""

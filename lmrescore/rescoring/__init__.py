@@ -1,0 +1,1 @@
+"""The engine that rescores lattices, and the tuning of its weights."""

@@ -1,0 +1,89 @@
+"""What a run's folder keeps for `lmrescore report`, so that it needs neither the model nor the lattices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+
+from lmrescore.context.store import Place
+from lmrescore.corpus.conversation import Timeline
+from lmrescore.errors import InputError, damaged_as
+from lmrescore.io.archive import Arrays, read_archive, require_shape
+from lmrescore.io.json_text import require_form
+from lmrescore.util import limits
+from lmrescore.util.arrays import Ints
+
+NAME = "details.zip"
+KIND, VERSION = "run details", 1
+
+_HEADER = {
+    "ids": [str],
+    "places": [[str]],
+    "words": [str],
+    "labels": {str: [str]},
+    "best_path": {str: [str]},
+    "without": {str: {str: [str]}},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Utterance:
+    id: str
+    place: Place
+    baseline: Timeline
+    rescored: Timeline
+    buckets: Ints
+    """[features, the baseline's words]."""
+    best_path: Sequence[str]
+    """The rescored words, unless those were chosen by minimum Bayes risk."""
+    without: Mapping[str, Sequence[str]]
+    """The best path with one source's weight at 0, for each source where that is another."""
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    utterances: Sequence[Utterance]
+    labels: Mapping[str, Sequence[str]]
+    """Of each feature's buckets. A word with no bucket has the number after the last."""
+
+
+def read_details(folder: Path) -> Details:
+    path = folder / NAME
+    if not path.exists():
+        raise InputError(f"{folder}: has no {NAME}; give a folder that `lmrescore rescore --out` wrote")
+    header, arrays = read_archive(path, KIND, VERSION)
+    with damaged_as(f"{path}: damaged; run `lmrescore rescore` again"):
+        require_form(header, _HEADER)
+        baseline, rescored = (list(_unpacked(n, arrays, header["words"])) for n in ("baseline", "rescored"))
+        require_shape(arrays, "buckets", len(header["labels"]), sum(map(len, baseline)), kinds="i")
+        buckets = np.split(arrays["buckets"], np.cumsum(arrays["baseline/sizes"]), axis=1)
+        spans = arrays["span"].astype(float).reshape(len(header["ids"]), 2).tolist()
+        if not all(abs(start) <= limits.SECONDS.most and start <= end for start, end in spans):
+            raise ValueError("not the times of a segment")
+        utterances = [
+            Utterance(
+                key,
+                Place(*header["places"][i], *spans[i]),
+                baseline[i],
+                rescored[i],
+                buckets[i],
+                header["best_path"].get(key, rescored[i].text),
+                header["without"].get(key, {}),
+            )
+            for i, key in enumerate(header["ids"])
+        ]
+        return Details(sorted(utterances, key=lambda utterance: utterance.id), header["labels"])
+
+
+def _unpacked(name: str, arrays: Arrays, words: Sequence[str]) -> Iterator[Timeline]:
+    require_shape(arrays, f"{name}/sizes", None, kinds="i", least=0)
+    require_shape(arrays, f"{name}/times", 2, sum(arrays[f"{name}/sizes"].tolist()), kinds="i")
+    text = tuple(words[number] for number in arrays[f"{name}/words"].tolist())
+    start, end = arrays[f"{name}/times"].reshape(2, len(text)) / 1000
+    offsets = [0, *accumulate(arrays[f"{name}/sizes"].tolist())]
+    for first, last in zip(offsets, offsets[1:]):
+        yield Timeline(text[first:last], start[first:last], end[first:last])

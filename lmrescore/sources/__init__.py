@@ -1,0 +1,1 @@
+"""Knowledge sources, each of which gives a word hypothesis one log factor."""

@@ -1,0 +1,1 @@
+"""Dialog acts as a knowledge source, after Stolcke et al. (2000)."""

@@ -1,0 +1,1 @@
+"""Ward and Vega's S factors, which are counted in the buckets of one feature."""

@@ -1,0 +1,1 @@
+"""Factors that a small network learns from many features at once."""

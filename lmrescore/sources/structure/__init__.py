@@ -1,0 +1,1 @@
+"""Sources that model sentence boundaries and the pivot, after Meteer and Iyer."""

@@ -1,0 +1,1 @@
+"""Meteer and Iyer's experiments on segment structure, with our figures beside theirs."""

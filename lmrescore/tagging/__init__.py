@@ -1,0 +1,1 @@
+"""Dialog-act taggers, after Stolcke et al. (2000)."""
