@@ -5,7 +5,7 @@
 # usage: local/check_install.sh [--python PYTHON] [--from wheel|git] [--light] [--beside PYTHON]
 #   --python PYTHON   the Python to install for (python3)
 #   --from wheel|git  a wheel built here, or the clone's git URL (wheel)
-#   --light           leave out Lhotse and torch, as docs/install.md describes
+#   --light           leave out Lhotse and torch, as docs/start/install.md describes
 #   --beside PYTHON   see that Python's packages, such as k2, and check that pip replaces none of them
 set -euo pipefail
 python=python3 from=wheel light=false beside=''
@@ -34,7 +34,7 @@ fi
 pip list --format freeze --exclude lmrescore | sort >before
 if $light; then
   install --no-deps --ignore-installed "$source"
-  sed -n '/^pip install --no-deps/{n;s/^pip install //p}' "$root/docs/install.md" | tr ' ' '\n' >light.txt
+  sed -n '/^pip install --no-deps/{n;s/^pip install //p}' "$root/docs/start/install.md" | tr ' ' '\n' >light.txt
   install --requirement light.txt
 else
   install "$source"

@@ -30,7 +30,7 @@ def available(need):
 
 
 def pages():
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]:
         blocks = [block for block in BLOCK.findall(page.read_text()) if block[0] != "not run"]
         if any(mark == "" or "k2" not in needs for mark, needs, *_ in blocks):
             yield pytest.param([b for b in blocks if "k2" not in b[1]], id=page.name)

@@ -1,4 +1,4 @@
-"""Each example of docs/architecture.md is one new file, and with no other change the commands use it."""
+"""Each example of the architecture page is one new file, which the commands then use."""
 
 import json
 import math
@@ -19,7 +19,7 @@ from tests.search.helpers import DEV, TRAIN, assert_transcript_and_lattices_agre
 @pytest.fixture
 def add(repository, tmp_path, monkeypatch):
     """`add(path)` makes the example with that path a module of its package, as a new process would see it."""
-    page, added = (repository / "docs/architecture.md").read_text(), []
+    page, added = (repository / "docs/contributing/architecture.md").read_text(), []
 
     def add(path):
         folder, name = path.removesuffix(".py").rsplit("/", 1)

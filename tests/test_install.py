@@ -175,5 +175,5 @@ def test_the_doctor_knows_every_requirement(repository):
     known = {library.distribution for library in {**installation.REQUIRED, **EXTRAS}.values()}
     assert names - {"urllib3"} <= known
 
-    light = re.search(r"--no-deps \.\npip install (.*)", (repository / "docs/install.md").read_text())
+    light = re.search(r"--no-deps \.\npip install (.*)", (repository / "docs/start/install.md").read_text())
     assert set(light[1].split()) == {library.distribution for library in installation.REQUIRED.values()}

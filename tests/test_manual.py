@@ -14,7 +14,7 @@ from lmrescore.model.config import Config
 from tests.promises.surface import scripts
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("lmrescore/ready/*.md")]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("lmrescore/ready/*.md")]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 each_page = pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.name)
 
@@ -44,7 +44,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_readme_links_to_every_page():
-    assert set(ROOT.glob("docs/*.md")) <= {to for to, _ in links(ROOT / "README.md")}
+    assert set(ROOT.glob("docs/**/*.md")) <= {to for to, _ in links(ROOT / "README.md")}
 
 
 @each_page

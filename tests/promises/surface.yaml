@@ -88,6 +88,7 @@ Memory.utterance: {}
 Memory.words: {}
 Model.baseline: {}
 Model.config: {}
+Model.factor_vocabulary: {}
 Model.k: {}
 Model.lexicon: {}
 Model.lm: {}
@@ -131,6 +132,7 @@ Moments.select():
   rows: {by_name: true, position: 0}
 Moments.sentence_word():
   back: {by_name: true, default: 1, position: 0}
+Moments.side_context: {}
 Moments.since():
   time: {by_name: true, position: 0}
 Moments.utterance_start: {}

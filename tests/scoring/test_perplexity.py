@@ -25,7 +25,7 @@ def last_word_scores(model, word):
     return scores.baseline[-1], scores.p_n[-1]
 
 
-@pytest.mark.parametrize("lexicon", [100, 2])
+@pytest.mark.parametrize("factor_vocabulary", [100, 2])
 def test_p_n_sums_to_one_over_the_predicted_words(factor_vocabulary):
     model = trained(
         {"duration_rate": {"weight": 1.0}, "time_into_utterance": {"weight": 0.5}}, lexicon=factor_vocabulary
