@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from enum import Enum
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +13,17 @@ from lmrescore.util.arrays import Floats, Ints, kernel
 
 EPSILON = 0
 """The label of an arc with no word: silence, noise or a marker. It takes time and leaves the history."""
+
+
+class Timing(str, Enum):
+    """How a recogniser timed its words, which says how far their edges can be trusted."""
+
+    ALIGNED = "aligned"
+    """Every frame belongs to a word or to silence, as in an HMM's lattices and a forced alignment."""
+    CTC = "ctc"
+    """A word runs from its first token's frame to its last token's, so it is shorter than it was spoken."""
+    TRANSDUCER = "transducer"
+    """Each token holds one frame and comes late, so a word's end says next to nothing."""
 
 
 class LatticeError(InputError):
@@ -67,6 +79,10 @@ class Lattice:
     aligned: bool = True
     """Whether an arc's word really lies between the times of its two states."""
     alignment: Alignment | None = None
+    timing: Timing | None = None
+    """How the words were timed, where the format or the user says so."""
+    neural: bool = False
+    """Whether the acoustic scores are a neural recogniser's log posteriors, for LM weights near 1."""
 
     @property
     def num_states(self) -> int:
@@ -95,6 +111,8 @@ class Lattice:
             time,
             self.aligned,
             alignment,
+            self.timing,
+            self.neural,
         )
 
 
