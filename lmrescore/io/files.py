@@ -22,6 +22,7 @@ from isal import igzip, isal_zlib
 
 from lmrescore.errors import InputError
 from lmrescore.io.encoding import decode, decode_id, plain_lines
+from lmrescore.io.fields import split_fields, split_lines
 from lmrescore.util import limits
 
 PathLike = Union[str, "os.PathLike[str]"]
@@ -134,29 +135,15 @@ def read_blocks(path: PathLike) -> Iterator[tuple[int, str]]:
     yield done + 1, decode(rest, path)[done:]
 
 
-def split_lines(text: str, name: PathLike, first: int = 1) -> Iterator[tuple[int, str]]:
-    """The number and the text of each line that is not blank. They are split off a block at a time."""
-    begin, longest = 0, limits.LINE.most
-    while begin < len(text):
-        end = text.find("\n", begin + _BLOCK) % (len(text) + 1)
-        lines = text[begin:end].split("\n")
-        for number, line in enumerate(lines, first):
-            if line and not line.isspace():
-                if len(line) > longest:
-                    limits.LINE.check(len(line), f"{name}:{number}: the line")
-                yield number, line
-        begin, first = end + 1, first + len(lines)
-
-
 def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
     return chain.from_iterable(split_lines(text, path, first) for first, text in read_blocks(path))
 
 
 def read_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
-    """The number and the white-space-separated fields of each line that is not blank."""
+    """The number and the fields of each line that is not blank."""
     longest = limits.WORD.most
     for number, line in read_lines(path):
-        fields = line.split()
+        fields = split_fields(line)
         if len(line) > longest:
             limits.WORD.check(max(map(len, fields)), f"{path}:{number}: a word")
         yield number, fields
