@@ -15,7 +15,8 @@ from lmrescore.corpus.ctm import place_tokens
 from lmrescore.corpus.formats.cuts import from_manifests
 from lmrescore.corpus.formats.manifests import Manifest, read_manifests
 from lmrescore.corpus.formats.words import ctm, word_formats
-from lmrescore.corpus.speakers import Transcriber, as_id, assemble
+from lmrescore.corpus.segmenter import Segmenter
+from lmrescore.corpus.speakers import as_id, assemble
 from lmrescore.corpus.words import Part
 from lmrescore.errors import InputError
 from lmrescore.io.files import PACKED, PathLike, unpacked_name
@@ -26,7 +27,7 @@ _ONE_SIDE = re.compile(r"(.+?)(?:[._-]|(?<=\d))([AB])")
 
 
 def read_timed_words(
-    form: str, sources: Sequence[PathLike], transcriber: Transcriber, audio: PathLike | None = None
+    form: str, sources: Sequence[PathLike], segmenter: Segmenter | None = None, audio: PathLike | None = None
 ) -> list[Conversation]:
     """The conversations in files of one format, or in folders of them."""
     format = word_formats()[form]
@@ -37,7 +38,7 @@ def read_timed_words(
             log.warning("%s: has no words", path)
         parts += found
     _name_after_files(parts)
-    conversations = assemble(parts, transcriber)
+    conversations = assemble(parts, segmenter or Segmenter())
     if not any(side.segments for conversation in conversations for side in conversation.sides):
         raise InputError(f"{sources[0]}: no words; give transcripts with a time for each word")
     unplaced = {as_id(part.recording) for part in parts if not part.channel}
@@ -72,7 +73,7 @@ def _name_after_files(parts: list[Part]) -> None:
 
 
 def add_word_times(
-    conversations: Sequence[Conversation], ctms: Sequence[PathLike], transcriber: Transcriber
+    conversations: Sequence[Conversation], ctms: Sequence[PathLike], segmenter: Segmenter
 ) -> list[Conversation]:
     """The conversations with the CTMs' words in their segments. Reference texts stay as they are."""
     placed = place_tokens(ctm.read_tokens(*_files(ctms, ctm.ENDINGS)), ctms[0], conversations)
@@ -82,30 +83,28 @@ def add_word_times(
         sides = []
         for side in conversation.sides:
             own = tokens.pop(side.id, {})
-            segments = (_with_tokens(s, own.get(s.id, NOTHING), transcriber) for s in side.segments)
+            segments = (_with_tokens(s, own.get(s.id, NOTHING), segmenter) for s in side.segments)
             sides.append(replace(side, segments=tuple(segments)))
         for id, only_here in tokens.items():
-            heard = (replace(s, reference=None) for s in transcriber.segments(id, only_here[None]))
+            heard = (replace(s, reference=None) for s in segmenter.segments(id, only_here[None]))
             sides.append(Side(id, id[-1], tuple(heard)))
         timed.append(Conversation(conversation.id, tuple(sides)))
     return timed
 
 
-def _with_tokens(segment: Segment, tokens: Timeline, transcriber: Transcriber) -> Segment:
-    words, sounds = transcriber.timelines(tokens)
+def _with_tokens(segment: Segment, tokens: Timeline, segmenter: Segmenter) -> Segment:
+    words, sounds = segmenter.timelines(tokens)
     return replace(segment, words=words, sounds=sounds)
 
 
-def read_lhotse(
-    paths: Sequence[PathLike], transcriber: Transcriber, allow_commands: bool
-) -> list[Conversation]:
+def read_lhotse(paths: Sequence[PathLike], segmenter: Segmenter, allow_commands: bool) -> list[Conversation]:
     """The conversations in manifests of cuts, or of supervisions with or without their recordings."""
     manifests = (found for path in paths for found in read_manifests(path))
     conversations = [
         Conversation(
             conversation.id,
             tuple(
-                replace(side, segments=tuple(_respelt(segment, transcriber) for segment in side.segments))
+                replace(side, segments=tuple(_respelt(segment, segmenter) for segment in side.segments))
                 for side in conversation.sides
             ),
         )
@@ -132,9 +131,9 @@ def _as_cuts(manifests: Iterable[tuple[str, Manifest]]) -> Iterator[tuple[str, M
         yield place, {"start": 0, "supervisions": [supervision], "recording": recording}
 
 
-def _respelt(segment: Segment, transcriber: Transcriber) -> Segment:
+def _respelt(segment: Segment, segmenter: Segmenter) -> Segment:
     """Also mends alignments that count from the supervision's start, not the recording's, as some do."""
-    words, sounds = transcriber.timelines(segment.words)
+    words, sounds = segmenter.timelines(segment.words)
     length = segment.end - segment.start
     if words and words.start[0] < segment.start - 0.5 and words.end.max() <= length + 0.05:
         words, sounds = (

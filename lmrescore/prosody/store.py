@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lmrescore.corpus.audio.samples import Encoded
+from lmrescore.corpus.audio.samples import EncodedAudio
 from lmrescore.corpus.conversation import Audio
 from lmrescore.errors import InputError, NewerFormat, damaged_as
 from lmrescore.io.archive import read_archive, require_shape, write_archive
@@ -37,7 +37,7 @@ class TrackStore:
         return self._fetch(audio)[1]
 
     def _fetch(self, audio: Audio) -> tuple[Tracks, bool]:
-        encoded = Encoded.of(audio)
+        encoded = EncodedAudio.of(audio)
         described = json.dumps([VERSION, SETTINGS, encoded.fingerprint()], sort_keys=True)
         key = hashlib.sha256(described.encode()).hexdigest()[:32]
         path = self.folder / key[:2] / f"{key}.zip"

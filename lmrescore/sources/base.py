@@ -17,9 +17,10 @@ from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.transcript import Sentences, Transcript, transcripts
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.corpus.fingerprint import contents, fingerprint
+from lmrescore.corpus.fingerprint import contents
 from lmrescore.errors import InputError
 from lmrescore.io.archive import Arrays
+from lmrescore.io.fingerprint import fingerprint
 from lmrescore.util.arrays import Floats
 
 CHECKPOINT = "checkpoint", 1

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 from lmrescore.context.feature import find_feature
-from lmrescore.corpus.fingerprint import files_fingerprint
+from lmrescore.io.fingerprint import files_fingerprint
 
 
 def outside_fingerprint(options: Any) -> str:

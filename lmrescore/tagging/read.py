@@ -11,7 +11,6 @@ from lmrescore.corpus.conversation import Conversation
 from lmrescore.corpus.datasets.switchboard.swda import read_swda
 from lmrescore.corpus.load import load_corpus
 from lmrescore.corpus.prepare import read_timed_words
-from lmrescore.corpus.speakers import Transcriber
 from lmrescore.corpus.spelling import Spelling
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike, find_packed, read_text, split_lines
@@ -58,7 +57,7 @@ def _form(path: Path) -> str:
 
 def _conversations(path: Path, form: str) -> list[Conversation]:
     if form == "ctm":
-        return read_timed_words("ctm", [path], Transcriber(Spelling(), 1.2), None)
+        return read_timed_words("ctm", [path])
     return load_corpus(path)
 
 

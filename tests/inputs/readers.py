@@ -27,8 +27,6 @@ from lmrescore.corpus.datasets.switchboard.swda import read_swda
 from lmrescore.corpus.formats.cuts import read_cuts, segment_ids, write_cuts
 from lmrescore.corpus.formats.kaldi import read_data_dir
 from lmrescore.corpus.prepare import read_timed_words
-from lmrescore.corpus.speakers import Transcriber
-from lmrescore.corpus.spelling import Spelling
 from lmrescore.jobs.parts import write_part
 from lmrescore.lattice.formats.k2.tokens import describe_tokens
 from lmrescore.lattice.lattice import Lattice
@@ -138,7 +136,7 @@ def through_cuts(conversations, path):
 
 
 def timed_words(form, path):
-    return through_cuts(read_timed_words(form, [path], Transcriber(Spelling(), 1.2)), path)
+    return through_cuts(read_timed_words(form, [path]), path)
 
 
 def data_directory(path):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from lmrescore.context.store import Place
-from lmrescore.corpus.datasets.switchboard.swda import Row, Unit
+from lmrescore.corpus.datasets.switchboard.swda import SwdaRow, Unit
 from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.lattice.write import lattice_writer
@@ -90,7 +90,7 @@ def test_boundaries_count_as_tokens_and_unknown_words_do_not():
 
 
 def test_a_sentence_over_two_turns_belongs_to_the_first():
-    split = Unit("B", "sd", (Row(2, "we like", "we/PRP like/VBP"), Row(4, "cats /", "cats/NNS")))
+    split = Unit("B", "sd", (SwdaRow(2, "we like", "we/PRP like/VBP"), SwdaRow(4, "cats /", "cats/NNS")))
     units = [unit("yeah /"), unit("we, -/", number=1), split, unit("yeah /", number=3)]
     units += [unit("i have /", None, "B", 5), unit("<laughter>", number=6)]
     moves = {" ".join(key[1:]): n for key, n in Call.of(units).counts.items() if key[0] == "move"}

@@ -4,7 +4,7 @@ import csv
 import random
 from functools import cache
 
-from lmrescore.corpus.datasets.switchboard.swda import Row, Unit
+from lmrescore.corpus.datasets.switchboard.swda import SwdaRow, Unit
 from lmrescore.corpus.datasets.switchboard.swda_times import add_acts
 from lmrescore.tagging.dialog import dialog_of
 from tests.search.helpers import conversation, segment
@@ -48,7 +48,7 @@ def call(name):
     sides = (
         [segment(f"{name}{who}-ms98-a-{i:04d}", rows) for i, rows in enumerate(turns[who])] for who in "AB"
     )
-    units = [Unit(who, act, (Row(0, " ".join(r[0] for r in rows), ""),)) for who, act, rows in said(name)]
+    units = [Unit(who, act, (SwdaRow(0, " ".join(r[0] for r in rows), ""),)) for who, act, rows in said(name)]
     return add_acts([conversation(name, *sides)], {name: units})[0]
 
 

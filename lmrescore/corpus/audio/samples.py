@@ -27,18 +27,18 @@ _NO_LENGTH = b"data\0\0\0\0"
 
 def read_audio(audio: Audio) -> tuple[Floats, int]:
     """The samples of the side's own channel, as float32 with full scale at 1, and their rate."""
-    return Encoded.of(audio).decode()
+    return EncodedAudio.of(audio).decode()
 
 
 @dataclass(frozen=True)
-class Encoded:
+class EncodedAudio:
     """The bytes of the recording that holds a side."""
 
     audio: Audio
     data: bytes
 
     @classmethod
-    def of(cls, audio: Audio) -> Encoded:
+    def of(cls, audio: Audio) -> EncodedAudio:
         if audio.is_command:
             return cls(audio, _command_output(audio))
         require_file(audio.source, "audio")

@@ -15,9 +15,10 @@ from typing import TYPE_CHECKING, Any, Callable
 import numpy as np
 
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.corpus.fingerprint import audio_files, digest, files_fingerprint
+from lmrescore.corpus.fingerprint import audio_files
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
+from lmrescore.io.fingerprint import digest, files_fingerprint
 from lmrescore.jobs.journal import Journal, open_journal
 from lmrescore.jobs.workers import Workers, open_workers
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-from lmrescore.corpus.audio.samples import Encoded, read_audio
+from lmrescore.corpus.audio.samples import EncodedAudio, read_audio
 from lmrescore.corpus.conversation import Conversation, Side
 from lmrescore.errors import MALFORMED, InputError, NewerFormat
 from lmrescore.io.archive import read_archive, write_archive
@@ -128,7 +128,7 @@ class _FirstPass:
 
     def _inputs(self, side: Side) -> str:
         sound = (
-            Encoded.of(side.audio).fingerprint()
+            EncodedAudio.of(side.audio).fingerprint()
             if self.own_audio and side.audio
             else [list(s.words) for s in side.segments]
         )

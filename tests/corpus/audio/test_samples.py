@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 
-from lmrescore.corpus.audio.samples import Encoded, read_audio
+from lmrescore.corpus.audio.samples import EncodedAudio, read_audio
 from lmrescore.corpus.conversation import Audio
 from lmrescore.errors import InputError
 from tests.prosody.helpers import voice, write
@@ -79,7 +79,7 @@ def test_a_failing_command_is_quoted():
 
 def test_the_fingerprint_follows_content_and_channel_but_not_the_path(tmp_path):
     def fingerprint(name, channel, *sounds):
-        return Encoded.of(Audio(write(tmp_path / name, *sounds), channel)).fingerprint()
+        return EncodedAudio.of(Audio(write(tmp_path / name, *sounds), channel)).fingerprint()
 
     first = fingerprint("a.wav", 0, LEFT, RIGHT)
     assert first == fingerprint("b.wav", 0, LEFT, RIGHT)

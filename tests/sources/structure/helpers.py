@@ -4,7 +4,7 @@ import random
 from functools import cache
 
 from lmrescore.corpus.datasets.switchboard.disfluency_times import add_parts
-from lmrescore.corpus.datasets.switchboard.swda import Row, Unit
+from lmrescore.corpus.datasets.switchboard.swda import SwdaRow, Unit
 from lmrescore.corpus.datasets.switchboard.swda_times import add_acts
 from tests.search.helpers import conversation, segment
 
@@ -15,7 +15,7 @@ NO_PIVOT = ["yeah. /", "{F oh, } yeah. /", "{C and } we, -/", "feed the cats /"]
 
 
 def unit(text, pos=None, speaker="A", number=0):
-    found = Unit(speaker, "sd", (Row(number, text, pos or ""),))
+    found = Unit(speaker, "sd", (SwdaRow(number, text, pos or ""),))
     if pos is None:
         return unit(text, " ".join(f"{w}/{TAGS.get(w, 'UH')}" for w in found.words), speaker, number)
     return found

@@ -127,17 +127,17 @@ def _any_corpus(args: argparse.Namespace) -> list[Conversation]:
     from lmrescore.corpus.audio.attach import attach_audio
     from lmrescore.corpus.load import load_corpus
     from lmrescore.corpus.prepare import add_word_times, read_lhotse, read_timed_words
-    from lmrescore.corpus.speakers import Transcriber
+    from lmrescore.corpus.segmenter import Segmenter
     from lmrescore.corpus.spelling import Spelling
 
-    transcriber = Transcriber(Spelling(args.keep_case, args.keep_punctuation, args.language), args.pause)
+    segmenter = Segmenter(Spelling(args.keep_case, args.keep_punctuation, args.language), args.pause)
     if args.format == "lhotse":
-        conversations = read_lhotse(args.files, transcriber, args.allow_commands)
+        conversations = read_lhotse(args.files, segmenter, args.allow_commands)
     elif args.data:
-        conversations = add_word_times(load_corpus(args.data, args.allow_commands), args.files, transcriber)
+        conversations = add_word_times(load_corpus(args.data, args.allow_commands), args.files, segmenter)
     else:
-        conversations = read_timed_words(args.format, args.files, transcriber, args.audio)
+        conversations = read_timed_words(args.format, args.files, segmenter, args.audio)
     if args.audio and (args.format == "lhotse" or args.data):
         conversations = attach_audio(conversations, args.audio)
-    transcriber.report()
+    segmenter.report()
     return conversations

@@ -25,7 +25,7 @@ _MARKUP = re.compile(r"\{[A-Z]\b|-+/|--+|[][{}()+/#,;?!\"]")
 
 
 @dataclass(frozen=True)
-class Row:
+class SwdaRow:
     """One line of a file, with its markup and its parts of speech as they stand."""
 
     number: int
@@ -41,7 +41,7 @@ class Unit:
     speaker: str
     """SwDA's A or B, which in some calls is ISIP's B or A."""
     act: str
-    rows: tuple[Row, ...]
+    rows: tuple[SwdaRow, ...]
 
     @property
     def text(self) -> str:
@@ -102,7 +102,7 @@ def _read_file(path: Path) -> dict[str, list[Unit]]:
         if speaker not in ("A", "B"):
             raise InputError(f"{place}: the caller is {speaker!r}; write A or B")
         units, earlier = calls.setdefault(call, []), latest.get((call, speaker))
-        row = Row(counts.get(call, 0), cells["text"], cells.get("pos", ""))
+        row = SwdaRow(counts.get(call, 0), cells["text"], cells.get("pos", ""))
         counts[call] = row.number + 1
         if len(row.text) > longest:
             limits.WORD.check(len(row.text), f"{place}: the text")

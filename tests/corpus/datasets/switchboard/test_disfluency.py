@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from lmrescore.corpus.datasets.switchboard.disfluency import parse
 from lmrescore.corpus.datasets.switchboard.disfluency_times import add_parts, divided_units
-from lmrescore.corpus.datasets.switchboard.swda import Row, Unit
+from lmrescore.corpus.datasets.switchboard.swda import SwdaRow, Unit
 from lmrescore.corpus.datasets.switchboard.swda_times import add_acts
 from lmrescore.corpus.formats.cuts import read_cuts, write_cuts
 from tests.search.helpers import conversation, segment
@@ -31,7 +31,7 @@ def test_folding_restarts_and_dropping_elements(text, fluent):
 
 
 def test_marks_cover_their_words_across_rows():
-    rows = (Row(0, "{P Well, } [ I, + --", ""), Row(2, "-- {A so, {F uh, } anyway } we ] went /", ""))
+    rows = (SwdaRow(0, "{P Well, } [ I, + --", ""), SwdaRow(2, "-- {A so, {F uh, } anyway } we ] went /", ""))
     assert parse(Unit("A", "sd", rows)).marks == (
         ("discourse marker", 0, 1),
         ("[", 1, 1),
