@@ -19,7 +19,7 @@ from lmrescore.search.paths import backward
 from lmrescore.search.scored_lattice import Expansion
 from lmrescore.sources.unbounded import Reader, Search
 from lmrescore.util.arrays import Bools, Floats, Ints, kernel
-from lmrescore.util.distinct import distinct_columns
+from lmrescore.util.distinct import distinct_rows
 
 WIDTH = 200
 """The most hypotheses that go on from one wave, unless the beam is infinite."""
@@ -121,7 +121,7 @@ def _shifted(recent: Ints, words: Ints) -> Ints:
 
 def _leaders(lattice: Lattice, arriving: _Hypotheses) -> Ints:
     """For each hypothesis, the first that reaches the same state with the same recent words."""
-    first, which = distinct_columns(np.vstack([arriving.recent.T, lattice.dst[arriving.arc]]))
+    first, which = distinct_rows(np.column_stack([arriving.recent, lattice.dst[arriving.arc]]))
     return first[which]
 
 

@@ -12,3 +12,4 @@ def test_rows_are_numbered_as_a_dict_would(table):
     first, kind = distinct_rows(table)
     assert kind.tolist() == [seen.setdefault(row, len(seen)) for row in rows]
     assert first.tolist() == [rows.index(row) for row in seen]
+    assert distinct_rows(np.asfortranarray(table, np.int64)).group.tolist() == kind.tolist()

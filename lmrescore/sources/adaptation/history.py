@@ -21,7 +21,7 @@ from lmrescore.io.archive import Arrays
 from lmrescore.ngram.model import BOS
 from lmrescore.sources.base import Predictor
 from lmrescore.util.arrays import Bools, Floats, Ints, Seconds, kernel
-from lmrescore.util.distinct import distinct_columns
+from lmrescore.util.distinct import distinct_rows
 from lmrescore.util.options import require_one_of, require_positive
 
 AHEAD: Seconds = 1.0
@@ -91,7 +91,7 @@ class Reach(NamedTuple):
     def distinct(self) -> tuple[Reach, Ints]:
         """The different reaches, of which a lattice has few, and which of them each moment has."""
         table = np.array(self)
-        first, which = distinct_columns(table)
+        first, which = distinct_rows(table.T)
         return Reach(*np.ascontiguousarray(table[:, first])), which
 
 

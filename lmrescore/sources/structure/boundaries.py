@@ -35,7 +35,7 @@ from lmrescore.sources.structure.hidden import (
 )
 from lmrescore.sources.structure.part_lm import PartLM
 from lmrescore.util.arrays import Floats, Ints
-from lmrescore.util.distinct import distinct_columns
+from lmrescore.util.distinct import distinct_rows
 
 LONGEST_WINDOW = 64
 
@@ -107,7 +107,7 @@ class Boundaries(Predictor):
         pauses = np.full(words.shape, UNHEARD, np.int32)
         if self.options.pauses:
             pauses[:] = pause_buckets(np.array([*map(moments.gap, backs[1:]), moments.pause]))
-        first, which = distinct_columns(words * (UNHEARD + 1) + pauses)
+        first, which = distinct_rows((words * (UNHEARD + 1) + pauses).T)
         words, pauses = words[:, first], pauses[:, first]
         belief = self.hidden.knowing(words[0])
         for pause, word in zip(pauses, words[1:]):
@@ -118,7 +118,7 @@ class Boundaries(Predictor):
         """The end of a segment is left to the n-gram: the next word will show whether a sentence ended."""
         outlook, which = self.outlook(candidates.moments)
         stream, word = which[candidates.row], self.ids[candidates.word]
-        first, again = distinct_columns(np.array([stream, word]))
+        first, again = distinct_rows(np.column_stack([stream, word]))
         above = self.hidden.joint(outlook, stream[first], word[first]).sum(axis=0)[again]
         below = self.plain.probabilities(self.plain_states(candidates.moments)[candidates.row], word)
         return np.where(candidates.word >= FIRST_WORD, np.log(above / below), 0.0)
