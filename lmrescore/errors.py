@@ -1,4 +1,4 @@
-"""The error that bad input raises."""
+"""The error that bad input raises, and helpers that word its message."""
 
 from __future__ import annotations
 
@@ -11,11 +11,12 @@ MALFORMED = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeE
 """What Python raises when data that was read from a file has another shape than it should."""
 
 _LONGEST_MESSAGE = 2000
+_ELLIPSIS = " ... "
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
-    """One line, which a terminal shows and does not obey."""
+    """Escape control characters, so that the text is one line and cannot steer a terminal."""
     return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
@@ -23,10 +24,11 @@ class InputError(Exception):
     """Input that cannot be used. The message is one line: `file:place: cause; fix`."""
 
     def __str__(self) -> str:
-        """Whatever it quotes of the input, it stays one line, which a terminal only shows."""
-        message, half = super().__str__(), _LONGEST_MESSAGE // 2
+        """Return the message as one printable line, shortened in the middle if it quotes a lot of input."""
+        message = super().__str__()
         if len(message) > _LONGEST_MESSAGE:
-            message = f"{message[:half]} ... {message[-half + 5 :]}"
+            half = _LONGEST_MESSAGE // 2
+            message = message[:half] + _ELLIPSIS + message[-half + len(_ELLIPSIS) :]
         return printable(message)
 
 
@@ -47,7 +49,7 @@ def require_version(place: object, kind: str, found: object, ours: int) -> None:
 
 @contextmanager
 def damaged_as(message: str) -> Iterator[None]:
-    """Around the reading of a file that we stored. Whatever is `MALFORMED` in it gets this message."""
+    """Report any `MALFORMED` error in the block, which reads a stored file, as this `InputError`."""
     try:
         yield
     except MALFORMED as error:
@@ -55,7 +57,7 @@ def damaged_as(message: str) -> Iterator[None]:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """The fix for a misspelt `name`: the nearest known name in any letter case, or else all of them."""
+    """Word the fix for a misspelt name: the nearest known name in any letter case, or a list of all."""
     choices = sorted(known)
     folded = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(name.lower(), folded, n=1)

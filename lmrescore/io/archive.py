@@ -20,10 +20,11 @@ from lmrescore.util import limits
 Arrays = dict[str, np.ndarray]
 
 DAMAGED_ZIP = (*MALFORMED, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError)
-"""What reading one may raise. A RuntimeError is of encryption, or of a feature that Python lacks."""
+"""What reading a damaged zip file may raise. RuntimeError means encryption, or an unsupported feature."""
 
 _HEADER = "header.json"
 _MOST_EMPTY_ROWS = 1 << 20
+"""An array with no columns takes no bytes, so its file size does not bound its number of rows."""
 
 
 def write_archive(
@@ -50,7 +51,7 @@ def write_archive(
 
 
 def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any], Arrays]:
-    """The header and arrays of an archive of this `kind`, written at `version` or earlier."""
+    """Read the header and the arrays of an archive of this `kind`, written at `version` or earlier."""
     try:
         with open(path, "rb") as stream, open_zip(stream, path) as archive:
             header = parse_json(read_member(archive, _HEADER).decode(), f"{path}:{_HEADER}")
@@ -58,8 +59,12 @@ def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
                 raise InputError(f"{path}: holds {header['format']!r}; give an lmrescore {kind} file")
             require_version(path, kind, header["version"], version)
             _check_depth(header)
-            members = (member for member in archive.infolist() if member.filename.endswith(".npy"))
-            return header, {member.filename[:-4]: _read_array(archive, member) for member in members}
+            arrays = {
+                member.filename.removesuffix(".npy"): _read_array(archive, member)
+                for member in archive.infolist()
+                if member.filename.endswith(".npy")
+            }
+            return header, arrays
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; give an lmrescore {kind} file") from None
     except DAMAGED_ZIP:
@@ -67,7 +72,10 @@ def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
 
 
 def open_zip(stream: IO[bytes], name: PathLike) -> zipfile.ZipFile:
-    """One whose members are within the limit. Only deflate is taken, which can stop at a stated size."""
+    """Open a zip file, after checking that its members expand to no more than the limit.
+
+    Members must be stored or deflated, because only those methods can be stopped at a stated size.
+    """
     packed = stream.seek(0, io.SEEK_END)
     archive = zipfile.ZipFile(stream)
     members = archive.infolist()
@@ -80,12 +88,13 @@ def open_zip(stream: IO[bytes], name: PathLike) -> zipfile.ZipFile:
 
 
 def read_member(archive: zipfile.ZipFile, name: str) -> bytes:
-    """`ZipFile.read` would unpack all that is there before it looked at the stated size."""
+    """Read a member up to its stated size. `ZipFile.read` would first decompress all that is there."""
     with archive.open(name) as stream:
         return stream.read(archive.getinfo(name).file_size + 1)
 
 
 def _check_depth(value: Any, room: int = limits.DEEPEST) -> None:
+    """Raise a ValueError if a JSON value is nested more than `room` levels deep."""
     if not room:
         raise ValueError("nested too deep")
     for part in value.values() if isinstance(value, dict) else value:
@@ -94,7 +103,7 @@ def _check_depth(value: Any, room: int = limits.DEEPEST) -> None:
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
-    """Only numbers or text, and only once the member is known to hold as many as it claims."""
+    """Read an array of numbers or text, after checking that the member is as large as its header says."""
     with archive.open(member) as stream:
         if np.lib.format.read_magic(stream) != (1, 0):
             raise ValueError("not an array of ours")
@@ -106,7 +115,7 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray
         if not is_plain or math.prod(shape) * dtype.itemsize != member.file_size - stream.tell():
             raise ValueError("the array is not what its header says")
         if shape and shape[0] > max(member.file_size, _MOST_EMPTY_ROWS):
-            raise ValueError("countless rows of nothing")
+            raise ValueError("too many empty rows")
     with archive.open(member) as stream:
         return np.lib.format.read_array(stream, allow_pickle=False)
 
@@ -114,9 +123,10 @@ def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray
 def require_shape(
     arrays: Arrays, name: str, *shape: int | None, kinds: str = "f", least: float | None = None
 ) -> tuple[int, ...]:
-    """The shape of a stored array, or a ValueError unless it is this one. None stands for any length.
+    """Return the shape of a stored array, or raise a ValueError if it is not `shape`.
 
-    `kinds` are NumPy's letters for its type. Its numbers must be finite, and none below `least`.
+    None in `shape` stands for any length. `kinds` lists NumPy's letters for the allowed types. The numbers
+    must be finite, and none may be below `least`.
     """
     array = arrays[name]
     fits = array.ndim == len(shape) and all(size in (None, own) for size, own in zip(shape, array.shape))
@@ -130,11 +140,11 @@ def require_shape(
 
 
 def nested(folder: str, arrays: Arrays) -> Arrays:
-    """A part's arrays, named so that they can lie beside other parts'."""
+    """Put a component's arrays in a folder, so that they can be stored beside those of others."""
     return {f"{folder}/{name}": array for name, array in arrays.items()}
 
 
 def under(folder: str, arrays: Arrays) -> Arrays:
-    """The inverse of `nested`."""
+    """Take the arrays of one folder, without its prefix. This is the inverse of `nested`."""
     prefix = f"{folder}/"
     return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}

@@ -1,4 +1,4 @@
-"""From the bytes of a text file to its text, in whichever encoding they show themselves to be."""
+"""Decoding a text file: UTF-8, UTF-16 or UTF-32, or a code page that the user names or that is evident."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from lmrescore.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -33,17 +33,23 @@ _ALPHABETS = (
     "åäæöøéüšž",  # Danish, Norwegian, Swedish and Finnish
     "áðéíóúýþæöø",  # Icelandic and Faroese
 )
-_MARKS_OF_1252 = "\u2018\u2019\u201c\u201d\u201e\u2013\u2014…«»¡¿°ºª€£§©®·\u00b4\u00a0\u00ad"
+_PUNCTUATION_OF_1252 = "\u2018\u2019\u201c\u201d\u201e\u2013\u2014…«»¡¿°ºª€£§©®·\u00b4\u00a0\u00ad"
 _NOT_WESTERN = re.compile(r"[À-ÿ]{4}|\b[À-Ýß-ýÿ]{2,3}\b|[a-z][\u201c-\u201e«»¡¿°ºª€£§©®][a-z]|[ÂÃ][\u00a0-¿]")
-"""A word of another script; a letter of another code page; UTF-8 in a file of mixed encodings."""
+"""Signs that Windows-1252 is the wrong guess: a word in another script, a letter of another code page
+within a word, or UTF-8 in a file of mixed encodings."""
+
+_HEAD_BYTES = 4096
+"""How much of a file is examined to tell UTF-16 and UTF-32 from UTF-8."""
+_EXAMPLE_CHARACTERS = 20
+"""How much of the line is quoted on each side of a byte that is not UTF-8."""
 
 
 def decode(data: bytes, name: str | os.PathLike[str]) -> str:
-    """Text with plain newlines and no byte-order marks. `name` is the file's, for messages."""
+    """Decode a file's bytes to text with plain newlines and no byte-order marks. `name` is for messages."""
     for what, signature in _ARCHIVES.items():
         if signature.match(data):
             raise InputError(f"{name}: is {what}; give text, plain or in gzip, bzip2 or xz")
-    encoding = wide_encoding(data[:4096]) or "utf-8"
+    encoding = wide_encoding(data[:_HEAD_BYTES]) or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
@@ -61,7 +67,7 @@ def decode(data: bytes, name: str | os.PathLike[str]) -> str:
 
 
 def plain_lines(data: bytes) -> str | None:
-    """The text, if it is whole lines of UTF-8 that `decode` would leave as they are."""
+    """Decode the bytes if they are whole lines of UTF-8 that need no cleaning, or else return None."""
     if not data.endswith(b"\n") or b"\r" in data or b"\0" in data:
         return None
     try:
@@ -71,7 +77,7 @@ def plain_lines(data: bytes) -> str | None:
 
 
 def decode_id(data: bytes, name: str | os.PathLike[str]) -> str:
-    """A file's name or an archive's key. It is read as the data's tables would be, so that the two match."""
+    """Decode a file's name or an archive's key as a table would be decoded, so that their ids match."""
     try:
         return data.decode() if data.isascii() else decode(data, name)
     except InputError:
@@ -79,14 +85,17 @@ def decode_id(data: bytes, name: str | os.PathLike[str]) -> str:
 
 
 def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32: by the mark, or else as the one that gives the most of ASCII's white space."""
-    for mark, encoding in _MARKS.items():
+    """Name the form of UTF-16 or UTF-32 that a file begins in, or return None if it is neither.
+
+    Without a byte-order mark, the encoding that gives the most spaces, tabs and line ends is chosen.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     if b"\0" not in head:
         return None
     spaces = {}
-    for encoding in _MARKS.values():
+    for encoding in _BYTE_ORDER_MARKS.values():
         try:
             text = codecs.getincrementaldecoder(encoding)().decode(head)
         except UnicodeDecodeError:
@@ -98,7 +107,11 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, name: str | os.PathLike[str], at: int) -> str:
-    """No file says which code page it is in. `at` is its first byte that is not UTF-8."""
+    """Decode a file whose byte at offset `at` shows that it is not UTF-8.
+
+    No file says which code page it is in. LMRESCORE_ENCODING names it, or else Windows-1252 is tried, and
+    kept only if the result looks like a western European language.
+    """
     line = data.count(b"\n", 0, at) + 1
     if encoding := os.environ.get("LMRESCORE_ENCODING"):
         try:
@@ -115,7 +128,9 @@ def _from_code_page(data: bytes, name: str | os.PathLike[str], at: int) -> str:
             f"{name}:{line}: byte {data[at]:#04x} is not UTF-8, and the code page cannot be told; "
             "name it, as in LMRESCORE_ENCODING=cp1251, or save the file as UTF-8"
         )
-    _warn_once(f"{name}:{line}", text[max(at - 20, text.rfind("\n", 0, at) + 1) : at + 20].splitlines()[0])
+    line_start = text.rfind("\n", 0, at) + 1
+    example = text[max(at - _EXAMPLE_CHARACTERS, line_start) : at + _EXAMPLE_CHARACTERS]
+    _warn_once(f"{name}:{line}", example.splitlines()[0])
     return text
 
 
@@ -123,11 +138,14 @@ def _from_code_page(data: bytes, name: str | os.PathLike[str], at: int) -> str:
 def _warn_once(place: str, example: str) -> None:
     log.warning(
         "%s: is not UTF-8, so it is read as Windows-1252: %r; if that is wrong, set LMRESCORE_ENCODING",
-        *(place, example),
+        place,
+        example,
     )
 
 
 def _is_western(text: str) -> bool:
-    """Whether all that is not ASCII could be of one language that Windows-1252 and Latin-1 were made for."""
-    letters = {letter.lower() for letter in set(text).difference(_MARKS_OF_1252) if not letter.isascii()}
+    """Tell whether the letters outside ASCII all belong to one language that Windows-1252 serves."""
+    letters = {
+        letter.lower() for letter in set(text).difference(_PUNCTUATION_OF_1252) if not letter.isascii()
+    }
     return any(letters.issubset(alphabet) for alphabet in _ALPHABETS) and not _NOT_WESTERN.search(text)

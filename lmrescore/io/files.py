@@ -16,7 +16,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import IO, Any, Union, cast
+from typing import IO, Any, Callable, Union, cast
 
 from isal import igzip, isal_zlib
 
@@ -31,40 +31,47 @@ PACKED = r"(?:\.gz|\.bz2|\.xz)?"
 """A pattern for what compression may have added to a file's name."""
 
 _BLOCK = 1 << 18
-_DAMAGED: tuple[Any, ...] = EOFError, OSError, zlib.error, isal_zlib.error, lzma.LZMAError
+"""How many bytes are read at a time."""
+_LONGEST_MAGIC = 6
+_DAMAGED: tuple[Any, ...] = (EOFError, OSError, zlib.error, isal_zlib.error, lzma.LZMAError)
 
 
-class _Gunzipped(igzip.IGzipFile):
-    """ISA-L is over twice as fast as zlib, but drops what it has unpacked when it meets damage."""
+class _FastGzipFile(igzip.IGzipFile):
+    """A gzip reader that uses ISA-L, and falls back to zlib when it meets damage.
+
+    ISA-L is over twice as fast as zlib, but on an error it drops the data that it has already decompressed.
+    """
 
     _zlib: gzip.GzipFile | None = None
 
     def read1(self, size: int = -1) -> bytes:
-        """All that lies before any damage, so that a reader can keep that much."""
+        """Read on, up to any damage, so that a reader can keep the data that lies before it."""
         if self._zlib is None:
-            at, packed = self.tell(), cast(Any, self.fileobj)
+            position = self.tell()
+            packed = cast(IO[bytes], self.fileobj)
             try:
                 return super().read1(size)
             except _DAMAGED:
                 packed.seek(0)
                 self._zlib = gzip.GzipFile(fileobj=packed)
-                self._zlib.seek(at)
+                self._zlib.seek(position)
         return self._zlib.read1(size)
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         return self._zlib.seek(offset, whence) if self._zlib else super().seek(offset, whence)
 
 
-_DECOMPRESSORS: dict[bytes, Any] = {
-    rb"\x1f\x8b": lambda raw: _Gunzipped(mode="rb", fileobj=raw),
+_DECOMPRESSORS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    rb"\x1f\x8b": lambda raw: _FastGzipFile(mode="rb", fileobj=raw),
     rb"BZh[1-9]": bz2.open,
     rb"\xfd7zXZ\0": lzma.open,
 }
+"""How to open each compressed format, by a pattern for its first bytes."""
 
 
 @contextmanager
 def open_binary(path: PathLike) -> Iterator[IO[bytes]]:
-    """A stream of the file's bytes, decompressed if it is gzip, bzip2 or xz, whatever its name."""
+    """Open a file's bytes, decompressed if they are gzip, bzip2 or xz, whatever the file's name."""
     try:
         raw = open(path, "rb")  # noqa: SIM115
     except OSError as error:
@@ -72,7 +79,7 @@ def open_binary(path: PathLike) -> Iterator[IO[bytes]]:
     except ValueError:
         raise InputError(f"{path}: no file can have this name; check the path") from None
     with raw:
-        head = raw.peek(6)
+        head = raw.peek(_LONGEST_MAGIC)
         unpack = next((each for magic, each in _DECOMPRESSORS.items() if re.match(magic, head)), None)
         if unpack is None:
             yield raw
@@ -86,14 +93,16 @@ def open_binary(path: PathLike) -> Iterator[IO[bytes]]:
             raise InputError(f"{path}: damaged or cut short ({error}); copy or make it again") from None
 
 
-def _pieces(stream: IO[bytes], name: PathLike) -> Iterator[bytes]:
-    """The rest of a stream from `open_binary`, up to the limit on what a file of its size may unpack to.
+def _read_pieces(stream: IO[bytes], name: PathLike) -> Iterator[bytes]:
+    """Yield the rest of a stream from `open_binary`, within the limit on what its file may expand to.
 
-    Each piece ends with a line, unless the line is very long.
+    Each piece ends at the end of a line, unless the line is very long. A pipe has no size, and so no limit.
     """
     status = os.fstat(stream.fileno())
-    limit, size = limits.unpacked(status.st_size), 0
-    most = math.inf if stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode) else limit.most
+    limit = limits.unpacked(status.st_size)
+    is_pipe = stat.S_ISFIFO(status.st_mode) or stat.S_ISSOCK(status.st_mode)
+    most = math.inf if is_pipe else limit.most
+    size = 0
     while piece := stream.read(_BLOCK) + stream.readline(16 * _BLOCK):
         size += len(piece)
         if size > most:
@@ -102,45 +111,53 @@ def _pieces(stream: IO[bytes], name: PathLike) -> Iterator[bytes]:
 
 
 def read_rest(stream: IO[bytes], name: PathLike, head: bytes = b"") -> bytes:
-    """All of `_pieces`, after the `head` that has been read already."""
+    """Read a stream from `open_binary` to its end. `head` is what has been read from it already."""
     if not head and isinstance(stream, io.BufferedReader) and stat.S_ISREG(os.fstat(stream.fileno()).st_mode):
         return stream.read()
     whole = io.BytesIO()
     whole.write(head)
-    whole.writelines(_pieces(stream, name))
+    whole.writelines(_read_pieces(stream, name))
     return whole.getvalue()
 
 
 def read_bytes(path: PathLike) -> bytes:
+    """Read a whole file, decompressed if need be."""
     with open_binary(path) as stream:
         return read_rest(stream, path)
 
 
 def read_text(path: PathLike) -> str:
+    """Read a whole text file, in whichever compression and encoding it has, with plain newlines."""
     return decode(read_bytes(path), path)
 
 
 def read_blocks(path: PathLike) -> Iterator[tuple[int, str]]:
-    """`read_text` as blocks of whole lines, each with its first line's number. Plain UTF-8 is streamed."""
+    """Yield a file's text in blocks of whole lines, each with the number of its first line.
+
+    Plain UTF-8 is streamed. From the first piece that is anything else, the rest is decoded at once.
+    """
     with open_binary(path) as stream:
-        pieces, done = _pieces(stream, path), 0
+        pieces = _read_pieces(stream, path)
+        lines_done = 0
         for piece in pieces:
             if (text := plain_lines(piece)) is None:
                 break
-            yield done + 1, text
-            done += text.count("\n")
+            yield lines_done + 1, text
+            lines_done += text.count("\n")
         else:
             return
-        rest = b"".join([b"\n" * done, piece, *pieces])  # The blank lines keep the numbers in messages right.
-    yield done + 1, decode(rest, path)[done:]
+        # Blank lines stand in for what has been read, so that messages give the right line numbers.
+        rest = b"".join([b"\n" * lines_done, piece, *pieces])
+    yield lines_done + 1, decode(rest, path)[lines_done:]
 
 
 def read_lines(path: PathLike) -> Iterator[tuple[int, str]]:
+    """Yield the number and the text of each line that is not blank."""
     return chain.from_iterable(split_lines(text, path, first) for first, text in read_blocks(path))
 
 
 def read_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
-    """The number and the fields of each line that is not blank."""
+    """Yield the number and the fields of each line that is not blank. Spaces and tabs separate fields."""
     longest = limits.WORD.most
     for number, line in read_lines(path):
         fields = split_fields(line)
@@ -150,24 +167,25 @@ def read_rows(path: PathLike) -> Iterator[tuple[int, list[str]]]:
 
 
 def find_packed(path: Path) -> Path | None:
-    """The file of this name, or else a compressed one."""
-    return next((p for end in ("", ".gz", ".bz2", ".xz") if os.path.exists(p := Path(f"{path}{end}"))), None)
+    """Return the file of this name if it exists, or else a compressed copy, or else None."""
+    candidates = (Path(f"{path}{ending}") for ending in ("", ".gz", ".bz2", ".xz"))
+    return next(filter(os.path.exists, candidates), None)
 
 
 def unpacked_name(path: PathLike) -> str:
-    """The file's name as text, whatever the locale, less the ending that compression added."""
+    """Return the file's name as text, whatever the locale, without the ending that compression added."""
     return re.sub(rf"(?i){PACKED}$", "", decode_id(os.fsencode(Path(path).name), path), count=1)
 
 
 def require_file(path: PathLike, what: str) -> None:
-    """For a path that a data file gives. It may name anything, and a pipe or a device might never end."""
+    """Refuse a path from a data file unless it is a plain file. A pipe or a device might never end."""
     if not os.path.isfile(path):
         cause = "not a plain file" if os.path.exists(path) else "No such file or directory"
         raise InputError(f"{path}: {cause}; check the {what}'s path")
 
 
 def parse_number(field: str, place: str, meaning: str) -> float:
-    """A finite number from a field at `place` (`file:line`), where `meaning` was expected."""
+    """Parse a finite number. `place` (`file:line`) and the field's `meaning` are for the message."""
     try:
         value = float(field)
     except ValueError:
@@ -179,7 +197,7 @@ def parse_number(field: str, place: str, meaning: str) -> float:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
-    """A temporary path that becomes `path` if the block succeeds, and is removed if it fails.
+    """Give a temporary path that becomes `path` if the block succeeds, and is removed if it fails.
 
     It keeps the name's ending, for writers that choose a format by it. A device or a pipe, such as
     /dev/stdout, is written directly.
@@ -202,7 +220,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 @contextmanager
 def writing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A stream to `path` that is written whole or not at all, through gzip if the name ends in `.gz`."""
+    """Open a file that is written whole or not at all, through gzip if its name ends in `.gz`."""
     with replacing(path) as partial, open(partial, "wb") as raw:
         if os.fspath(path).endswith(".gz"):
             packed: Any = igzip.IGzipFile("", "wb", compresslevel=2, fileobj=raw, mtime=0)
@@ -213,5 +231,6 @@ def writing(path: PathLike) -> Iterator[IO[bytes]]:
 
 
 def write_text(path: PathLike, text: str) -> None:
+    """Write a text file in UTF-8, whole or not at all."""
     with writing(path) as stream:
         stream.write(text.encode())

@@ -1,4 +1,4 @@
-"""JSON and JSON Lines, with each fault given its line."""
+"""Reading JSON and JSON Lines, with errors that name the line."""
 
 from __future__ import annotations
 
@@ -15,10 +15,12 @@ _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
 def read_json(path: PathLike) -> Any:
+    """Read a file that holds one JSON value."""
     return parse_json(read_text(path), path)
 
 
 def parse_json(text: str, path: PathLike, first_line: int = 1) -> Any:
+    """Parse a JSON value that begins on line `first_line` of the file at `path`."""
     line = first_line
     try:
         value = json.loads(text)
@@ -26,7 +28,8 @@ def parse_json(text: str, path: PathLike, first_line: int = 1) -> Any:
             json.dumps(value, ensure_ascii=False).encode()
         return value
     except json.JSONDecodeError as error:
-        line, cause = first_line + error.lineno - 1, error.msg
+        line = first_line + error.lineno - 1
+        cause = error.msg
     except UnicodeEncodeError:
         cause = "a \\u escape is half of a character"
     except (RecursionError, ValueError):
@@ -57,4 +60,5 @@ def require_form(value: Any, form: Any) -> None:
 
 
 def json_lines(lines: Iterable[tuple[int, str]], path: PathLike) -> Iterator[tuple[int, Any]]:
+    """Parse each numbered line as a JSON value, and yield it with its number."""
     return ((number, parse_json(line, path, number)) for number, line in lines)

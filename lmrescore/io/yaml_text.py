@@ -1,4 +1,4 @@
-"""A YAML file as plain values, refused before it is built if it is too deep, too large or ambiguous."""
+"""Reading a YAML file as plain values. One that is too deep, too large or ambiguous is refused first."""
 
 from __future__ import annotations
 
@@ -15,12 +15,13 @@ _INDENT = re.compile(r"^[ \t]+(?=[^\s#])", re.MULTILINE)
 
 
 def read_yaml(path: PathLike) -> Any:
+    """Read a YAML file as dictionaries, lists and scalars."""
     text = read_text(path)
     limits.CONFIG.check(len(text), f"{path}: the config")
     text = _without_tabs(text, path)
     try:
         _check_extent(text, path)
-        return yaml.load(text, _Loader)
+        return yaml.load(text, _UniqueKeyLoader)
     except (yaml.YAMLError, *MALFORMED) as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or type(error).__name__
@@ -29,7 +30,7 @@ def read_yaml(path: PathLike) -> Any:
 
 
 def _without_tabs(text: str, path: PathLike) -> str:
-    """YAML forbids them, but they have one meaning unless some lines are indented with spaces."""
+    """Expand tabs, which YAML forbids. They are ambiguous only if other lines are indented with spaces."""
     indents = list(_INDENT.finditer(text))
     tabbed = next((indent for indent in indents if "\t" in indent[0]), None)
     if tabbed and any(indent[0].startswith(" ") for indent in indents):
@@ -39,7 +40,10 @@ def _without_tabs(text: str, path: PathLike) -> str:
 
 
 def _check_extent(text: str, path: PathLike) -> None:
-    """An alias counts as all that it stands for, so one that lies within its own anchor is endless."""
+    """Refuse a document that is nested too deep, or too large once its aliases are written out.
+
+    An alias counts as all that it stands for, so one that lies within its own anchor is endless.
+    """
     size = 0
     anchored: dict[str | None, int] = {}
     unclosed: list[tuple[str | None, int]] = []
@@ -63,10 +67,12 @@ def _check_extent(text: str, path: PathLike) -> None:
             limits.CONFIG.check(size, f"{place}: the config, with its aliases written out,")
 
 
-class _Loader(yaml.SafeLoader):
+class _UniqueKeyLoader(yaml.SafeLoader):
+    """A loader that refuses a repeated key, where PyYAML would silently keep the last value."""
+
     def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
-        """PyYAML would let the second of two equal keys silently replace the first."""
-        node, seen = super().compose_mapping_node(anchor), set()
+        node = super().compose_mapping_node(anchor)
+        seen = set()
         for key in (key for key, _ in node.value if isinstance(key, yaml.ScalarNode)):
             if key.value in seen:
                 raise yaml.MarkedYAMLError(problem=f"{key.value!r} comes twice", problem_mark=key.start_mark)

@@ -1,4 +1,7 @@
-"""The file of one finished batch: records, each after its size and checksum, and then an empty one."""
+"""The file that holds one finished batch of a run, called a part.
+
+It is a series of pickled records, each after its size and CRC-32. An empty record marks the end.
+"""
 
 from __future__ import annotations
 
@@ -21,9 +24,11 @@ _END = _HEADER.pack(0, 0)
 
 
 def write_part(path: Path, records: Iterable[Any]) -> None:
+    """Write a batch's records to a part."""
     with open(path, "wb") as stream:
         for record in records:
-            _Pickler(pickled := io.BytesIO(), protocol=4).dump(record)
+            pickled = io.BytesIO()
+            _Pickler(pickled, protocol=4).dump(record)
             data = pickled.getbuffer()
             stream.write(_HEADER.pack(len(data), zlib.crc32(data)))
             stream.write(data)
@@ -31,7 +36,10 @@ def write_part(path: Path, records: Iterable[Any]) -> None:
 
 
 def read_part(path: Path, classes: Iterable[type]) -> Iterator[Any]:
-    """Records may hold only plain values, arrays of numbers and these classes, so no file can run code."""
+    """Yield the records of a part.
+
+    They may hold only plain values, arrays of numbers and instances of `classes`, so no file can run code.
+    """
     makers: list[Any] = [*classes, _array, _plain]
     allowed = {(each.__module__, each.__qualname__): each for each in makers}
     try:
@@ -42,7 +50,7 @@ def read_part(path: Path, classes: Iterable[type]) -> Iterator[Any]:
 
 
 def is_whole(path: Path) -> bool:
-    """After a power cut, a file may have its name and not its contents."""
+    """Tell whether a part is complete. After a power cut, a file may have its name but not its contents."""
     try:
         for _ in _records(path):
             pass
@@ -52,19 +60,23 @@ def is_whole(path: Path) -> bool:
 
 
 def _records(path: Path) -> Iterator[bytes]:
+    """Yield the bytes of each record, and raise EOFError if the part is damaged or cut short."""
     with open(path, "rb") as stream:
-        left = os.fstat(stream.fileno()).st_size
-        while (left := left - _HEADER.size) > 0:
+        bytes_left = os.fstat(stream.fileno()).st_size
+        while bytes_left > _HEADER.size:
             size, checksum = _HEADER.unpack(stream.read(_HEADER.size))
-            if not 0 < size <= left or zlib.crc32(data := stream.read(size)) != checksum:
+            bytes_left -= _HEADER.size
+            if not 0 < size <= bytes_left or zlib.crc32(data := stream.read(size)) != checksum:
                 raise EOFError("it is damaged")
-            left -= size
+            bytes_left -= size
             yield data
         if stream.read() != _END:
             raise EOFError("it is cut short")
 
 
 class _Pickler(pickle.Pickler):
+    """Pickles NumPy values through `_array` and `_plain`, so that loading needs none of NumPy's hooks."""
+
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
             return _array, (value.dtype.str, value.shape, value.tobytes())
@@ -72,6 +84,8 @@ class _Pickler(pickle.Pickler):
 
 
 class _Unpickler(pickle.Unpickler):
+    """Loads only the classes and functions that it is given."""
+
     def __init__(self, data: bytes, allowed: dict[tuple[str, str], Any]) -> None:
         super().__init__(io.BytesIO(data))
         self._allowed = allowed
@@ -83,10 +97,12 @@ class _Unpickler(pickle.Unpickler):
 
 
 def _array(dtype: str, shape: tuple[int, ...], data: bytes) -> np.ndarray:
+    """Rebuild an array of numbers. Stored parts name this function, so it cannot be renamed."""
     if not re.fullmatch(r"[<>|][biuf]\d", dtype):
         raise pickle.UnpicklingError(f"it has an array of {dtype}")
     return np.frombuffer(data, dtype).reshape(shape).copy()
 
 
 def _plain(value: Any) -> Any:
+    """Rebuild a NumPy scalar as a Python one. Stored parts name this function too."""
     return value

@@ -18,75 +18,86 @@ from typing import Any, Callable
 from threadpoolctl import threadpool_limits
 
 from lmrescore.errors import InputError
+from lmrescore.jobs.base import Item, Result, Workers
 from lmrescore.jobs.outcome import Outcome
-from lmrescore.jobs.workers import Workers
 
 log = logging.getLogger(__name__)
 
 _TASKS_AHEAD = 16
-"""For each worker, so that one slow task leaves none of the others idle."""
-_DEATHS = 3
-"""While one task is awaited, before that is taken to be no accident."""
+"""How many tasks are queued for each worker, so that one slow task leaves none of the others idle."""
+_MOST_DEATHS = 3
+"""The run stops when workers have died this many times while one task is awaited."""
 
 _work: Callable[[Any], Any]
+"""In a worker process, the function that it applies to each item."""
 
 
 class Processes(Workers):
+    """A pool of worker processes, which is started again if one of them dies."""
+
     def __init__(self, size: int) -> None:
         self.size = size
         self._pool: ProcessPoolExecutor | None = None
-        self._strangers = set(multiprocessing.active_children())
-        self._said: set[str] = set()
+        self._other_children = set(multiprocessing.active_children())
+        self._logged: set[str] = set()
 
-    def map(self, work: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
         self.close()
-        waiting, deaths = iter(items), 0
-        tasks: deque[tuple[Any, Future[Outcome]]] = deque()
+        waiting = iter(items)
+        tasks: deque[tuple[Item, Future[Outcome]]] = deque()
+        deaths = 0
         while True:
             room = _TASKS_AHEAD * self.size - len(tasks)
             tasks.extend((item, self._submit(work, item)) for item in islice(waiting, room))
             if not tasks:
                 break
-            if not _lost(tasks[0][1]):
+            _, oldest = tasks[0]
+            if not _worker_died(oldest):
                 deaths = 0
-                yield tasks.popleft()[1].result().taken(self._said)
+                tasks.popleft()
+                yield oldest.result().unwrap(self._logged)
                 continue
-            if (deaths := deaths + 1) == _DEATHS:
+            deaths += 1
+            if deaths == _MOST_DEATHS:
                 raise InputError(
                     "workers keep dying, perhaps for lack of memory; run again with fewer --jobs"
                 )
             log.warning("A worker died; its unfinished work is begun again")
             self.close()
-            tasks = deque((item, self._submit(work, item) if _lost(task) else task) for item, task in tasks)
+            tasks = deque(
+                (item, self._submit(work, item) if _worker_died(task) else task) for item, task in tasks
+            )
         self.close()
 
     def close(self) -> None:
         if self._pool is not None:
-            for worker in set(multiprocessing.active_children()) - self._strangers:
+            for worker in set(multiprocessing.active_children()) - self._other_children:
                 worker.kill()
             self._pool.shutdown()
             self._pool = None
 
     def _submit(self, work: Callable[[Any], Any], item: Any) -> Future[Outcome]:
+        """Queue one item, and start the pool if need be. A broken pool gives a task that has failed."""
         if self._pool is None:
             context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-            self._pool = ProcessPoolExecutor(self.size, context, _begin, (work,))
+            self._pool = ProcessPoolExecutor(self.size, context, _start_worker, (work,))
         try:
-            return self._pool.submit(_do, item)
+            return self._pool.submit(_run_task, item)
         except BrokenProcessPool as error:
             lost: Future[Outcome] = Future()
             lost.set_exception(error)
             return lost
 
 
-def _lost(task: Future[Outcome]) -> bool:
+def _worker_died(task: Future[Outcome]) -> bool:
+    """Wait for a task, and tell whether it was lost because a worker died."""
     return isinstance(task.exception(), BrokenProcessPool)
 
 
-def _begin(work: Callable[[Any], Any]) -> None:
-    """A worker keeps to one core, leaves Ctrl-C to its parent, and stops as soon as that is killed."""
+def _start_worker(work: Callable[[Any], Any]) -> None:
+    """Set up a worker: it uses one core, leaves Ctrl-C to its parent, and exits when the parent does."""
 
-    def follow() -> None:
+    def exit_with_parent() -> None:
         parent = multiprocessing.parent_process()
         if parent is not None:
             parent.join()
@@ -99,8 +110,8 @@ def _begin(work: Callable[[Any], Any]) -> None:
     if "torch" in sys.modules:
         sys.modules["torch"].set_num_threads(1)
     signal.signal(signal.SIGINT, lambda *_: None)
-    threading.Thread(target=follow, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def _do(item: Any) -> Outcome:
+def _run_task(item: Any) -> Outcome:
     return Outcome.of(_work, item)

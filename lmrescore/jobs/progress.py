@@ -1,4 +1,4 @@
-"""A line now and then on how far a long job has come. A short one says nothing."""
+"""Occasional log lines on the progress of a long job. A short job logs nothing."""
 
 from __future__ import annotations
 
@@ -12,26 +12,34 @@ from typing import Callable
 
 log = logging.getLogger(__name__)
 
-FIRST_AFTER, LONGEST_GAP = 10.0, 300.0
-"""Seconds. The gap between two lines is a tenth of the time so far, within these."""
+FIRST_AFTER = 10.0
+"""The seconds before the first line, and the fewest between two lines."""
+LONGEST_GAP = 300.0
+"""The most seconds between two lines. Within these bounds, the gap is a tenth of the time so far."""
 
 
 @contextmanager
 def progress(job: str, count: Callable[[], int], things: str, total: int | None = None) -> Iterator[None]:
-    """`count` gives how many things are finished, those of an earlier run included."""
-    began, before, over = monotonic(), count(), threading.Event()
+    """Log the job's progress from a background thread while the block runs.
+
+    `count` returns how many `things` are finished, including those of an earlier run.
+    """
+    began = monotonic()
+    before = count()
+    over = threading.Event()
 
     def report() -> None:
         while not over.wait(min(max(FIRST_AFTER, (monotonic() - began) / 10), LONGEST_GAP)):
             with suppress(OSError):
-                done, spent = count(), monotonic() - began
+                done = count()
+                spent = monotonic() - began
                 line = f"{job}: {done}{f' of {total}' if total else ''} {things} after {_clock(spent)}"
                 if total and before < done < total:
                     line += f", about {_clock(spent * (total - done) / (done - before))} to go"
                 log.info("%s", line)
 
     if before:
-        log.info("%s: going on from the %d %s that an earlier run finished", job, before, things)
+        log.info("%s: resuming from the %d %s that an earlier run finished", job, before, things)
     reporter = threading.Thread(target=report, daemon=True)
     reporter.start()
     try:

@@ -1,4 +1,4 @@
-"""A dictionary on disk, for what grows with a corpus. It lasts for one run, and workers may read it."""
+"""A dictionary in an SQLite file, for data that grows with the corpus. It lasts for one run."""
 
 from __future__ import annotations
 
@@ -20,10 +20,15 @@ _SCHEMA = """
 
 
 class Table(Generic[_T]):
-    """The first value given for a key stands. Only its maker adds to it, and never while workers read."""
+    """A mapping from strings to picklable values on disk, which workers may read.
+
+    The first value given for a key is kept. Only the process that made the table adds to it, and never while
+    workers are reading.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._path, self._size = path.absolute(), 0
+        self._path = path.absolute()
+        self._size = 0
         self._connections = {os.getpid(): self._connect("mode=rwc")}
         self._database.executescript(_SCHEMA)
 
@@ -34,7 +39,7 @@ class Table(Generic[_T]):
         return self._size
 
     def add(self, entries: Iterable[tuple[str, _T]]) -> int:
-        """Returns how many were new."""
+        """Add the entries whose keys are new, and return how many those were."""
         rows = ((_encoded(key), pickle.dumps(value)) for key, value in entries)
         with self._database as database:
             added = database.executemany("insert or ignore into entries values (?, ?)", rows).rowcount
@@ -51,26 +56,26 @@ class Table(Generic[_T]):
         return row and pickle.loads(row[0])
 
     def items(self, prefix: str = "") -> Iterator[tuple[str, _T]]:
-        """Those whose keys begin so, sorted by key."""
+        """Yield the entries whose keys begin with `prefix`, sorted by key."""
         query = "select * from entries where key >= ? and key < ? order by key"
         for key, value in self._database.execute(query, (_encoded(prefix), _encoded(prefix) + b"\xff")):
             yield key.decode(errors="surrogatepass"), pickle.loads(value)
 
     def keys(self) -> Iterator[str]:
-        """In the order in which they were added."""
+        """Yield the keys in the order in which they were added."""
         for (key,) in self._database.execute("select key from entries order by rowid"):
             yield key.decode(errors="surrogatepass")
 
     @property
     def _database(self) -> sqlite3.Connection:
-        """A forked worker must not use its parent's."""
+        """This process's own connection. A forked worker must not use its parent's."""
         if (process := os.getpid()) not in self._connections:
             self._connections[process] = self._connect("mode=ro&immutable=1")
         return self._connections[process]
 
-    def _connect(self, how: str) -> sqlite3.Connection:
-        """With no locks, which a cluster's file system may lack."""
-        return sqlite3.connect(f"{self._path.as_uri()}?{how}&nolock=1", uri=True, check_same_thread=False)
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        """Open the file without locks, which a cluster's file system may lack."""
+        return sqlite3.connect(f"{self._path.as_uri()}?{mode}&nolock=1", uri=True, check_same_thread=False)
 
 
 def _encoded(key: str) -> bytes:

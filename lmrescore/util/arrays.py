@@ -26,29 +26,32 @@ def kernel(function: _Function, **options: Any) -> _Function:
     try:
         return numba.njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
-        _Notice.text = (
+        _CompilationNotice.text = (
             "Compiling kernels on every run, since no folder can keep them; set NUMBA_CACHE_DIR to one"
         )
         return numba.njit(nogil=True, **options)(function)
 
 
 def inlined(function: _Function) -> _Function:
-    """A small function of kernels' inner loops, compiled into each caller."""
+    """Compile a small function into each kernel that calls it, which saves a call in an inner loop."""
     return kernel(function, inline="always")
 
 
 def in_place(function: _Function) -> _Function:
-    """A kernel that makes no array. It counts no references either, which can halve an inner loop's time."""
+    """Compile a kernel that allocates no array, without Numba's reference counting.
+
+    That can halve the time of an inner loop.
+    """
     return kernel(function, _nrt=False)
 
 
 def vectorised(function: _Function) -> _Function:
-    """An `in_place` kernel whose sums may be taken in any order, as a matrix product's are."""
+    """Compile an `in_place` kernel whose sums may be reordered, so that they can use SIMD instructions."""
     return kernel(function, _nrt=False, fastmath={"reassoc", "contract"})
 
 
-class _Notice(event.Listener):
-    """Tells the user, once, why this run is slow. Loading a kernel from disk is no such event."""
+class _CompilationNotice(event.Listener):
+    """Tells the user once that kernels are being compiled. Loading one from disk does not trigger it."""
 
     text = "Compiling kernels, which takes up to a minute; later runs load them from disk"
 
@@ -61,4 +64,4 @@ class _Notice(event.Listener):
 
 
 _say_once = cache(log.info)
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _CompilationNotice())

@@ -20,12 +20,14 @@ READY_MODELS = _PACKAGE / "ready"
 
 
 def configs() -> dict[str, Path]:
+    """Return the path of each bundled config, by name."""
     return {file.stem: file for file in sorted(CONFIGS.glob("*.yaml"))}
 
 
 def config_path(given: str | os.PathLike[str]) -> str | os.PathLike[str]:
-    """The user's own file if there is one, and otherwise the bundled config `NAME` or `NAME.yaml`."""
-    path, known = Path(given), configs()
+    """Return the user's own file if it exists, and otherwise the bundled config `NAME` or `NAME.yaml`."""
+    path = Path(given)
+    known = configs()
     if path.exists() and not path.is_dir():
         return given
     if (name := str(given).removesuffix(".yaml")) in known:
@@ -34,4 +36,5 @@ def config_path(given: str | os.PathLike[str]) -> str | os.PathLike[str]:
 
 
 def paths() -> dict[str, Path]:
+    """Return the path of each bundled file or folder, by the name that the command line uses."""
     return {"configs": CONFIGS, "kaldi-step": KALDI_STEP, "ready": READY_MODELS, "tiny": TINY_CORPUS}

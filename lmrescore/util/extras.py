@@ -9,8 +9,12 @@ from lmrescore.errors import InputError
 
 
 class Library(NamedTuple):
+    """An optional dependency."""
+
     distribution: str
+    """Its name on PyPI."""
     jobs: str
+    """What it is needed for."""
     how: str = ""
     """How to get it, where installing the distribution is not the way."""
 
@@ -29,11 +33,11 @@ EXTRAS = {
     "sklearn": Library("scikit-learn", "prosodic evidence for dialog acts"),
     "matplotlib": Library("matplotlib", "plots"),
 }
-"""By the name that is imported."""
+"""The optional libraries, by the name under which they are imported."""
 
 
 def optional(module: str, user: str) -> Any:
-    """The module, or else an error that says that `user` needs it, and how to get it."""
+    """Import an optional module, or raise an error that says that `user` needs it and how to get it."""
     library = module.partition(".")[0]
     try:
         return importlib.import_module(module)
@@ -43,6 +47,7 @@ def optional(module: str, user: str) -> Any:
 
 
 def installed_version(distribution: str) -> str:
+    """Return the version of an installed distribution, without importing it."""
     from importlib import metadata
 
     try:

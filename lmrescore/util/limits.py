@@ -9,23 +9,30 @@ from typing import NamedTuple
 from lmrescore.errors import InputError
 
 DEEPEST = 50
-"""Levels of nesting in a config, a stored header or a transcript's braces. Nothing raises this one."""
+"""The most levels of nesting in a config, a stored header or a transcript. No setting raises this limit."""
+
+_ALWAYS_UNPACKED = 64_000_000
+_HIGHEST_COMPRESSION_RATIO = 100
 
 
 class Limit(NamedTuple):
+    """The largest size allowed for one kind of input. `usual` is its value before any multiplier."""
+
     usual: int
     unit: str
 
     @property
     def most(self) -> float:
+        """The limit in force, after LMRESCORE_LIMITS."""
         return self.usual * _multiplier()
 
     def check(self, amount: float, what: str) -> None:
-        """`what` begins the message, as in "lm.gz: the file"."""
+        """Refuse an amount over the limit. `what` begins the message, as in "lm.gz: the file"."""
         if amount > self.most:
             raise InputError(f"{what} {self.complaint(amount)}")
 
     def complaint(self, amount: float) -> str:
+        """Word the end of the message for an amount over the limit, with the multiplier that allows it."""
         needed = 10 ** min(math.ceil(math.log10(amount) - math.log10(self.usual)), 18)
         return (
             f"is over the limit of {self.most:,.0f} {self.unit}; "
@@ -44,25 +51,25 @@ def _multiplier() -> float:
 
 
 def unpacked(packed: int, unit: str = "bytes") -> Limit:
-    """Of what `packed` compressed bytes hold, if it is to be in memory all at once."""
-    return Limit(64_000_000 + 100 * packed, f"{unit} when unpacked")
+    """Return the limit on what `packed` compressed bytes may expand to in memory."""
+    return Limit(_ALWAYS_UNPACKED + _HIGHEST_COMPRESSION_RATIO * packed, f"{unit} when unpacked")
 
 
 LINE = Limit(10_000_000, "characters")
-"""In a table or a transcript."""
+"""The length of a line in a table or a transcript."""
 WORD = Limit(10_000, "characters")
-"""Also of a rule in a GLM, and of the text of a row of SwDA."""
+"""The length of a word, of a rule in a GLM, or of the text in a row of SwDA."""
 LATTICE = Limit(256_000_000, "bytes")
-"""One lattice of an archive. The archive itself is a stream, and has no limit."""
+"""The size of one lattice in an archive. The archive itself is a stream, and has no limit."""
 SECONDS = Limit(1_000_000, "seconds")
 CHANNELS = Limit(1024, "channels")
 SKIPPED_IDS = Limit(2_000_000, "unused ids")
 ALIGNMENT = Limit(1_000_000_000, "pairs of words")
 """Reference words times hypothesis words, in one segment whose alignment is needed."""
 ALTERNATIVES = Limit(1_000_000, "links between words")
-"""In a transcript's line. Each choice of an alternation is linked to each of the next."""
+"""The size of a transcript line's word network. Each choice is linked to each of the next alternation."""
 CONFIG = Limit(100_000, "characters")
-"""With its aliases written out."""
+"""The length of a config, with its YAML aliases written out."""
 
 SETTINGS = {
     "order": Limit(32, "words"),
@@ -76,4 +83,4 @@ SETTINGS = {
 }
 """The config keys by which arrays are allocated, in any kind of source. A list counts as its sum."""
 LIST = Limit(1000, "numbers")
-"""In a config: the edges of buckets, say."""
+"""The length of a list in a config, such as the edges of buckets."""

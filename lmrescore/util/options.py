@@ -12,7 +12,7 @@ from lmrescore.errors import InputError, suggestion
 from lmrescore.util import limits
 
 _T = TypeVar("_T")
-_NAMES = {
+_HOW_TO_WRITE = {
     "bool": "true or false",
     "int": "a whole number",
     "float": "a number",
@@ -21,11 +21,11 @@ _NAMES = {
 }
 
 
-def from_mapping(kind: type[_T], given: Any, place: str) -> _T:
-    """An instance of the dataclass `kind`. `place` names the mapping in messages.
+def from_mapping(kind: type[_T], given: object, place: str) -> _T:
+    """Build an instance of the dataclass `kind` from a mapping, which `place` names in messages.
 
-    Fields are scalars, tuples of scalars, or dataclasses with defaults. `__post_init__` may refuse a value
-    by raising `InputError`.
+    Fields are scalars, tuples of scalars, or dataclasses with defaults. `__post_init__` may refuse a value by
+    raising `InputError`.
     """
     given = {} if given is None else given
     if not isinstance(given, Mapping):
@@ -51,7 +51,7 @@ def from_mapping(kind: type[_T], given: Any, place: str) -> _T:
 
 
 def known_keys(given: Mapping[Any, Any], known: Collection[str], place: str) -> dict[str, Any]:
-    """`given` with its keys in lower case, each of which must be `known`."""
+    """Return the mapping with its keys in lower case, and refuse any key that is not `known`."""
     values = {}
     for key, value in given.items():
         name = key if key in known else str(key).lower()
@@ -63,39 +63,44 @@ def known_keys(given: Mapping[Any, Any], known: Collection[str], place: str) -> 
     return values
 
 
-def require_positive(options: Any, *names: str) -> None:
+def require_positive(options: object, *names: str) -> None:
+    """Refuse the options unless each named field is above 0."""
     for name in names:
         if getattr(options, name) <= 0:
             raise InputError(f"{name} is {getattr(options, name)}; it must be above 0")
 
 
-def require_not_negative(options: Any, *names: str) -> None:
+def require_not_negative(options: object, *names: str) -> None:
+    """Refuse the options if any named field is below 0."""
     for name in names:
         if getattr(options, name) < 0:
             raise InputError(f"{name} is {getattr(options, name)}; it cannot be negative")
 
 
 def require_one_of(name: str, given: str, known: Collection[str]) -> None:
+    """Refuse a value of the setting `name` that is not among the known ones."""
     if given not in known:
         raise InputError(f"no {name} is named {given!r}; {suggestion(given, known)}")
 
 
-def _check_size(key: str, value: Any, place: str) -> None:
-    numbers = [
-        item for item in (value if isinstance(value, tuple) else [value]) if type(item) in (int, float)
-    ]
+def _check_size(key: str, value: object, place: str) -> None:
+    """Apply the limits on lists and on the settings that size arrays."""
+    items = value if isinstance(value, tuple) else (value,)
+    numbers = [item for item in items if type(item) in (int, float)]
     limits.LIST.check(len(numbers), f"{place}: {key}")
     if key in limits.SETTINGS:
         limits.SETTINGS[key].check(sum(numbers), f"{place}: {key}")
 
 
 def _checked(value: Any, annotation: str, place: str) -> Any:
+    """Return the value as the type that a field's annotation names, or refuse it."""
     if annotation.endswith(" | None"):
         return None if value is None else _checked(value, annotation.removesuffix(" | None"), place)
     if annotation.startswith("tuple["):
         if not isinstance(value, (list, tuple)):
             raise InputError(f"{place}: found {value!r}; write a list, as in [a, b]")
-        return tuple(_checked(item, annotation[len("tuple[") : -len(", ...]")], place) for item in value)
+        item_annotation = annotation.removeprefix("tuple[").removesuffix(", ...]")
+        return tuple(_checked(item, item_annotation, place) for item in value)
     if annotation == "float" and type(value) in (int, float, str):
         try:  # YAML takes 1e-3 for text.
             number = float(value)
@@ -107,4 +112,4 @@ def _checked(value: Any, annotation: str, place: str) -> Any:
         raise InputError(f"{place}: the number does not fit 64 bits; write a smaller one")
     elif type(value).__name__ == annotation:
         return value
-    raise InputError(f"{place}: found {value!r}; write {_NAMES[annotation]}")
+    raise InputError(f"{place}: found {value!r}; write {_HOW_TO_WRITE[annotation]}")

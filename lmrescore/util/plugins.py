@@ -1,4 +1,4 @@
-"""Things that other packages add through entry points. A config or a model can name one, but never code."""
+"""Plug-ins that other packages add through entry points. A config or a model names one, never code."""
 
 from __future__ import annotations
 
@@ -17,7 +17,8 @@ def load_installed(what: str, name: str, registered: Collection[str]) -> None:
 
     decorator = what.replace(" ", "_")
     group = f"lmrescore.{decorator}s"
-    installed = {e.name: e for found in distributions() for e in found.entry_points if e.group == group}
+    entry_points = (point for distribution in distributions() for point in distribution.entry_points)
+    installed = {point.name: point for point in entry_points if point.group == group}
     if name not in installed:
         close = difflib.get_close_matches(name, [*registered, *installed], n=1)
         guess = f"did you mean {close[0]!r}? If not, " if close else ""
@@ -30,6 +31,6 @@ def load_installed(what: str, name: str, registered: Collection[str]) -> None:
     try:
         installed[name].load()
     except Exception as error:
-        raise InputError(f"{entry} failed to load ({error!r}); mend or reinstall its package") from error
+        raise InputError(f"{entry} failed to load ({error!r}); fix or reinstall its package") from error
     if name not in registered:
         raise InputError(f"{entry} registers no {what} of that name; put `@{decorator}(...)` on its function")

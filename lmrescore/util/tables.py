@@ -9,15 +9,15 @@ from itertools import zip_longest
 from lmrescore.errors import printable
 
 Rows = Sequence[Sequence[str]]
-"""The header first. A short row is blank at its end."""
+"""A table's cells, with the header row first. A short row is blank at its end."""
 Table = tuple[str, Rows]
-"""With its title."""
+"""A table's title and its rows."""
 
 _MARKUP = re.compile(r"(`[^`]*`)|<(?=[A-Za-z/!?])|&(?=[A-Za-z#]\w*;)|\](?=\()")
 
 
 def aligned(rows: Rows) -> str:
-    """The first column to the left, the others to the right."""
+    """Lay out rows for a terminal, with the first column flush left and the others flush right."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
     return "\n".join(
@@ -25,23 +25,26 @@ def aligned(rows: Rows) -> str:
     )
 
 
-def _as_text(cell: str) -> str:
-    """No word is a tag, an entity or a link, unless it is in code already, and none ends its cell or row."""
+def _escaped_cell(cell: str) -> str:
+    """Escape a cell, so that Markdown takes nothing outside backquotes as a tag, an entity or a link."""
     escaped = _MARKUP.sub(lambda found: found[1] or "\\" + found[0], printable(cell))
     return escaped.replace("|", r"\|")
 
 
 def markdown(rows: Rows) -> str:
+    """Lay out rows as a Markdown table."""
     width = max(map(len, rows))
-    cells = [[_as_text(cell) for cell in row] + [""] * (width - len(row)) for row in rows]
+    cells = [[_escaped_cell(cell) for cell in row] + [""] * (width - len(row)) for row in rows]
     return "\n".join(f"| {' | '.join(row)} |" for row in (cells[0], ["---"] * width, *cells[1:]))
 
 
 def section(table: Table) -> str:
-    return f"### {table[0]}\n\n{markdown(table[1])}\n"
+    """Lay out a table as a Markdown section under its title."""
+    title, rows = table
+    return f"### {title}\n\n{markdown(rows)}\n"
 
 
 def with_interval(numbers: Iterable[float], form: str, unit: str = "") -> str:
-    """A cell such as `-0.58 (-0.81 to -0.34)`, from an estimate and its interval, in the form `+.2f`."""
+    """Format an estimate and its interval as `-0.58 (-0.81 to -0.34)`, given a `form` such as `+.2f`."""
     value, low, high = (format(number, form) for number in numbers)
     return f"{value}{unit} ({low} to {high})"

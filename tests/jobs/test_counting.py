@@ -25,7 +25,7 @@ def test_stopped_counting_goes_on_in_workers_to_the_same_model(train):
     set_trap("train9A", "fail")
     assert train("--out", "out").status == 1
     calls()
-    assert "Counting: going on from the 8 conversations" in train("--out", "out", "--jobs", 2).err
+    assert "Counting: resuming from the 8 conversations" in train("--out", "out", "--jobs", 2).err
     assert {side[:-1] for side, _ in calls() if "train" in side} == {f"train{i}" for i in range(8, 12)}
     assert Path("out").read_bytes() == Path("whole").read_bytes()
 

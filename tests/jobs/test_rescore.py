@@ -74,7 +74,7 @@ def test_a_killed_run_goes_on_to_the_same_output(corpus, cli, undisturbed, site,
     assert all(name.startswith(".") for name in os.listdir("out"))
     before = len(calls())
     done = cli(*corpus, *WRITTEN, "--out", "out")
-    assert "Rescoring: going on from" in done.err
+    assert "Rescoring: resuming from" in done.err
     assert len(calls()) < 0.6 * before
     assert {name: data for name, data in files("out").items() if ".partial-" not in name} == undisturbed
 
@@ -103,7 +103,7 @@ def test_a_full_disk_keeps_finished_work_and_an_earlier_run(corpus, cli, monkeyp
     assert done.status == 1
     assert done.err.endswith("make room and run again: finished work is kept\n")
     assert {name: data for name, data in files("out").items() if name[0] != "."} == earlier
-    assert ("Rescoring: going on" in cli(*corpus, "--out", "out").err) == (owner is not Data)
+    assert ("Rescoring: resuming" in cli(*corpus, "--out", "out").err) == (owner is not Data)
     assert files("out") == files("whole")
 
 
@@ -113,7 +113,7 @@ def test_a_damaged_batch_is_done_again(corpus, cli, undisturbed):
     assert os.listdir("out") == [".unfinished"]
     part = next(Path("out").rglob("rescoring/0/1-35"))
     part.write_bytes(part.read_bytes()[:-100])
-    assert "Rescoring: going on from the 105 lattices" in cli(*corpus, *WRITTEN, "--out", "out").err
+    assert "Rescoring: resuming from the 105 lattices" in cli(*corpus, *WRITTEN, "--out", "out").err
     assert files("out") == undisturbed
 
 
@@ -128,7 +128,7 @@ def test_only_the_same_inputs_and_settings_go_on(corpus, cli):
     def goes_on(*options):
         set_trap("call0A", "fail")
         Path("sprung").unlink(missing_ok=True)
-        return "First pass: going on from the 210 lattices" in cli(*corpus, "--out", "out", *options).err
+        return "First pass: resuming from the 210 lattices" in cli(*corpus, "--out", "out", *options).err
 
     assert not goes_on()
     assert goes_on("--jobs", 2)

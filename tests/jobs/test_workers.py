@@ -53,6 +53,6 @@ def test_progress_counts_what_an_earlier_run_did_but_not_towards_its_pace(caplog
         while len(caplog.messages) < 2:
             time.sleep(0.01)
     assert caplog.messages[:2] == [
-        "Job: going on from the 10 things that an earlier run finished",
+        "Job: resuming from the 10 things that an earlier run finished",
         "Job: 40 of 100 things after 0:01:00, about 0:02:00 to go",
     ]
