@@ -1,4 +1,4 @@
-"""The `lmrescore` program: finds its commands, and runs one."""
+"""The `lmrescore` program finds its commands, and runs one."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from lmrescore.cli.program import run_program
 
 
 class _Version(argparse.Action):
-    """Unlike argparse's own, it looks the version up only when asked, which takes 50 ms."""
+    """The `--version` flag. It looks the version up only when asked, since that takes 50 ms."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from lmrescore.util.extras import installed_version
@@ -24,7 +24,10 @@ class _Version(argparse.Action):
 
 
 def build_parser(first_argument: str = "") -> argparse.ArgumentParser:
-    """If that argument names a command, no other is loaded, so `doctor` runs where the others cannot."""
+    """Return the parser of the whole program.
+
+    If `first_argument` names a command, no other is loaded, so `doctor` runs where the others cannot.
+    """
     parser = argparse.ArgumentParser(
         prog="lmrescore",
         description="Rescore word lattices with timing and prosody.",
@@ -64,8 +67,11 @@ def _subcommands(package: ModuleType) -> dict[str, str]:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command that `argv` names, by default the process's own, and return its exit status."""
+    arguments = sys.argv[1:] if argv is None else argv
+    first_argument = arguments[0] if arguments else ""
     try:
-        return run_program(build_parser(*(sys.argv[1:] if argv is None else argv)[:1]), argv)
+        return run_program(build_parser(first_argument), argv)
     except ImportError as error:
         if (error.name or "").startswith("lmrescore"):
             raise

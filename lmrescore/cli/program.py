@@ -1,4 +1,4 @@
-"""Running a command or a script, so that any failure is one line and an exit status."""
+"""Commands and scripts are run through here, so that any failure is one line and an exit status."""
 
 from __future__ import annotations
 
@@ -14,8 +14,11 @@ from collections.abc import Sequence
 from lmrescore.errors import InputError
 from lmrescore.io.escaping import printable_lines
 
+_INTERRUPTED = 130
+"""The exit status that shells give to a program stopped by Ctrl-C."""
 
-class _Shown(logging.Formatter):
+
+class _PrintableFormatter(logging.Formatter):
     """Messages quote users' ids and words, which the terminal must not obey."""
 
     def format(self, record: logging.LogRecord) -> str:
@@ -23,7 +26,7 @@ class _Shown(logging.Formatter):
 
 
 def run_program(parser: argparse.ArgumentParser, argv: Sequence[str] | None = None) -> int:
-    """Call `run(args)`, which the parser has among its defaults."""
+    """Parse the arguments, call the `run` among the parser's defaults, and return the exit status."""
     if argv is None:
         # The process is ours. Numba's imports make 200,000 lasting objects, which are not worth scanning.
         gc.set_threshold(100_000)
@@ -33,7 +36,7 @@ def run_program(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
     args = parser.parse_args(argv)
     log = logging.getLogger("lmrescore")
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Shown())
+    handler.setFormatter(_PrintableFormatter())
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
@@ -48,7 +51,7 @@ def run_program(parser: argparse.ArgumentParser, argv: Sequence[str] | None = No
     except MemoryError:
         log.error("%s: out of memory; use fewer jobs or less data, or a machine with more", parser.prog)
     except KeyboardInterrupt:
-        return 130
+        return _INTERRUPTED
     finally:
         log.removeHandler(handler)
     return 1

@@ -1,4 +1,4 @@
-"""The interface of a knowledge source, which gives each word hypothesis one log factor, ln S."""
+"""A knowledge source gives each word hypothesis one log factor, ln S. This is its interface."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from functools import cached_property, reduce
 from itertools import chain
 from operator import or_
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.history import Memory
@@ -29,36 +29,41 @@ CHECKPOINT = "checkpoint", 1
 
 @dataclass(frozen=True, eq=False)
 class Training:
-    """What a source may learn from. It may use `dev` to stop or to set a few constants."""
+    """Everything that a source may learn from.
+
+    A source learns from `train`. It may use `dev` to stop early or to set a few constants.
+    """
 
     train: Sequence[Conversation]
     dev: Sequence[Conversation]
     predicted_vocabulary: PredictedVocabulary
     sentences: Sentences
     smoothing: str
-    """Of the n-gram, for sources that estimate it again on part of `train`."""
+    """The n-gram's smoothing method, for sources that estimate it again on part of `train`."""
     checkpoints: Path | None = None
-    """A folder for finished sources, and for the progress of slow ones."""
+    """The folder that keeps finished sources, and the progress of slow ones."""
 
     def checkpoint(self, what: str, options: Any) -> Path | None:
-        """The file for `what`, which no other data, n-gram or options share."""
-        return self.checkpoints and self.checkpoints / f"{what}-{fingerprint([self._inputs, options])}.zip"
+        """Return the file that keeps `what`. Its name changes with the data, the n-gram and the options."""
+        if self.checkpoints is None:
+            return None
+        return self.checkpoints / f"{what}-{fingerprint([self._inputs_fingerprint, options])}.zip"
 
     @cached_property
-    def _inputs(self) -> str:
-        factor_vocabulary = self.factor_vocabulary
-        settings = len(self.train), self.sentences, self.smoothing, factor_vocabulary.words
-        lists, ngram = (
-            (factor_vocabulary.fillers, factor_vocabulary.backchannels),
-            self.predicted_vocabulary.lm.to_arrays().values(),
-        )
-        return fingerprint(chain(settings, lists, ngram, contents([*self.train, *self.dev])))
+    def _inputs_fingerprint(self) -> str:
+        vocabulary = self.factor_vocabulary
+        settings = (len(self.train), self.sentences, self.smoothing, vocabulary.words)
+        word_lists = (vocabulary.fillers, vocabulary.backchannels)
+        ngram_arrays = self.predicted_vocabulary.lm.to_arrays().values()
+        conversations = contents([*self.train, *self.dev])
+        return fingerprint(chain(settings, word_lists, ngram_arrays, conversations))
 
     @property
     def factor_vocabulary(self) -> FactorVocabulary:
         return self.predicted_vocabulary.factor_vocabulary
 
     def transcripts(self, conversations: Iterable[Conversation], memory: Memory) -> Iterator[Transcript]:
+        """Yield each side's transcript in the form that sources score."""
         return transcripts(conversations, self.predicted_vocabulary, self.sentences, memory)
 
 
@@ -73,15 +78,16 @@ class Source(ABC):
     """
 
     Options: ClassVar[type[Any]]
-    """A dataclass of the keys that a config may give."""
+    """The dataclass whose fields are the keys that a config may give."""
 
     memory = Memory()
+    """What a hypothesis must remember of its own words for this source to score the next one."""
     causal = True
     """Whether it sees only what has ended by the word's onset."""
     needs_lm = False
     """Whether it must know P_backoff, which a lattice's own scores do not give."""
     wants_confidence = False
-    """Whether the first pass should give its words' posteriors, which takes longer."""
+    """Whether the baseline pass should give its words' posteriors, which takes longer."""
 
     def __init__(self, options: Any, factor_vocabulary: FactorVocabulary, arrays: Arrays) -> None:
         self.options = options
@@ -89,15 +95,16 @@ class Source(ABC):
         self.arrays = arrays
 
     def check(self) -> None:  # noqa: B027
-        """Raise a ValueError unless the stored arrays fit the options and the lexicon. Loading calls it."""
+        """Raise a ValueError unless the stored arrays fit the options. Loading a model calls this."""
 
     @classmethod
     @abstractmethod
-    def fit(cls, options: Any, training: Training) -> Arrays: ...
+    def fit(cls, options: Any, training: Training) -> Arrays:
+        """Learn from the training data, and return the arrays that the model will store."""
 
     @abstractmethod
     def score(self, candidates: Candidates) -> Floats:
-        """ln S of each candidate, at weight 1."""
+        """Return ln S of each candidate word, at weight 1."""
 
 
 class Predictor(Source):
@@ -105,12 +112,26 @@ class Predictor(Source):
 
     @abstractmethod
     def score_all(self, moments: Moments, backoff: Floats) -> Floats:
-        """[moments, lexicon ids]: ln S as float32, given P_backoff in the same shape.
+        """Return ln S as float32 in [moments, words of the factor vocabulary].
 
-        Columns of zeros may be left off the end.
+        `backoff` holds P_backoff in the same shape. Columns of zeros may be left off the end.
         """
 
 
-def joint_memory(users: Iterable[Any]) -> Memory:
-    """What these sources or features need between them."""
+class NeedsMemory(Protocol):
+    """A source, a feature or a source's options, which says what a hypothesis must remember for it."""
+
+    @property
+    def memory(self) -> Memory: ...
+
+
+def joint_memory(users: Iterable[NeedsMemory]) -> Memory:
+    """Return the least that a hypothesis must remember to serve all of these."""
     return reduce(or_, (user.memory for user in users), Memory())
+
+
+def feature_names(options: object) -> Sequence[str]:
+    """Return the features that a source's options name, under `feature` or `features`."""
+    if hasattr(options, "feature"):
+        return [options.feature]
+    return getattr(options, "features", ())

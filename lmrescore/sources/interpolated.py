@@ -1,4 +1,4 @@
-"""Linear interpolation with the n-gram, written as a factor: S = sum of lambda_j P_j / P_backoff.
+"""Linear interpolation with the n-gram is written as a factor, S = sum of lambda_j P_j / P_backoff.
 
 So an interpolated source is a column like any other. At weight 1, P_bs is exactly the mixture.
 """
@@ -21,22 +21,25 @@ from lmrescore.util.arrays import Floats, Ints
 
 
 def ratios_to_backoff(probabilities: Floats, word: Ints, backoff: Floats) -> Floats:
+    """Return P_j / P_backoff, given ln P_backoff. It is 1 where a component has no opinion of the word."""
     ratios = probabilities * np.exp(-backoff)
-    return np.where(((word >= FIRST_WORD) | (word == EOS)) & ~np.isnan(ratios), ratios, 1.0)
+    is_known = (word >= FIRST_WORD) | (word == EOS)
+    return np.where(is_known & ~np.isnan(ratios), ratios, 1.0)
 
 
 class Interpolated(Predictor):
-    """One or more distributions over the lexicon, mixed with the n-gram by weights that EM finds on dev.
+    """A source that mixes distributions over words with the n-gram, by weights that EM finds on dev.
 
-    A component gives NaN where it has no opinion, as an empty cache has none, and the n-gram's probability
-    then stands in. So it does for the words that the lexicon lacks.
+    Each distribution is a component. A component gives NaN where it has no opinion, as an empty cache has
+    none, and the n-gram's probability then stands in. It also stands in for words outside the factor
+    vocabulary.
     """
 
     needs_lm = True
 
     @property
     def components(self) -> int:
-        """How many distributions it adds."""
+        """The number of distributions that the source mixes with the n-gram."""
         return 1
 
     def check(self) -> None:
@@ -44,35 +47,38 @@ class Interpolated(Predictor):
         require_shape(self.arrays, "lambdas", 1 + self.components)
 
     def check_components(self) -> None:
-        """As `check`, of the arrays of `fit_components`."""
+        """Raise a ValueError unless the arrays that `fit_components` returned fit the options."""
 
     @classmethod
     @abstractmethod
-    def fit_components(cls, options: Any, training: Training) -> Arrays: ...
+    def fit_components(cls, options: Any, training: Training) -> Arrays:
+        """Learn the components, and return their arrays. Their weights are fitted afterwards."""
 
     @abstractmethod
     def probabilities(self, candidates: Candidates) -> Floats:
-        """[components, candidates]."""
+        """Return each component's probability of each candidate, as [components, candidates]."""
 
     @abstractmethod
     def distributions(self, moments: Moments) -> Iterator[Floats]:
-        """For each component, [moments, lexicon ids]."""
+        """Yield each component's probabilities, as [moments, words of the factor vocabulary]."""
 
     @classmethod
     def fit(cls, options: Any, training: Training) -> Arrays:
         arrays = cls.fit_components(options, training)
         source = cls(options, training.factor_vocabulary, arrays)
         dev = training.transcripts(training.dev, source.memory)
-        ratios = np.hstack([source.ratios(t.candidates)[:, t.predicted] for t in dev])
+        ratios = np.hstack([source.ratios(side.candidates)[:, side.predicted] for side in dev])
         return {**arrays, "lambdas": em_weights(ratios)}
 
     def ratios(self, candidates: Candidates) -> Floats:
+        """Return P_j / P_backoff, as [components, candidates]."""
         return ratios_to_backoff(self.probabilities(candidates), candidates.word, candidates.backoff)
 
     def score(self, candidates: Candidates) -> Floats:
         return self.log_s(self.ratios(candidates))
 
     def log_s(self, ratios: Floats) -> Floats:
+        """Return ln S of each candidate from its ratios. The first lambda is the n-gram's."""
         lambdas = self.arrays["lambdas"]
         return np.log(lambdas[0] + lambdas[1:] @ ratios)
 

@@ -1,6 +1,6 @@
-"""The interface of a source whose score depends on every word so far, as a neural LM's does.
+"""An unbounded source's score depends on every word so far, as a neural LM's does. This is its interface.
 
-No exact expansion can serve one, so `search.unbounded` follows the likelier hypotheses through a `Reader`.
+No exact expansion can serve such a source, so `search.pruned` follows only the likelier hypotheses.
 """
 
 from __future__ import annotations
@@ -17,10 +17,10 @@ from lmrescore.util.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Search:
-    """How much of a lattice is searched."""
+    """The settings of pruned lattice rescoring, which say how much of a lattice is searched."""
 
     merge: int = 4
-    """Hypotheses that agree as far back as an n-gram of this order sees go on as one. 0 merges none."""
+    """Hypotheses that agree as far back as an n-gram of this order sees are merged. 0 merges none."""
     beam: float = 5.0
     """Hypotheses that are expected to end further than this from the best are dropped."""
     nbest: int = 0
@@ -35,25 +35,29 @@ class Search:
 
 
 class Reader(ABC):
-    """Follows the hypotheses of one sentence. A state is a number; 0 stands before the first word.
+    """An unbounded source's scorer for the hypotheses of one lattice.
 
-    `which` are indices of the candidates that it was made for.
+    A state is a number that stands for the words so far, and 0 is the state before the first word.
+    The argument `which` holds indices into the candidates that the scorer was made for.
     """
 
     @abstractmethod
     def log_s(self, states: Ints, which: Ints) -> Floats:
-        """ln S of each of these candidates, after the words of its state."""
+        """Return ln S of each of these candidates, after the words of its state."""
 
     @abstractmethod
     def advance(self, states: Ints, which: Ints) -> Ints:
-        """The state after each of these candidates, which have been scored. None is a sentence's end."""
+        """Return the state after each of these candidates. All have been scored, and none is `</s>`."""
 
 
 class Unbounded(Source):
-    """Its options have a `search`. `score` is given only whole transcripts."""
+    """A source whose history has no bound.
+
+    Its options have a `search` field. Its `score` is given only whole transcripts, never a lattice.
+    """
 
     needs_lm = True
 
     @abstractmethod
     def reader(self, candidates: Candidates, text: Sequence[str]) -> Reader:
-        """For the candidates of one lattice, and the spelling of each."""
+        """Return a scorer for the candidates of one lattice, whose spellings are `text`."""

@@ -1,4 +1,4 @@
-"""What works in this installation, and what each missing part would be for."""
+"""`lmrescore doctor` finds what works in this installation, and what each missing part would be for."""
 
 from __future__ import annotations
 
@@ -23,27 +23,43 @@ REQUIRED = {
     "parselmouth": Library("praat-parselmouth", "pitch and energy"),
     "threadpoolctl": Library("threadpoolctl", "--jobs"),
 }
+"""The libraries that ordinary training and rescoring need, by the name that they are imported by."""
+
+
+class Program(NamedTuple):
+    """An outside program that some jobs run, and how to get it."""
+
+    jobs: str
+    fix: str
+
+
 PROGRAMS = {
-    "flite": ("revoice", "install your system's flite package"),
-    "lattice-align-words": ("Kaldi lattices with no word times", "source your recipe's path.sh"),
+    "flite": Program("revoice", "install your system's flite package"),
+    "lattice-align-words": Program("Kaldi lattices with no word times", "source your recipe's path.sh"),
 }
-_PATIENCE = 120
-"""Seconds for one import. A cold torch on a network disk can take a minute."""
+_IMPORT_TIMEOUT = 120
+"""One import may take this many seconds. A cold torch on a network disk can take a minute."""
 _IMPORT = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); __import__(sys.argv[2])"
+_LONGEST_CAUSE = 200
 
 
 class Finding(NamedTuple):
+    """The state of one library, program or set of files."""
+
     name: str
     jobs: str
+    """What it is needed for."""
     required: bool
     fault: str | None
+    """What is wrong with it, or None if it works."""
     fix: str
     version: str = ""
 
 
 def examine() -> list[Finding]:
+    """Try every library, look for every program, and check the bundled files."""
     with ThreadPoolExecutor(4) as pool:
-        findings = list(pool.map(_library, {**REQUIRED, **EXTRAS}))
+        findings = list(pool.map(_examine_library, {**REQUIRED, **EXTRAS}))
     for name, (jobs, fix) in PROGRAMS.items():
         findings.append(Finding(name, jobs, False, None if shutil.which(name) else "not on PATH", fix))
     absent = [name for name, path in bundled.paths().items() if not path.exists()]
@@ -52,7 +68,7 @@ def examine() -> list[Finding]:
     return [*findings, Finding("bundled files", jobs, True, fault, "install lmrescore again")]
 
 
-def _library(module: str) -> Finding:
+def _examine_library(module: str) -> Finding:
     library = REQUIRED.get(module) or EXTRAS[module]
     finding = Finding(library.distribution, library.jobs, module in REQUIRED, "not installed", library.fix)
     if importlib.util.find_spec(module) is None:
@@ -62,16 +78,21 @@ def _library(module: str) -> Finding:
 
 
 def _import_fault(module: str) -> str | None:
-    """Tried in another process, since a library built for another torch can crash the one that loads it."""
+    """Return why the module fails to import, or None.
+
+    The import is tried in another process, since a library built for another torch can crash Python.
+    """
     command = [sys.executable, "-c", _IMPORT, json.dumps(sys.path, default=str), module]
     try:
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace", timeout=_PATIENCE)
+        done = subprocess.run(
+            command, capture_output=True, text=True, errors="replace", timeout=_IMPORT_TIMEOUT
+        )
     except subprocess.TimeoutExpired:
-        return f"broken (still importing after {_PATIENCE} s)"
+        return f"broken (still importing after {_IMPORT_TIMEOUT} s)"
     if done.returncode == 0:
         return None
     if done.returncode < 0:
         return f"broken (importing it crashes Python, with signal {-done.returncode})"
     last_frame = done.stderr.rpartition('  File "')[2].splitlines()
     message = " ".join(line for line in last_frame[1:] if line[:1].strip())
-    return f"broken ({message[:200] or f'importing it exits with status {done.returncode}'})"
+    return f"broken ({message[:_LONGEST_CAUSE] or f'importing it exits with status {done.returncode}'})"

@@ -1,43 +1,47 @@
-"""Ward and Vega's S factor: how much commoner a word is in a feature's bucket than anywhere (section 3)."""
+"""Ward and Vega's S factor says how much commoner a word is in a feature's bucket than anywhere.
+
+Equation numbers are those of their section 3. Each function takes counts as [buckets, words].
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
 
 from lmrescore.context.factor_vocabulary import FIRST_WORD, FactorVocabulary
-from lmrescore.context.feature import Buckets, Feature, find_feature
-from lmrescore.context.history import Memory
+from lmrescore.context.feature import find_feature
 from lmrescore.context.moments import Candidates, Moments
-from lmrescore.errors import InputError, suggestion
+from lmrescore.errors import InputError
 from lmrescore.io.archive import Arrays, require_shape
 from lmrescore.sources.base import Predictor, Training
+from lmrescore.sources.counted.buckets import BucketOptions
 from lmrescore.sources.counted.counting import bucket_counts
 from lmrescore.sources.counted.word_classes import NO_CLASS, Classes, induced_classes, listed_classes
 from lmrescore.util.arrays import Floats, Ints
 
 MIN_EXPECTED = 5
+"""The chi-squared test is not trusted where a word is expected fewer times than this in a bucket."""
 
 
 def p_tb(counts: Ints) -> Floats:
-    """Equation 1, on [buckets, words]. A count of 0 is taken as 1, so that R is never 0."""
+    """Return each word's probability in each bucket (equation 1). A count of 0 is taken as 1."""
     return np.maximum(counts, 1) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
 
 
 def p_unigram(counts: Ints) -> Floats:
+    """Return each word's probability over all the buckets."""
     return np.maximum(counts.sum(axis=0), 1) / max(counts.sum(), 1)
 
 
 def ratio(counts: Ints) -> Floats:
-    """R, equation 2."""
+    """Return R, the ratio of a word's probability in a bucket to its probability anywhere (equation 2)."""
     return p_tb(counts) / p_unigram(counts)
 
 
 def confidence(counts: Ints) -> Floats:
-    """q: one minus the P-value of a chi-squared test of this word against the rest, in each bucket."""
+    """Return q: in each bucket, one minus the P-value of a chi-squared test of a word against the rest."""
     from scipy.special import chdtr
 
     size = counts.sum(axis=1, keepdims=True)
@@ -47,67 +51,31 @@ def confidence(counts: Ints) -> Floats:
 
 
 def log_s(counts: Ints) -> Floats:
-    """Equation 4, S = R^(kq), as a log and at k = 1. The source's weight is k."""
+    """Return the log of S = R^(kq) at k = 1 (equation 4). The source's weight is k."""
     return confidence(counts) * np.log(ratio(counts))
 
 
 def by_class(statistic: Callable[[Ints], Floats], counts: Ints, classes: Ints) -> Floats:
-    """`ratio`, `confidence` or `log_s` of each word, with each class counted as one word (section 4.5)."""
-    own = np.arange(len(classes))
-    _, column = np.unique(np.where(classes == NO_CLASS, own, len(own) + classes), return_inverse=True)
+    """Return `ratio`, `confidence` or `log_s` of each word, with each class counted as one word.
+
+    This is the pooling of section 4.5. A word with no class stands alone.
+    """
+    words = np.arange(len(classes))
+    word_or_class = np.where(classes == NO_CLASS, words, len(words) + classes)
+    _, column = np.unique(word_or_class, return_inverse=True)
     pooled = np.zeros((len(counts), column.max() + 1), counts.dtype)
     np.add.at(pooled.T, column, counts.T)
     return statistic(pooled)[:, column]
 
 
 @dataclass(frozen=True)
-class BucketOptions:
-    """How moments fall into buckets."""
+class CountedOptions(BucketOptions):
+    """The config keys of a source of kind `counted`."""
 
-    feature: str
-    edges: tuple[float, ...] = ()
-    """Other buckets than the feature's own."""
-    skip: tuple[str, ...] = ()
-    """Buckets that give no factor, by label."""
-    first_words: bool = True
-    """Whether an utterance's first word is counted and gets a factor."""
-
-    def __post_init__(self) -> None:
-        labels = self.buckets.labels
-        for label in self.skip:
-            if label not in labels:
-                raise InputError(f"skip: {self.feature} has no bucket {label!r}; {suggestion(label, labels)}")
-
-    @property
-    def buckets(self) -> Buckets:
-        own = find_feature(self.feature).buckets
-        if own is None:
-            raise InputError(f"{self.feature} gives words, not buckets; use it in a source of kind `fitted`")
-        return Buckets.between(self.edges) if self.edges else own
-
-    @property
-    def memory(self) -> Memory:
-        return find_feature(self.feature).memory | Memory(pause=not self.first_words)
-
-    @property
-    def skipped(self) -> list[int]:
-        return [self.buckets.labels.index(label) for label in self.skip]
-
-    def bucketer(self) -> Callable[[Moments], Ints]:
-        """Gives each moment's bucket. Those with none get one past the last."""
-        return partial(self._bucket, find_feature(self.feature), self.buckets)
-
-    def _bucket(self, feature: Feature, buckets: Buckets, moments: Moments) -> Ints:
-        values = feature(moments)
-        return buckets.of(values if self.first_words else np.where(moments.begins_utterance, np.nan, values))
-
-
-@dataclass(frozen=True)
-class Options(BucketOptions):
     classes: str | None = None
     """A file of word classes. Only training reads it."""
     only_classes: tuple[str, ...] = ()
-    """Those of its classes to use. A word in several takes the first."""
+    """The classes of that file to use. A word in several takes the first."""
     induced_classes: int = 0
     """How many classes to find in the training text, in place of a file's."""
     common_words: int = 200
@@ -129,7 +97,8 @@ class Bucketed(Predictor):
     def __init__(self, options: BucketOptions, factor_vocabulary: FactorVocabulary, arrays: Arrays) -> None:
         super().__init__(options, factor_vocabulary, arrays)
         self.feature = find_feature(options.feature)
-        self.buckets, self.bucket = options.buckets, options.bucketer()
+        self.buckets = options.buckets
+        self.bucket = options.bucketer()
         self.memory = options.memory
         self.causal = self.feature.causal
         if not np.array_equal(arrays.get("edges", self.buckets.edges), self.buckets.edges):
@@ -140,7 +109,7 @@ class Bucketed(Predictor):
 
     @classmethod
     def count(cls, options: BucketOptions, training: Training) -> Arrays:
-        """`counts`, as [buckets, lexicon ids], and the `edges` that they were counted with."""
+        """Return the arrays `counts`, as [buckets, words], and `edges`, with which they were counted."""
         return {
             "counts": bucket_counts(options, training),
             "edges": np.array(options.buckets.edges, np.float64),
@@ -153,15 +122,16 @@ class Bucketed(Predictor):
 
 
 class Counted(Bucketed):
-    """`log_s` has a last row of zeros, for moments with no bucket, and lacks its last columns of zeros.
+    """Ward and Vega's S factor for one feature, looked up by bucket and word.
 
-    `classes` holds each lexicon id's place in `class_names`.
+    The array `log_s` has a last row of zeros, for moments with no bucket, and lacks its last columns of
+    zeros. The array `classes` holds each word's place in `class_names`.
     """
 
-    Options = Options
+    Options = CountedOptions
 
     @classmethod
-    def fit(cls, options: Any, training: Training) -> Arrays:
+    def fit(cls, options: CountedOptions, training: Training) -> Arrays:
         names, classes = _classes(options, training)
         arrays = cls.count(options, training)
         table = np.zeros((len(options.buckets) + 1, len(training.factor_vocabulary)), np.float32)
@@ -173,12 +143,9 @@ class Counted(Bucketed):
 
     def check(self) -> None:
         self.check_counts()
-        if (
-            not 0
-            < require_shape(self.arrays, "log_s", len(self.buckets) + 1, None)[1]
-            <= len(self.factor_vocabulary)
-        ):
-            raise ValueError("log_s is not of the lexicon's words")
+        _, width = require_shape(self.arrays, "log_s", len(self.buckets) + 1, None)
+        if not 0 < width <= len(self.factor_vocabulary):
+            raise ValueError("log_s does not match the factor vocabulary")
         if "classes" in self.arrays:
             require_shape(self.arrays, "classes", len(self.factor_vocabulary), kinds="i", least=NO_CLASS)
 
@@ -191,8 +158,10 @@ class Counted(Bucketed):
         return self.arrays["log_s"][self.bucket(moments)]
 
 
-def _classes(options: Options, training: Training) -> Classes:
-    first = FIRST_WORD + options.common_words
+def _classes(options: CountedOptions, training: Training) -> Classes:
+    first_rare_word = FIRST_WORD + options.common_words
     if options.classes is not None:
-        return listed_classes(options.classes, options.only_classes, training.factor_vocabulary, first)
-    return induced_classes(options.induced_classes, training, first)
+        return listed_classes(
+            options.classes, options.only_classes, training.factor_vocabulary, first_rare_word
+        )
+    return induced_classes(options.induced_classes, training, first_rare_word)

@@ -1,1 +1,1 @@
-"""Lattices from transcripts alone: a synthesiser speaks the words, and a recogniser decodes them."""
+"""Re-voicing makes lattices from transcripts: a synthesiser speaks them, and a recogniser decodes that."""

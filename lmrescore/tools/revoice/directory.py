@@ -1,4 +1,4 @@
-"""The first pass over a corpus, written as a Kaldi data directory with a folder of lattices."""
+"""A whole corpus is decoded, and written as a Kaldi data directory with a folder of lattices."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from lmrescore.corpus.audio.samples import EncodedAudio, read_audio
 from lmrescore.corpus.conversation import Conversation, Side
@@ -18,18 +19,26 @@ from lmrescore.io.archive import read_archive, write_archive
 from lmrescore.io.files import PathLike, read_bytes, write_text
 from lmrescore.ngram.formats.arpa import read_arpa, write_arpa
 from lmrescore.prosody.workers import for_each_side
-from lmrescore.tools.revoice.decode import Recogniser, dictionary, import_pocketsphinx
+from lmrescore.tools.revoice.decode import Recogniser, import_pocketsphinx, lexicon_text
 from lmrescore.tools.revoice.flite import SAMPLE_RATE, require_flite
 from lmrescore.tools.revoice.speak import speak, voice_of
 from lmrescore.util.arrays import Floats
 
 log = logging.getLogger(__name__)
 
-_KIND, _VERSION = "first pass", 1
+_KIND = "first pass"
+_VERSION = 1
 _FINISHED = "finished"
 """The folder with a record of each finished side: what it was made from, and its best words."""
 
 _recogniser = lru_cache(maxsize=1)(Recogniser)
+
+
+class SideCounts(NamedTuple):
+    """How many sides were decoded, and how many could not be."""
+
+    done: int
+    failed: int
 
 
 def revoice(
@@ -38,8 +47,8 @@ def revoice(
     out: PathLike,
     jobs: int = 1,
     own_audio: bool = False,
-) -> tuple[int, int]:
-    """Decode each side that `out` lacks, and write its tables. Returns the sides done and failed."""
+) -> SideCounts:
+    """Decode each side that `out` lacks, and write its tables."""
     import_pocketsphinx()
     require_flite()
     out = Path(out)
@@ -56,14 +65,13 @@ def revoice(
             job.set_up(arpa)
         failed = len(waiting) - len(for_each_side(job.decode, waiting, jobs))
     if not failed:
-        _write_tables(
-            out, calls, {id: words for side in calls for id, words in (job.finished(side) or {}).items()}
-        )
-    return len(calls) - failed, failed
+        best_words = {id: words for side in calls for id, words in (job.finished(side) or {}).items()}
+        _write_tables(out, calls, best_words)
+    return SideCounts(len(calls) - failed, failed)
 
 
 def _sides(call: Conversation, own_audio: bool) -> Iterator[Side]:
-    """The call's sides, with the segments that can be decoded."""
+    """Yield the call's sides, each with only the segments that can be decoded."""
     for side in call.sides:
         if own_audio and side.audio is None:
             raise InputError(f"{side.id}: has no audio; prepare it with --audio, or drop --own-audio")
@@ -79,22 +87,27 @@ def _sides(call: Conversation, own_audio: bool) -> Iterator[Side]:
 
 @dataclass(frozen=True)
 class _FirstPass:
+    """The recogniser's work on each side, with a record that lets a stopped run resume."""
+
     out: Path
     models: Path
+    """The folder for the LM and the lexicon, as PocketSphinx reads them."""
     lm_digest: str
     own_audio: bool
 
     def set_up(self, arpa: PathLike) -> None:
-        """Write the LM afresh, since PocketSphinx reads only tidy ARPA, and its dictionary."""
+        """Write the LM afresh, since PocketSphinx reads only tidy ARPA, and its lexicon."""
         lm = read_arpa(arpa)
         write_arpa(lm, self.models / "lm.arpa")
-        write_text(self.models / "dictionary", dictionary(list(lm.words)))
+        write_text(self.models / "lexicon", lexicon_text(list(lm.words)))
         (self.out / _FINISHED).mkdir(parents=True, exist_ok=True)
 
     def decode(self, side: Side) -> None:
-        recogniser = _recogniser(self.models / "lm.arpa", self.models / "dictionary")
+        """Write the lattice of each of the side's segments, and then the side's record."""
+        recogniser = _recogniser(self.models / "lm.arpa", self.models / "lexicon")
         self._record(side).unlink(missing_ok=True)
-        best, lost = {}, []
+        best = {}
+        lost = []
         for segment, (samples, rate) in zip(side.segments, self._sounds(side)):
             decoded = recogniser.decode(samples, rate)
             best[segment.id] = decoded.words
@@ -108,7 +121,7 @@ class _FirstPass:
         write_archive(self._record(side), _KIND, _VERSION, header, {})
 
     def finished(self, side: Side) -> dict[str, list[str]] | None:
-        """The best words of each segment, if the side has been decoded from the same inputs."""
+        """Return the best words of each segment, if the side has been decoded from the same inputs."""
         try:
             header, _ = read_archive(self._record(side), _KIND, _VERSION)
             if header["inputs"] != self._inputs(side):
@@ -121,12 +134,14 @@ class _FirstPass:
         return header["best"] if whole else None
 
     def _sounds(self, side: Side) -> Iterator[tuple[Floats, int]]:
+        """Yield each segment's samples and their rate, from its own audio or from the synthesiser."""
         if self.own_audio and side.audio:
             samples, rate = read_audio(side.audio)
             return ((samples[round(s.start * rate) : round(s.end * rate)], rate) for s in side.segments)
         return ((speak(segment, voice_of(side.id)), SAMPLE_RATE) for segment in side.segments)
 
     def _inputs(self, side: Side) -> str:
+        """Return a digest of everything that the side's lattices depend on."""
         sound = (
             EncodedAudio.of(side.audio).fingerprint()
             if self.own_audio and side.audio
@@ -143,7 +158,7 @@ class _FirstPass:
 
 
 def _write_tables(out: Path, calls: dict[Side, str], best: dict[str, list[str]]) -> None:
-    """Kaldi's tables, sorted as Kaldi wants them, with each side as a recording and a speaker."""
+    """Write Kaldi's tables in its sorted order, with each side as a recording and a speaker."""
     pairs = [(side, segment) for side in calls for segment in side.segments]
     tables: dict[str, list[Sequence[str]]] = {
         "segments": [(s.id, side.id, f"{s.start:.3f}", f"{s.end:.3f}") for side, s in pairs],

@@ -1,4 +1,4 @@
-"""The flite synthesiser: how it pronounces words, and its speech with the words' times."""
+"""The flite synthesiser pronounces words, and speaks them with known times."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ import numpy as np
 import soundfile
 
 from lmrescore.errors import InputError
-from lmrescore.util.arrays import Floats
+from lmrescore.util.arrays import Floats, Ints
 
 VOICES = ("rms", "awb", "slt")
 SAMPLE_RATE = 16_000
 
 _PAUSE = "pau"
-_BATCH = 200
+_WORDS_AT_ONCE = 200
 
 
 def require_flite() -> None:
@@ -30,9 +30,10 @@ def require_flite() -> None:
 
 
 def pronounce(words: Sequence[str]) -> list[list[str]]:
-    """Each word's phones, without stress marks. A word with nothing to say has none."""
-    if len(words) > _BATCH:
-        return [p for i in range(0, len(words), _BATCH) for p in pronounce(words[i : i + _BATCH])]
+    """Return each word's phones, without stress marks. A word with nothing to say has none."""
+    if len(words) > _WORDS_AT_ONCE:
+        batches = (words[first : first + _WORDS_AT_ONCE] for first in range(0, len(words), _WORDS_AT_ONCE))
+        return [phones for batch in batches for phones in pronounce(batch)]
     spellings = [_spelling(word) for word in words]
     # A comma makes a pause, which marks where each word ends.
     phones = re.sub(r"\d", "", _run("t2p", ", ".join(filter(None, spellings)) + " "))
@@ -45,7 +46,7 @@ def pronounce(words: Sequence[str]) -> list[list[str]]:
 
 
 def synthesise(words: Sequence[str], voice: str) -> tuple[Floats, Floats]:
-    """The words as one sentence: its samples, and each word's start and end, in seconds [word, 2]."""
+    """Speak the words as one sentence. Return its samples, and [words, their start and end] in seconds."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "speech.wav")
         text = " ".join(map(_spelling, words)) + " "
@@ -64,8 +65,8 @@ def synthesise(words: Sequence[str], voice: str) -> tuple[Floats, Floats]:
     return samples, spans
 
 
-def _first_phones(alone: list[list[str]], sentence: list[str]) -> np.ndarray:
-    """Where each word begins among the sentence's phones, and then where the last one ends.
+def _first_phones(alone: list[list[str]], sentence: list[str]) -> Ints:
+    """Return where each word begins among the sentence's phones, and then where the last one ends.
 
     Flite prints no word boundaries, and says some words differently in a sentence than alone.
     """
@@ -74,12 +75,13 @@ def _first_phones(alone: list[list[str]], sentence: list[str]) -> np.ndarray:
     if len(expected) == len(sentence):
         return boundaries
     edits = difflib.SequenceMatcher(None, expected, sentence, autojunk=False).get_opcodes()
-    ours, theirs = [0] + [edit[2] for edit in edits], [0] + [edit[4] for edit in edits]
-    return np.interp(boundaries, ours, theirs).round().astype(int)
+    expected_ends = [0] + [expected_end for _, _, expected_end, _, _ in edits]
+    sentence_ends = [0] + [sentence_end for _, _, _, _, sentence_end in edits]
+    return np.interp(boundaries, expected_ends, sentence_ends).round().astype(int)
 
 
 def _spelling(word: str) -> str:
-    """The word without marks that flite would read aloud or take for an option."""
+    """Return the word without marks that flite would read aloud or take for an option."""
     return re.sub(r"[^a-z0-9'&]+", "-", word.lower()).strip("-'")
 
 

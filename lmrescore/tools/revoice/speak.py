@@ -1,4 +1,4 @@
-"""Synthetic speech with a transcript's real timing."""
+"""Synthetic speech is stretched, word by word, to a transcript's real timing."""
 
 from __future__ import annotations
 
@@ -16,24 +16,26 @@ NOISE = 0.0003
 """The standard deviation of the added white noise, with full scale at 1."""
 
 _SHORTEST_WORD = 0.005
+"""A word that lasts fewer seconds than this is left silent."""
 
 
 def voice_of(side_id: str) -> str:
+    """Return the flite voice of a side, which is the same on every run."""
     return VOICES[zlib.crc32(side_id.encode()) % len(VOICES)]
 
 
 def speak(segment: Segment, voice: str, noise: float = NOISE) -> Floats:
-    """The segment's sound at SAMPLE_RATE: each word at its time and length, over faint noise."""
+    """Return the segment's sound at SAMPLE_RATE, with each word at its time and length, over faint noise."""
     seed = zlib.crc32(segment.id.encode())
     length = round((segment.end - segment.start) * SAMPLE_RATE)
     sound = noise * np.random.default_rng(seed).standard_normal(length)
     words = segment.words
     samples, spans = synthesise(words.text, voice)
     durations = words.end - words.start
-    heard = np.minimum(durations, spans[:, 1] - spans[:, 0]) > _SHORTEST_WORD
-    if heard.any():
-        pieces = _stretch(samples, spans[heard], durations[heard], seed)
-        for piece, onset in zip(pieces, words.start[heard]):
+    audible = np.minimum(durations, spans[:, 1] - spans[:, 0]) > _SHORTEST_WORD
+    if audible.any():
+        pieces = _stretch(samples, spans[audible], durations[audible], seed)
+        for piece, onset in zip(pieces, words.start[audible]):
             at = round((onset - segment.start) * SAMPLE_RATE)
             piece = piece[max(-at, 0) : max(length - at, 0)]
             sound[max(at, 0) :][: len(piece)] += piece
@@ -41,7 +43,7 @@ def speak(segment: Segment, voice: str, noise: float = NOISE) -> Floats:
 
 
 def _stretch(samples: Floats, spans: Floats, durations: Floats, seed: int) -> list[Floats]:
-    """Each span of the samples, brought to its duration by Praat's overlap-add."""
+    """Return each span of the samples, brought to its duration by Praat's overlap-add."""
     lengths = spans[:, 1] - spans[:, 0]
     ends = spans[:, 1] + np.cumsum(durations - lengths)
     # Praat cuts its output off at three times the length of its input.
@@ -60,7 +62,7 @@ def _stretch(samples: Floats, spans: Floats, durations: Floats, seed: int) -> li
 
 
 def resynthesise(manipulation: parselmouth.Data, seed: int) -> Floats:
-    """Overlap-add, made repeatable: Praat cuts voiceless stretches at random places."""
+    """Resynthesise by overlap-add. It needs a seed, since Praat cuts voiceless stretches at random."""
     praat.run(f"random_initializeWithSeedUnsafelyButPredictably: {seed}")
     try:
         return praat.call(manipulation, "Get resynthesis (overlap-add)").values[0]

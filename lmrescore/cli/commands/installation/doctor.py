@@ -13,7 +13,7 @@ import sys
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """It has none."""
+    """The command takes no arguments."""
 
 
 def run(args: argparse.Namespace) -> int:
@@ -22,11 +22,14 @@ def run(args: argparse.Namespace) -> int:
 
     print(f"lmrescore {installed_version('lmrescore')} on Python {sys.version.split()[0]}, {sys.executable}")
     findings = examine()
-    for heading, group in (
-        ("Working", [f for f in findings if not f.fault]),
-        ("Optional, and not working", [f for f in findings if f.fault and not f.required]),
-        ("Required, and not working", lacking := [f for f in findings if f.fault and f.required]),
-    ):
+    faulty = [finding for finding in findings if finding.fault]
+    lacking = [finding for finding in faulty if finding.required]
+    groups = {
+        "Working": [finding for finding in findings if not finding.fault],
+        "Optional, and not working": [finding for finding in faulty if not finding.required],
+        "Required, and not working": lacking,
+    }
+    for heading, group in groups.items():
         if group:
             print(f"\n{heading}:")
         for finding in group:
