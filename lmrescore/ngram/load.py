@@ -1,4 +1,4 @@
-"""Loading a back-off model from whichever kind of file holds it."""
+"""A back-off model is loaded from whichever kind of file holds it."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ _OTHER_FORMATS = {
 
 
 def load_lm(path: PathLike, symbols: Symbols | None = None) -> NgramLM:
-    """An ARPA file, a compiled LM, G.fst or G.carpa, told apart by content. `symbols` spell Kaldi's ids."""
+    """Load an ARPA file, a compiled LM, G.fst or G.carpa. The format is told from the content.
+
+    `symbols` is Kaldi's words.txt, which G.fst and G.carpa need because they hold word ids.
+    """
     if os.path.isfile(path) and os.access(path, os.R_OK):
         with open(path, "rb") as stream:
             if stream.read(len(compiled.MAGIC)) == compiled.MAGIC:

@@ -1,4 +1,4 @@
-"""The kernels that turn the lines of an ARPA section into arrays, straight from the bytes.
+"""These kernels turn the lines of an ARPA section into arrays, straight from the file's bytes.
 
 The text must end with a newline, which is what stops every inner loop.
 """
@@ -14,46 +14,54 @@ from lmrescore.ngram.model import LN_10, NEVER
 from lmrescore.util.arrays import Floats, Ints, kernel
 
 DONE, TOO_MANY, BAD_NUMBER, BAD_FIELDS, UNKNOWN_WORD = range(5)
-"""Why `scan_section` stopped."""
+"""These are the reasons for which `scan_section` stops."""
 
-_BACKSLASH, _I, _N, _F = b"\\inf"
-_LOWER_CASE = 0x20
+_BACKSLASH = ord("\\")
+_INF = np.frombuffer(b"inf", np.uint8)
+_LOWER_CASE_BIT = 0x20
+_FNV_PRIME = 16777619
+_EMPTY = -1
+_HUGE = 1e30
+"""A log beyond this is as good as infinite."""
 
 
-class Spellings(NamedTuple):
-    """A hash table of the unigrams, which it numbers as it meets them."""
+class WordTable(NamedTuple):
+    """An open-addressing hash table of the unigrams, which are numbered in the order of the file."""
 
     slots: Ints
-    """A unigram's number, or -1. The size is a power of two, and at least half stay free."""
+    """Each slot holds a unigram's number or `_EMPTY`. The size is a power of two, and half stay empty."""
     start: Ints
     end: Ints
     """Unigram `w` is spelt `text[start[w] : end[w]]`."""
 
     @classmethod
-    def with_room_for(cls, count: int) -> Spellings:
-        slots = np.full(4 << count.bit_length(), -1, np.int32)
+    def with_room_for(cls, count: int) -> WordTable:
+        slots = np.full(4 << count.bit_length(), _EMPTY, np.int32)
         return cls(slots, np.zeros(count, np.int64), np.zeros(count, np.int64))
 
 
 @kernel
 def scan_section(
-    text: Ints, at: int, spellings: Spellings, words: Ints, numbers: Floats
+    text: Ints, at: int, table: WordTable, words: Ints, scores: Floats, backoffs: Floats
 ) -> tuple[int, int, int]:
-    """Fill `words` (n-gram, position) and `numbers` (score or back-off, n-gram), in natural logs.
+    """Read n-gram lines into `words`, with axes (n-gram, position), and into two arrays of natural logs.
 
-    It reads from `at` to a line that starts with a backslash, the end, or a fault, and returns why it
-    stopped, where, and the number of n-grams read.
+    Reading starts at offset `at`, and stops at a line that starts with a backslash, at the end of the
+    text, or at a fault. The result is the reason, the offset reached, and the number of n-grams read.
+    Unigrams are added to `table`, and the words of longer n-grams are looked up in it.
     """
-    slots, starts, ends = spellings
+    slots, starts, ends = table
     room, order = words.shape
     mask = len(slots) - 1
-    count = field = 0
+    count = 0
+    field = 0  # Field 0 is the score. The words follow, and then perhaps the back-off weight.
     while at < len(text):
         if text[at] <= SPACE:
             if text[at] == NEWLINE and field > 0:
                 if field <= order:
                     return BAD_FIELDS, at, count
-                count, field = count + 1, 0
+                count += 1
+                field = 0
             at += 1
             continue
         if field == 0 and text[at] == _BACKSLASH:
@@ -64,27 +72,34 @@ def scan_section(
             return BAD_FIELDS, at, count
         start = at
         if field == 0 or field > order:
-            value, at = _number(text, at)
+            value, at = _scan_log(text, at)
             if np.isnan(value) or text[at] > SPACE:
                 return BAD_NUMBER, start, count
-            numbers[min(field, 1), count] = value
+            if field == 0:
+                scores[count] = value
+            else:
+                backoffs[count] = value
         else:
+            # Hash the word, and probe until a slot is empty or holds the same spelling.
             code = 0
             while text[at] > SPACE:
-                code = ((code ^ text[at]) * 16777619) & 0xFFFFFFFF
+                code = ((code ^ text[at]) * _FNV_PRIME) & 0xFFFFFFFF
                 at += 1
             slot = (code ^ (code >> 15)) & mask
-            while slots[slot] >= 0:
-                other, matched = starts[slots[slot]], 0
+            while slots[slot] != _EMPTY:
+                other = starts[slots[slot]]
                 if ends[slots[slot]] - other == at - start:
+                    matched = 0
                     while start + matched < at and text[start + matched] == text[other + matched]:
                         matched += 1
                     if start + matched == at:
                         break
                 slot = (slot + 1) & mask
             if order == 1:
-                slots[slot], starts[count], ends[count] = count, start, at
-            if slots[slot] < 0:
+                slots[slot] = count
+                starts[count] = start
+                ends[count] = at
+            if slots[slot] == _EMPTY:
                 return UNKNOWN_WORD, start, count
             words[count, field - 1] = slots[slot]
         field += 1
@@ -92,11 +107,16 @@ def scan_section(
 
 
 @kernel
-def _number(text: Ints, at: int) -> tuple[float, int]:
-    """A decimal log as a natural one, or NaN, and where it ends. `-inf` is `NEVER`."""
+def _scan_log(text: Ints, at: int) -> tuple[float, int]:
+    """Read a log to base 10. Return it as a natural log, or NaN, and where it ends. `-inf` is `NEVER`."""
     value, end = scan_number(text, at)
-    if text[at] == MINUS and end == at + 1 and text[end] | _LOWER_CASE == _I:
-        is_inf = text[end + 1] | _LOWER_CASE == _N and text[end + 2] | _LOWER_CASE == _F
-        return (NEVER if is_inf else np.nan), end + 3
+    if text[at] == MINUS and end == at + 1:
+        for letter in _INF:
+            if text[end] | _LOWER_CASE_BIT != letter:
+                return np.nan, end
+            end += 1
+        return NEVER, end
     value *= LN_10
-    return (NEVER if value < -1e30 else value if value < 1e30 else np.nan), end
+    if value < -_HUGE:
+        return NEVER, end
+    return (value if value < _HUGE else np.nan), end

@@ -1,4 +1,4 @@
-"""The words behind the integer labels of Kaldi's binary models."""
+"""Kaldi's binary models hold integer labels, which words.txt turns into words."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from lmrescore.util.arrays import Ints
 
 
 def spell(labels: Ints, symbols: Symbols | None, path: PathLike) -> list[str]:
-    """The spelling of each label that the model at `path` uses."""
+    """Return the spelling of each label that the model at `path` uses."""
     if symbols is None:
         raise InputError(f"{path}: holds word ids, not words; give its words.txt with --words")
     wanted = labels.tolist()
