@@ -1,4 +1,4 @@
-"""Tracks on disk, named by the audio's content and the settings, so that each side is analysed once."""
+"""Tracks are cached on disk under a hash of the audio and the settings, so each side is analysed once."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ import json
 import logging
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,31 +20,41 @@ from lmrescore.prosody.tracks import LOWEST_RATE, SETTINGS, Track, Tracks, analy
 
 log = logging.getLogger(__name__)
 
-KIND, VERSION = "tracks", 1
+KIND = "tracks"
+VERSION = 1
+
+_KEY_DIGITS = 32
+_LARGEST_VALUE = 10_000
+"""No pitch in hertz and no intensity in decibels is this large."""
+
+
+class _Fetched(NamedTuple):
+    tracks: Tracks
+    is_new: bool
 
 
 class TrackStore:
-    """The folder `tracks` in $LMRESCORE_CACHE, or else in ~/.cache/lmrescore."""
+    """The cache of tracks. It is the folder `tracks` in $LMRESCORE_CACHE, or else in ~/.cache/lmrescore."""
 
     def __init__(self) -> None:
         self.folder = Path(os.environ.get("LMRESCORE_CACHE") or Path.home() / ".cache/lmrescore", "tracks")
 
     def tracks(self, audio: Audio) -> Tracks:
-        """The side's tracks, analysed and stored now unless they are here already."""
-        return self._fetch(audio)[0]
+        """Return the side's tracks, analysing and storing them first if they are not in the cache."""
+        return self._fetch(audio).tracks
 
     def add(self, audio: Audio) -> bool:
-        """See that the side's tracks are here. Returns whether they had to be made."""
-        return self._fetch(audio)[1]
+        """Make sure that the side's tracks are in the cache, and tell whether they had to be made."""
+        return self._fetch(audio).is_new
 
-    def _fetch(self, audio: Audio) -> tuple[Tracks, bool]:
+    def _fetch(self, audio: Audio) -> _Fetched:
         encoded = EncodedAudio.of(audio)
         described = json.dumps([VERSION, SETTINGS, encoded.fingerprint()], sort_keys=True)
-        key = hashlib.sha256(described.encode()).hexdigest()[:32]
+        key = hashlib.sha256(described.encode()).hexdigest()[:_KEY_DIGITS]
         path = self.folder / key[:2] / f"{key}.zip"
         if path.exists():
             try:
-                return _read(path), False
+                return _Fetched(_read(path), is_new=False)
             except NewerFormat:
                 raise
             except InputError:
@@ -55,7 +66,7 @@ class TrackStore:
             )
         tracks = analyse(samples, rate)
         _write(path, tracks)
-        return tracks, True
+        return _Fetched(tracks, is_new=True)
 
 
 def _read(path: Path) -> Tracks:
@@ -63,8 +74,9 @@ def _read(path: Path) -> Tracks:
 
     def track(name: str) -> Track:
         require_shape(arrays, name, None)
-        start, reach = float(header[name]["start"]), float(header[name]["reach"])
-        if not (0 <= start < 1 and 0 < reach < 1 and np.abs(arrays[name]).max(initial=0) < 10_000):
+        start = float(header[name]["start"])
+        reach = float(header[name]["reach"])
+        if not (0 <= start < 1 and 0 < reach < 1 and np.abs(arrays[name]).max(initial=0) < _LARGEST_VALUE):
             raise ValueError("no analysis gives this")
         return Track(start, reach, arrays[name].astype(np.float32, copy=False))
 
@@ -75,7 +87,9 @@ def _read(path: Path) -> Tracks:
 
 def _write(path: Path, tracks: Tracks) -> None:
     named = {"pitch": tracks.pitch, "intensity": tracks.intensity}
-    header = {name: {"start": t.start, "reach": t.reach, **SETTINGS[name]} for name, t in named.items()}
+    header = {
+        name: {"start": track.start, "reach": track.reach, **SETTINGS[name]} for name, track in named.items()
+    }
     arrays = {name: track.values for name, track in named.items()}
     try:
         write_archive(path, KIND, VERSION, {"duration": tracks.duration, **header}, arrays)

@@ -1,4 +1,4 @@
-"""Pitch and intensity of a whole side, by Praat."""
+"""Praat measures the pitch and the intensity of a whole side, one frame every 10 ms."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ import numpy as np
 
 from lmrescore.util.arrays import Floats, Ints, Seconds
 
-STEP = 0.01
-WINDOW = 0.04
+STEP: Seconds = 0.01
+"""The time from one frame to the next."""
+WINDOW: Seconds = 0.04
 """Both analyses look at this many seconds, centred on the frame's time."""
 
 SETTINGS = {
@@ -19,40 +20,48 @@ SETTINGS = {
 """Praat's windows last 3 / pitch_floor and 6.4 / minimum_pitch, which must both equal WINDOW."""
 
 DIGITAL_SILENCE = -200.0
-"""Decibels. Praat gives -300, or a rounding error's level, for a run of equal samples."""
+"""A level under this many decibels is a run of equal samples, to which Praat gives about -300."""
 
 LOWEST_RATE = 2000
+"""Audio with fewer samples a second than this cannot hold speech."""
 
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A value every STEP seconds. Frame 0 is centred on `start`; a frame hears `reach` past its centre."""
+    """A measurement that has one value every `STEP` seconds."""
 
     start: Seconds
+    """The time on which frame 0 is centred."""
     reach: Seconds
+    """How far a frame's analysis window extends past its centre."""
     values: Floats
 
     def ends(self, frames: Ints) -> Floats:
-        """When each frame's analysis window ends."""
+        """Return the time at which each frame's analysis window ends."""
         return self.start + self.reach + STEP * frames
 
     def last_ended(self, times: Floats) -> Ints:
-        """The last frame whose window has ended by each time: -1 before the track, its length after it."""
+        """Return the last frame whose window has ended by each time.
+
+        The result is -1 for a time before the track, and the track's length for one after it.
+        """
         frames = np.floor((times - self.start - self.reach) / STEP)
         return np.clip(np.nan_to_num(frames, nan=-1), -1, len(self.values)).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
+    """The pitch and intensity of one side."""
+
     pitch: Track
-    """In hertz, and 0 where there is no voice."""
+    """The fundamental frequency in hertz. It is 0 in unvoiced frames."""
     intensity: Track
-    """In decibels."""
+    """The intensity in decibels."""
     duration: Seconds
 
 
 def analyse(samples: Floats, rate: int) -> Tracks:
-    """The tracks of one channel. A sound too short for Praat has no frames."""
+    """Measure the tracks of one channel. A sound that is too short for Praat gets no frames."""
     import parselmouth
 
     duration = len(samples) / rate

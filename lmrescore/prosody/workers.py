@@ -1,4 +1,4 @@
-"""Long jobs over many sides, each of which may fail without harm to the others."""
+"""A long job runs over many sides in parallel, and one side may fail without harm to the others."""
 
 from __future__ import annotations
 
@@ -20,8 +20,9 @@ _Result = TypeVar("_Result")
 def for_each_side(
     work: Callable[[_Side], _Result], sides: Sequence[_Side], jobs: int, scheduler: str | None = None
 ) -> list[_Result]:
-    """The results of the sides that succeed. One with bad input is logged, and the rest go on."""
-    results, done = [], 0
+    """Call `work` on each side, and return the results of those that succeed. Bad input is logged."""
+    results = []
+    done = 0
     reporting = progress("Audio", lambda: done, "sides", len(sides))
     with open_workers(min(jobs, len(sides) or 1), scheduler) as workers, reporting:
         for outcome in workers.map(partial(_attempt, work), sides):
@@ -34,6 +35,7 @@ def for_each_side(
 
 
 def _attempt(work: Callable[[_Side], _Result], side: _Side) -> _Result | InputError:
+    """Return an input error instead of raising it, so that the other sides are still done."""
     try:
         return work(side)
     except InputError as error:

@@ -1,7 +1,7 @@
 """Analyse the pitch and energy of each side's audio, ahead of time.
 
 Other commands analyse whatever they find missing; this one does it in parallel, with progress. A side
-is analysed once, and again only if its audio changes, so a run that was stopped carries on from there.
+is analysed once, and again only if its audio changes, so a run that was stopped resumes from there.
 The tracks are kept under $LMRESCORE_CACHE, or else under ~/.cache/lmrescore.
 
 Example:
@@ -35,8 +35,8 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.prosody.workers import for_each_side
 
     with tempfile.TemporaryDirectory(prefix="lmrescore-") as scratch:
-        calls = stream_corpus(args.corpus, args.allow_commands, Path(scratch))
-        sides = [(side.id, side.audio) for call in calls for side in call.sides]
+        conversations = stream_corpus(args.corpus, args.allow_commands, Path(scratch))
+        sides = [(side.id, side.audio) for each in conversations for side in each.sides]
     audios = list(dict.fromkeys(audio for _, audio in sides if audio))
     if not audios:
         raise InputError(f"{args.corpus}: has no audio; prepare it with --audio, or give it a wav.scp")
@@ -44,11 +44,13 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             f"{args.corpus}: its audio comes from shell commands; pass --allow-commands if you trust them"
         )
-    if mute := [key for key, audio in sides if audio is None]:
-        log.warning("%s: %d sides have no audio, such as %s", args.corpus, len(mute), mute[0])
+    if without_audio := [side_id for side_id, audio in sides if audio is None]:
+        log.warning(
+            "%s: %d sides have no audio, such as %s", args.corpus, len(without_audio), without_audio[0]
+        )
     store = TrackStore()
     log.info("Keeping tracks in %s", store.folder)
-    made = for_each_side(store.add, audios, args.jobs, args.scheduler)
-    failed = len(audios) - len(made)
-    print(f"Done {len(made)} sides ({made.count(False)} already stored), failed for {failed}")
+    is_new = for_each_side(store.add, audios, args.jobs, args.scheduler)
+    failed = len(audios) - len(is_new)
+    print(f"Done {len(is_new)} sides ({is_new.count(False)} already stored), failed for {failed}")
     return 1 if failed else 0
