@@ -1,11 +1,12 @@
-"""Rescoring live `k2.Fsa` objects, a batch at a time."""
+"""This module rescores live `k2.Fsa` objects, a batch at a time."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from lmrescore.corpus.formats.cuts import segment_id
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
 from lmrescore.lattice.formats.k2.arrays import ATTRIBUTES, arc_rows, join_fsas, split_fsas, word_fsas
-from lmrescore.lattice.formats.k2.convert import Converter, Table
+from lmrescore.lattice.formats.k2.convert import FsaConverter, SymbolSource
 from lmrescore.lattice.formats.k2.torch_file import Ragged
-from lmrescore.lattice.formats.k2.unfold import NO_ARCS, Unfolded, unfold
+from lmrescore.lattice.formats.k2.unfold import NO_ARCS, UnfoldedArcs, unfold
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
-from lmrescore.lattice.write import WordIds
+from lmrescore.lattice.numbering import WordNumbering
 from lmrescore.search.paths import best_arcs
 from lmrescore.search.scored_lattice import Hypothesis
 from lmrescore.util.arrays import Floats, Ints, Seconds
@@ -26,9 +27,21 @@ from lmrescore.util.arrays import Floats, Ints, Seconds
 if TYPE_CHECKING:
     import k2
     import torch
+    from lhotse.cut import Cut
+
+_REBUILT_ATTRIBUTES = ("arcs", "labels_version", "lm_scores")
+"""The entries of `Fsa.as_dict()` that a rescored lattice does not copy from the original."""
 
 
-def import_k2() -> Any:
+class _OriginalArcs(NamedTuple):
+    """The arcs of the lattice that came in. Each array ends with an extra zero, which `NO_ORIGIN` indexes."""
+
+    labels: Ints
+    acoustic: Floats
+
+
+def import_k2() -> ModuleType:
+    """Import k2, or raise an `InputError` that says how to install it."""
     try:
         import k2
     except Exception as error:  # Beside the wrong torch, it fails in many ways.
@@ -41,7 +54,7 @@ def import_k2() -> Any:
 
 
 class FsaRescorer:
-    """Applies a `Rescorer` to k2's lattices.
+    """This class applies a `Rescorer` to k2's lattices.
 
     `words` and `tokens` are `k2.SymbolTable`s, or the files words.txt and tokens.txt. A lattice with one
     arc for each frame gets its word times from `frame_shift` (in seconds, after subsampling) and `tokens`.
@@ -51,22 +64,22 @@ class FsaRescorer:
     def __init__(
         self,
         rescorer: Rescorer,
-        words: k2.SymbolTable | Table,
+        words: k2.SymbolTable | SymbolSource,
         *,
         frame_shift: Seconds | None = None,
-        tokens: k2.SymbolTable | Table | None = None,
+        tokens: k2.SymbolTable | SymbolSource | None = None,
         lexicon: PathLike | None = None,
     ) -> None:
         import_k2()
         if frame_shift is not None and not 0 < frame_shift <= 1:
             raise InputError(f"frame_shift is {frame_shift}; give seconds after subsampling, such as 0.04")
         self.rescorer = rescorer
-        self._converter = Converter(_table(words), frame_shift, _table(tokens), lexicon)
+        self._converter = FsaConverter(_symbol_source(words), frame_shift, _symbol_source(tokens), lexicon)
 
     def rescore(
         self,
         lattice: k2.Fsa,
-        cuts: Iterable[Any] | None = None,
+        cuts: Iterable[Cut | str] | None = None,
         supervision_segments: torch.Tensor | None = None,
     ) -> RescoredFsa:
         """Rescore an Fsa or FsaVec, which is left as it is.
@@ -74,35 +87,40 @@ class FsaRescorer:
         `cuts` are its Lhotse cuts, or the ids of segments that `Rescorer.place` has been told of. They are
         in the order of the FSAs, unless the `supervision_segments` given to `get_lattice` are given here too.
         """
-        return RescoredFsa(
-            lattice, self.rescorer.rescore(self._lattices(lattice, cuts, supervision_segments))
-        )
+        word_lattices = self._lattices(lattice, cuts, supervision_segments)
+        return RescoredFsa(lattice, self.rescorer.rescore(word_lattices))
 
     def first_pass(
         self,
         lattice: k2.Fsa,
-        cuts: Iterable[Any] | None = None,
+        cuts: Iterable[Cut | str] | None = None,
         supervision_segments: torch.Tensor | None = None,
     ) -> dict[str, Hypothesis]:
-        """The baseline's best paths by id. Run it over all batches first, and each is context for all."""
+        """Run the baseline pass, which is the search with the n-gram alone, and return its best paths by id.
+
+        The rescorer keeps these paths as context. Run this over all batches before `rescore`, and every
+        segment can use the words of every other.
+        """
         return self.rescorer.first_pass(self._lattices(lattice, cuts, supervision_segments))
 
     def _lattices(
-        self, lattice: k2.Fsa, cuts: Iterable[Any] | None, rows: Any
+        self, lattice: k2.Fsa, cuts: Iterable[Cut | str] | None, supervision_segments: torch.Tensor | None
     ) -> list[Lattice | LatticeError]:
+        """Convert a batch to word lattices with their segments' ids, and tell the rescorer of its cuts."""
         if not isinstance(lattice, import_k2().Fsa):
             raise InputError(
                 f"the lattice is a {type(lattice).__name__}; give a k2.Fsa, or an FsaVec of them"
             )
-        saved = lattice.as_dict()
-        fsas = split_fsas({name: _plain(saved[name]) for name in ATTRIBUTES if name in saved}, "k2.Fsa")
+        attributes = lattice.as_dict()
+        arrays = {name: _to_numpy(attributes[name]) for name in ATTRIBUTES if name in attributes}
+        fsas = split_fsas(arrays, "k2.Fsa")
         if cuts is None:
-            ids = saved.get("ids") or [str(index) for index in range(len(fsas))]
+            ids = attributes.get("ids") or [str(index) for index in range(len(fsas))]
         else:
-            given: list[Any] = (
-                [cuts] if isinstance(cuts, str) or hasattr(cuts, "supervisions") else list(cuts)
-            )
-            ids = _segment_ids(given, len(fsas), None if rows is None else rows.tolist())
+            is_single = isinstance(cuts, str) or hasattr(cuts, "supervisions")
+            given: list[Cut] = [cuts] if is_single else list(cuts)
+            rows = None if supervision_segments is None else supervision_segments.tolist()
+            ids = _segment_ids(given, len(fsas), rows)
             if not all(isinstance(cut, str) for cut in given):
                 self.rescorer.place({cut.id: cut for cut in given}.values())
         if len(ids) != len(fsas):
@@ -112,7 +130,7 @@ class FsaRescorer:
 
 @dataclass(frozen=True, eq=False)
 class RescoredFsa:
-    """A rescored batch. Everything here is in the order of the FSAs that came in."""
+    """This class holds a rescored batch. Everything in it is in the order of the FSAs that came in."""
 
     original: k2.Fsa
     results: Sequence[Rescored]
@@ -134,126 +152,142 @@ class RescoredFsa:
         `lm_scores` is the new LM score less the word penalty, and `scores` adds the acoustic score over the
         LM weight. Every other attribute is the original's, and so is the device.
         """
-        parts = [NO_ARCS if scored is None else unfold(scored, scored.lm) for scored in self._scored]
-        return self._as_fsas(parts, [result.weights.lm_weight for result in self.results])
+        unfolded = [NO_ARCS if each is None else unfold(each, each.lm) for each in self._penalised_lattices]
+        return self._as_fsas(unfolded, [result.weights.lm_weight for result in self.results])
 
     def best_paths(self, lm_scale_list: Iterable[float]) -> dict[str, k2.Fsa]:
-        """What icefall's `rescore_with_whole_lattice` returns: an FsaVec of best paths for each LM weight."""
+        """Return an FsaVec of best paths for each LM weight, like icefall's `rescore_with_whole_lattice`."""
         scales = list(lm_scale_list)
         for scale in scales:
             if not scale > 0:
                 raise InputError(f"an LM scale is {scale}; it divides the acoustic score, so must be above 0")
-        paths = [_best_paths(scored, scales) for scored in self._scored]
-        return {
-            f"lm_scale_{scale}": self._as_fsas([own[i] for own in paths], [scale] * len(paths))
-            for i, scale in enumerate(scales)
-        }
+        paths_by_lattice = [_best_paths(lattice, scales) for lattice in self._penalised_lattices]
+        best = {}
+        for index, scale in enumerate(scales):
+            paths = [own_paths[index] for own_paths in paths_by_lattice]
+            best[f"lm_scale_{scale}"] = self._as_fsas(paths, [scale] * len(paths))
+        return best
 
     @cached_property
-    def _scored(self) -> list[Lattice | None]:
-        """The word lattices, with the word penalty in their LM scores."""
-        pairs = ((result.lattice, result.weights.word_penalty) for result in self.results)
-        return [
-            each and replace(each, lm=each.lm - penalty * (each.word != EPSILON)) for each, penalty in pairs
-        ]
+    def _penalised_lattices(self) -> list[Lattice | None]:
+        """The rescored word lattices, with the word penalty in their LM scores. A bad one is None."""
+        return [_with_word_penalty(result.lattice, result.weights.word_penalty) for result in self.results]
 
     @cached_property
-    def _original_arcs(self) -> tuple[Ints, Floats]:
-        """Labels and acoustic scores, with a last entry of zero for arc -1."""
-        scores = _plain(self.original.scores).astype(np.float64)
+    def _original_arcs(self) -> _OriginalArcs:
+        scores = _to_numpy(self.original.scores).astype(np.float64)
         if hasattr(self.original, "lm_scores"):
-            scores -= _plain(self.original.lm_scores)
-        return np.append(_plain(self.original.labels), 0), np.append(scores, 0.0)
+            scores -= _to_numpy(self.original.lm_scores)
+        return _OriginalArcs(np.append(_to_numpy(self.original.labels), 0), np.append(scores, 0.0))
 
-    def _as_fsas(self, parts: Sequence[Unfolded], lm_weights: Sequence[float]) -> k2.Fsa:
+    def _as_fsas(self, unfolded: Sequence[UnfoldedArcs], lm_weights: Sequence[float]) -> k2.Fsa:
+        """Return an FsaVec of these arcs, with the attributes of the original arcs that they copy."""
         import torch
 
-        labels, acoustic = self._original_arcs
-        arcs = join_fsas(
-            [
-                arc_rows(part.src, part.dst, labels[part.origin], acoustic[part.origin] / weight + part.lm)
-                for part, weight in zip(parts, lm_weights)
-            ]
-        )
+        rows = []
+        for arcs, lm_weight in zip(unfolded, lm_weights):
+            scores = self._original_arcs.acoustic[arcs.origin] / lm_weight + arcs.lm
+            rows.append(arc_rows(arcs.src, arcs.dst, self._original_arcs.labels[arcs.origin], scores))
         device = self.original.device
-        fsas = import_k2().Fsa(torch.from_numpy(arcs)).to(device)
-        origin = torch.from_numpy(np.concatenate([part.origin for part in (NO_ARCS, *parts)])).to(device)
+        fsas = import_k2().Fsa(torch.from_numpy(join_fsas(rows))).to(device)
+
+        origin = torch.from_numpy(np.concatenate([arcs.origin for arcs in (NO_ARCS, *unfolded)])).to(device)
         for name, value in self.original.as_dict().items():
-            if name not in ("arcs", "labels_version", "lm_scores"):
-                setattr(fsas, name, _select(value, origin))
-        lm = np.concatenate([part.lm for part in (NO_ARCS, *parts)])
+            if name not in _REBUILT_ATTRIBUTES:
+                setattr(fsas, name, _select_arcs(value, origin))
+        lm = np.concatenate([arcs.lm for arcs in (NO_ARCS, *unfolded)])
         fsas.lm_scores = torch.from_numpy(lm).to(device, torch.float32)
         return fsas
 
 
 def to_fsas(lattices: Iterable[Lattice], words: Symbols | None = None) -> tuple[k2.Fsa, Symbols]:
-    """An FsaVec of word lattices, with their `ids`, `start_time` and `end_time`, and its word table."""
+    """Return word lattices as an FsaVec with `ids`, `start_time` and `end_time`, and its word table."""
     k2 = import_k2()
     import torch
 
-    numbering = WordIds(words, may_grow=True)
-    numbered = [replace(lattice, word=numbering.of(lattice)) for lattice in lattices]
+    numbering = WordNumbering(words, may_grow=True)
+    numbered = [replace(lattice, word=numbering.word_ids(lattice)) for lattice in lattices]
     fsas = k2.Fsa.from_dict({name: torch.from_numpy(array) for name, array in word_fsas(numbered).items()})
     fsas.ids = [lattice.id for lattice in numbered]
     return fsas, numbering.symbols
 
 
-def _segment_ids(cuts: list[Any], count: int, rows: list[list[int]] | None) -> list[str]:
-    """Of each FSA. Lhotse's batches name a cut once for each of its supervisions.
+def _segment_ids(cuts: list[Cut], num_fsas: int, rows: list[list[int]] | None) -> list[str]:
+    """Return the segment id of each FSA, given a batch's cuts or segment ids.
 
-    `rows` are (cut, first frame, frames) for each FSA, as in `k2.DenseFsaVec`.
+    Lhotse's batches name a cut once for each of its supervisions. `rows` hold the cut's index, the first
+    frame and the number of frames for each FSA, as in `k2.DenseFsaVec`. icefall sorts them by length.
     """
     if all(isinstance(cut, str) for cut in cuts):
-        segments = [[id] for id in cuts]
+        ids_by_cut = [[id] for id in cuts]
     else:
         distinct = {cut.id: cut for cut in cuts}.values()
-        if len(distinct) == count:
-            segments = [[segment_id(cut)] for cut in distinct]
+        if len(distinct) == num_fsas:
+            ids_by_cut = [[segment_id(cut)] for cut in distinct]
         else:
-            segments = [[s.id for s in sorted(cut.supervisions, key=lambda s: s.start)] for cut in distinct]
-    ids = [id for own in segments for id in own]
+            ids_by_cut = [_supervision_ids(cut) for cut in distinct]
+    ids = [id for own_ids in ids_by_cut for id in own_ids]
     if rows is None:
         return ids
-    order = sorted(range(len(rows)), key=rows.__getitem__)
-    if [rows[row][0] for row in order] != [cut for cut, own in enumerate(segments) for _ in own]:
+
+    fsas_in_time_order = sorted(range(len(rows)), key=rows.__getitem__)
+    cut_of_segment = [index for index, own_ids in enumerate(ids_by_cut) for _ in own_ids]
+    if [rows[fsa][0] for fsa in fsas_in_time_order] != cut_of_segment:
         raise InputError(
             "supervision_segments does not have one row for each segment; give the batch's own cuts"
         )
-    return [id for _, id in sorted(zip(order, ids))]
+    return [id for _, id in sorted(zip(fsas_in_time_order, ids))]
 
 
-def _best_paths(lattice: Lattice | None, lm_weights: Sequence[float]) -> list[Unfolded]:
-    """Neighbouring weights mostly share a path, which is unfolded once."""
+def _supervision_ids(cut: Cut) -> list[str]:
+    in_time_order = sorted(cut.supervisions, key=lambda supervision: supervision.start)
+    return [supervision.id for supervision in in_time_order]
+
+
+def _with_word_penalty(lattice: Lattice | None, word_penalty: float) -> Lattice | None:
+    if lattice is None:
+        return None
+    return replace(lattice, lm=lattice.lm - word_penalty * (lattice.word != EPSILON))
+
+
+def _best_paths(lattice: Lattice | None, lm_weights: Sequence[float]) -> list[UnfoldedArcs]:
+    """Return the best path at each LM weight. A path that several weights share is unfolded only once."""
     if lattice is None:
         return [NO_ARCS] * len(lm_weights)
     best = [best_arcs(lattice, lattice.acoustic / weight + lattice.lm) for weight in lm_weights]
     distinct = {arcs.tobytes(): arcs for arcs in best}
-    unfolded = {key: _path(lattice, arcs) for key, arcs in distinct.items()}
+    unfolded = {key: _unfold_path(lattice, arcs) for key, arcs in distinct.items()}
     return [unfolded[arcs.tobytes()] for arcs in best]
 
 
-def _path(lattice: Lattice, arcs: Ints) -> Unfolded:
+def _unfold_path(lattice: Lattice, arcs: Ints) -> UnfoldedArcs:
     states = np.arange(len(arcs) + 1)
-    path = lattice.with_arcs(arcs, states[:-1], states[1:], lattice.time[np.append(0, lattice.dst[arcs])])
+    time = lattice.time[np.append(0, lattice.dst[arcs])]
+    path = lattice.with_arcs(arcs, states[:-1], states[1:], time)
     return unfold(path, path.lm)
 
 
-def _table(table: Any) -> Any:
-    is_k2s = isinstance(table, import_k2().SymbolTable)
-    return {id: table[id] for id in table.ids} if is_k2s else table
+def _symbol_source(table: k2.SymbolTable | SymbolSource | None) -> Any:
+    """Return a `k2.SymbolTable` as a dict from id to symbol, and anything else as it is."""
+    if isinstance(table, import_k2().SymbolTable):
+        return {id: table[id] for id in table.ids}
+    return table
 
 
-def _plain(value: Any) -> Any:
-    """A tensor as a NumPy array, and a ragged one as `Ragged`."""
+def _to_numpy(value: Any) -> Any:
+    """Return a tensor as a NumPy array, a ragged tensor as `Ragged`, and anything else as it is."""
     if isinstance(value, import_k2().RaggedTensor):
         while value.num_axes > 2:
             value = value.remove_axis(1)
-        return Ragged(_plain(value.shape.row_splits(1)), _plain(value.values))
+        return Ragged(_to_numpy(value.shape.row_splits(1)), _to_numpy(value.values))
     return value.detach().cpu().numpy() if hasattr(value, "detach") else value
 
 
-def _select(value: Any, arcs: torch.Tensor) -> Any:
-    """An attribute's entries for these arcs, with zero or nothing for arc -1. A plain one is as it was."""
+def _select_arcs(value: Any, arcs: torch.Tensor) -> Any:
+    """Return an attribute's entries for these arcs, with zero or an empty row for `NO_ORIGIN`.
+
+    An attribute that is not a tensor belongs to the whole FsaVec, and is returned as it is.
+    """
     import torch
 
     if isinstance(value, import_k2().RaggedTensor):

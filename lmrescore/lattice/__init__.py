@@ -1,1 +1,1 @@
-"""The array lattice, with one module for each file format."""
+"""The word lattice, and the readers and writers of its file formats."""

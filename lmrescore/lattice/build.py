@@ -11,6 +11,9 @@ from lmrescore.lattice.lattice import EPSILON, Alignment, Lattice, LatticeError,
 from lmrescore.util import limits
 from lmrescore.util.arrays import Floats, Ints, Seconds, kernel
 
+TIME_DECIMALS = 6
+"""Times are rounded to microseconds, so that equal times compare equal however they were computed."""
+
 _FINE, _CYCLE, _NO_PATH, _NOT_FINITE = range(4)
 _HUGE = 1e30
 """A score beyond this counts as infinite: sums of such would be, in single precision."""
@@ -49,7 +52,7 @@ def build(
         raise LatticeError(id, f"{cause}; decode it again with a wider beam", place)
     low, high, low_word, high_word, closed = _survey(src, dst, word, int(finals[0]))
     low, high = min(low, int(start), *map(int, finals)), max(high, int(start), *map(int, finals))
-    if low < 0 or high >= (2 * len(src) + 2**20 if time is None else len(time)):
+    if low < 0 or high >= (plausible_state_count(len(src)) if time is None else len(time)):
         raise LatticeError(id, f"state {low if low < 0 else high} is out of range; make it again", place)
     if low_word < 0 or high_word >= len(symbols.words):
         label = low_word if low_word < 0 else high_word
@@ -87,6 +90,11 @@ def build(
     return Lattice(
         id, symbols, new_src, new_dst, word[arcs], acoustic[arcs], lm[arcs], time, aligned, alignment
     )
+
+
+def plausible_state_count(num_arcs: int) -> int:
+    """Return a bound on state numbers, beyond which a file is damaged and would only exhaust memory."""
+    return 2 * num_arcs + 2**20
 
 
 def _with_empty_rows(alignment: Alignment, count: int) -> Alignment:

@@ -1,8 +1,8 @@
-"""The word lattice that every format is read into: flat arrays in topological order."""
+"""This module defines the word lattice that every format is read into. It is a few flat arrays."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from lmrescore.errors import InputError
 from lmrescore.util.arrays import Floats, Ints, kernel
 
 EPSILON = 0
-"""The label of an arc with no word: silence, noise or a marker. It takes time and leaves the history."""
+"""The label of an arc that has no word, such as silence. It may take time, but keeps the LM history."""
 
 
 class Timing(str, Enum):
@@ -27,26 +27,32 @@ class Timing(str, Enum):
 
 
 class LatticeError(InputError):
-    """One lattice is unusable, and the others can go on. Readers yield it in that lattice's place."""
+    """This error concerns one lattice only. A reader yields it in that lattice's place, and continues."""
 
     def __init__(self, lattice_id: str, cause: str, place: str = "") -> None:
-        super().__init__(f"{place}{': ' if place else ''}lattice {lattice_id}: {cause}")
+        prefix = f"{place}: " if place else ""
+        super().__init__(f"{prefix}lattice {lattice_id}: {cause}")
         self.id = lattice_id
         self.cause = cause
 
 
 @dataclass(frozen=True, eq=False)
 class Symbols:
-    """Spellings by label. The lattices of one archive share one table, so it is looked up only once."""
+    """A symbol table, such as words.txt, in which `words[label]` is the spelling of a label.
+
+    Tables are compared by identity. The lattices of one archive share one table, so its words need to be
+    looked up in a language model only once.
+    """
 
     words: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """The format's own units under each arc, kept for writing: transition-ids, or k2's arc indices.
+    """An alignment keeps what the recogniser had under each word arc, so that it can be written back.
 
-    Arc `a` covers `values[offsets[row[a]] : offsets[row[a] + 1]]`.
+    The values are Kaldi's transition-ids, or the indices of k2's arcs. They form a ragged array, whose rows
+    the copies of an arc share: arc `a` covers `values[offsets[row[a]] : offsets[row[a] + 1]]`.
     """
 
     row: Ints
@@ -54,30 +60,36 @@ class Alignment:
     values: Ints
 
     def with_arcs(self, origin: Ints) -> Alignment:
-        """For arcs that copy our arcs `origin`."""
-        return type(self)(**{**vars(self), "row": self.row[origin]})
+        """Return the alignment of a lattice whose arc `a` is a copy of this lattice's arc `origin[a]`."""
+        return replace(self, row=self.row[origin])
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Arcs sorted by source, each leading to a later state, and each on a complete path.
+    """A word lattice is an acyclic graph of one segment's hypotheses, with a word or epsilon on each arc.
 
-    State 0 is the start. The last state is the only final one, and the arcs into it have no word: they
-    carry the final weights and the score of the sentence's end. Scores are natural logs, higher is better.
+    The arcs are sorted by source state. Each leads to a later state and lies on a complete path. State 0 is
+    the start. The last state is the only final one, and the arcs into it have no word: they carry the final
+    weights and the score of the sentence's end. Scores are natural logs, and higher is better.
+    `lattice.build.build` makes a lattice with these properties from arcs in any order.
     """
 
     id: str
     symbols: Symbols
     src: Ints
+    """The source state of each arc."""
     dst: Ints
+    """The destination state of each arc."""
     word: Ints
+    """The label of each arc, which is an index into `symbols.words`."""
     acoustic: Floats
+    """The acoustic score of each arc, unscaled."""
     lm: Floats
-    """The lattice's own LM score; in Kaldi's lattices, the whole graph score."""
+    """The first pass's LM score of each arc. In Kaldi's lattices it is the whole graph score."""
     time: Floats
-    """Of each state, in seconds from the start of the segment."""
+    """The time of each state, in seconds from the start of the segment."""
     aligned: bool = True
-    """Whether an arc's word really lies between the times of its two states."""
+    """Whether the lattice is word-aligned, so that an arc's word lies between the times of its states."""
     alignment: Alignment | None = None
     timing: Timing | None = None
     """How the words were timed, where the format or the user says so."""
@@ -98,27 +110,22 @@ class Lattice:
         return first_arcs(self.src, self.num_states)
 
     def with_arcs(self, origin: Ints, src: Ints, dst: Ints, time: Floats) -> Lattice:
-        """A lattice of other states, whose arc `a` copies our arc `origin[a]`."""
-        alignment = self.alignment and self.alignment.with_arcs(origin)
-        return Lattice(
-            self.id,
-            self.symbols,
-            src,
-            dst,
-            self.word[origin],
-            self.acoustic[origin],
-            self.lm[origin],
-            time,
-            self.aligned,
-            alignment,
-            self.timing,
-            self.neural,
+        """Return a lattice over other states, whose arc `a` is a copy of this lattice's arc `origin[a]`."""
+        return replace(
+            self,
+            src=src,
+            dst=dst,
+            word=self.word[origin],
+            acoustic=self.acoustic[origin],
+            lm=self.lm[origin],
+            time=time,
+            alignment=self.alignment and self.alignment.with_arcs(origin),
         )
 
 
 @kernel
 def first_arcs(src: Ints, num_states: int) -> Ints:
-    """Where each state's arcs begin, once they are sorted by this end."""
+    """Return the index of each state's first arc, when arcs are sorted by `src`, and then their total."""
     first = np.zeros(num_states + 1, np.int32)
     for state in src:
         first[state + 1] += 1

@@ -1,4 +1,4 @@
-"""What a reader may need to know that a lattice file does not say."""
+"""These options tell a reader what a lattice file does not say about itself."""
 
 from __future__ import annotations
 
@@ -9,24 +9,28 @@ from lmrescore.io.files import PathLike
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.util.arrays import Seconds
 
-KALDI_FRAME_SHIFT = 0.01
+KALDI_FRAME_SHIFT: Seconds = 0.01
+"""Kaldi's frame shift before any subsampling."""
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """A field that is None is found out from the lattices and the files near them, where that is safe."""
+    """The options for reading lattices.
+
+    A field that is None is inferred from the lattices and from the files near them, where that is safe.
+    """
 
     words: Symbols | None = None
-    """The word table of Kaldi and k2 lattices."""
+    """The word table of Kaldi's and k2's lattices, which hold only word ids."""
     frame_shift: Seconds | None = None
-    """Of the lattice's frames, after any subsampling."""
+    """The duration of one of the lattice's frames, after any subsampling."""
     aligned: bool | None = None
-    """Whether Kaldi lattices are word-aligned."""
+    """Whether the lattices are word-aligned, so that their times are those of their words."""
     node_times: str | None = None
     """Whether a word on an SLF node has its "start" or its "end" at the node's time."""
     tokens: PathLike | None = None
-    """k2's tokens.txt."""
+    """The path of k2's token table, tokens.txt."""
     lexicon: PathLike | None = None
-    """k2's lexicon.txt."""
+    """The path of k2's lexicon.txt, which spells each word in tokens."""
     ids: Sequence[str] | None = None
-    """The ids of saved k2 lattices that hold none, in order."""
+    """The segment ids, in order, for a saved batch of k2 lattices that holds none."""

@@ -12,8 +12,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Callable
 
-import numpy as np
-
 from lmrescore.errors import InputError
 from lmrescore.io.escaping import safe_name
 from lmrescore.io.files import PathLike, write_text, writing
@@ -22,10 +20,11 @@ from lmrescore.lattice.formats.kaldi.nearby import companion, find_frame_shift
 from lmrescore.lattice.formats.kaldi.specifier import STANDARD_STREAM, Specifier
 from lmrescore.lattice.formats.kaldi.write import to_binary, to_text
 from lmrescore.lattice.formats.slf_write import to_slf
-from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
+from lmrescore.lattice.lattice import Lattice, Symbols
+from lmrescore.lattice.numbering import WordNumbering
 from lmrescore.lattice.options import KALDI_FRAME_SHIFT
 from lmrescore.lattice.symbols import write_symbols
-from lmrescore.util.arrays import Ints, Seconds
+from lmrescore.util.arrays import Seconds
 
 log = logging.getLogger(__name__)
 
@@ -82,57 +81,18 @@ def _format(spec: Specifier, asked: str | None) -> str:
     raise InputError(f"{spec.target}: the name tells no format; write ark:FILE, FILE.pt, or FOLDER/ for SLF")
 
 
-class WordIds:
-    """The ids under which words are written: those of a given table, or of one that grows as needed."""
-
-    def __init__(self, words: Symbols | None, may_grow: bool) -> None:
-        self._table, self._may_grow = words, may_grow and words is None
-        self._spellings: list[str] = []
-        self._ids: dict[str, int] = {}
-
-    @property
-    def symbols(self) -> Symbols:
-        return Symbols(tuple(self._spellings)) if self._spellings else self._table or Symbols(("<eps>",))
-
-    def of(self, lattice: Lattice) -> Ints:
-        """The id of each arc's word."""
-        if self._table is None and lattice.alignment is not None:
-            self._table = lattice.symbols  # It came as ids, and keeps them.
-        if lattice.symbols is self._table:
-            return np.ascontiguousarray(lattice.word, np.int32)
-        if self._table is None and not self._may_grow:
-            raise InputError("a stream has no place for a word table; give one with --words, or write a file")
-        if not self._spellings:
-            self._spellings = list(self.symbols.words)
-            self._ids = {word: label for label, word in enumerate(self._spellings)}
-            self._table = self._table or self.symbols
-        labels, which = np.unique(lattice.word, return_inverse=True)
-        return np.array([self._id(lattice, label) for label in labels.tolist()], np.int32)[which]
-
-    def _id(self, lattice: Lattice, label: int) -> int:
-        word = lattice.symbols.words[label]
-        if label != EPSILON and word not in self._ids:
-            if re.search(r"[ \t\n\r\0]", word):
-                raise LatticeError(lattice.id, f"the word {word!r} has a space, which no word table can hold")
-            if not self._may_grow:
-                raise LatticeError(lattice.id, f"the word {word!r} is not in the word table; add it there")
-            self._ids[word] = len(self._spellings)
-            self._spellings.append(word)
-        return EPSILON if label == EPSILON else self._ids[word]
-
-
 @contextmanager
 def _kaldi_writer(
     spec: Specifier, words: Symbols | None, frame_shift: Seconds, text: bool
 ) -> Iterator[Write]:
     archive, script = _archive_and_script(spec)
-    ids = WordIds(words, _is_file(archive))
+    ids = WordNumbering(words, _is_file(archive))
     position = 0
     shifts: set[Seconds] = set()
 
     def write(lattice: Lattice) -> None:
         nonlocal position
-        body = (to_text if text else to_binary)(lattice, ids.of(lattice), frame_shift)
+        body = (to_text if text else to_binary)(lattice, ids.word_ids(lattice), frame_shift)
         key = "_".join(lattice.id.split())
         if key != lattice.id:
             log.warning("lattice %s: written as %s, since Kaldi's ids have no spaces", lattice.id, key)

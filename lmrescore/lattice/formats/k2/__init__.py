@@ -1,1 +1,1 @@
-"""k2's lattices, as live objects or as files that torch saved."""
+"""This package converts k2's lattices, which may be live objects or files that torch saved."""

@@ -1,4 +1,4 @@
-"""From one of k2's FSAs to a word `Lattice`, whether it is a live object or comes from a file."""
+"""This module converts one of k2's FSAs, from a live object or from a file, to a word `Lattice`."""
 
 from __future__ import annotations
 
@@ -11,163 +11,180 @@ import numpy as np
 
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
-from lmrescore.lattice.build import build
+from lmrescore.lattice.build import TIME_DECIMALS, build, plausible_state_count
 from lmrescore.lattice.formats.k2.arrays import FINAL, FsaArrays
-from lmrescore.lattice.formats.k2.tokens import Tokens, describe_tokens
-from lmrescore.lattice.formats.k2.words import align_words, collapse
+from lmrescore.lattice.formats.k2.collapse import collapse
+from lmrescore.lattice.formats.k2.tokens import TokenRoles, describe_tokens
+from lmrescore.lattice.formats.k2.words import align_words
 from lmrescore.lattice.lattice import EPSILON, Alignment, Lattice, LatticeError, Symbols
 from lmrescore.lattice.symbols import MISSING, read_symbols, symbols_by_id, word_labels
 from lmrescore.util.arrays import Floats, Ints, Seconds
 
 log = logging.getLogger(__name__)
 
-Table = Union[Symbols, Mapping[int, str], PathLike]
+SymbolSource = Union[Symbols, Mapping[int, str], PathLike]
 """A symbol table, or the file that holds one."""
 
-_SAME_TIME = 1e-3
+_TIME_TOLERANCE: Seconds = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class FrameArcs(Alignment):
-    """An alignment in which each of k2's arcs, but a final one, is a frame."""
+    """In this alignment each of k2's arcs, except a final one, lasts one frame."""
 
     frame_shift: Seconds
 
 
-class Converter:
-    """Makes word lattices of FSAs. Their alignments hold the indices of k2's arcs in their FsaVec."""
+class FsaConverter:
+    """This class makes word lattices of FSAs, whose alignments hold the indices of the FsaVec's arcs.
+
+    An FSA with one arc for each frame gets word times only if `frame_shift` is given. They are exact if
+    `tokens`, with `lexicon` if need be, show where words begin.
+    """
 
     def __init__(
         self,
-        words: Table,
+        words: SymbolSource,
         frame_shift: Seconds | None = None,
-        tokens: Table | None = None,
+        tokens: SymbolSource | None = None,
         lexicon: PathLike | None = None,
     ) -> None:
         if lexicon is not None and tokens is None:
             raise InputError(f"{lexicon}: a lexicon needs the ids of its tokens; give tokens.txt too")
         self.words = as_symbols(words, "words")
         self.frame_shift = frame_shift
-        self.tokens: Tokens | None = None
+        self.tokens: TokenRoles | None = None
         if tokens is not None:
             self.tokens = describe_tokens(as_symbols(tokens, "tokens"), self.words, lexicon)
         self._warned: set[str] = set()
 
     def lattice(self, fsa: FsaArrays, id: str, place: str = "") -> Lattice | LatticeError:
+        """Return the word lattice of an FSA, or the error that says why it has none."""
         try:
-            fsa = self._with_real_words(fsa, id, place)
+            fsa = self._without_markers(fsa, id, place)
             if not fsa.has_tokens or fsa.end_time is not None:
-                return self._arc_for_arc(fsa, id, place)
-            return self._of_frames(fsa, id, place)
+                return self._copy_arcs(fsa, id, place)
+            return self._from_frames(fsa, id, place)
         except LatticeError as error:
             return error
 
-    def _with_real_words(self, fsa: FsaArrays, id: str, place: str) -> FsaArrays:
-        """Without `#0` and the like."""
+    def _without_markers(self, fsa: FsaArrays, id: str, place: str) -> FsaArrays:
+        """Check the FSA's word ids, and drop those that are not words, such as `#0` and `<s>`."""
         table = word_labels(self.words)
         word = np.where(fsa.word < len(table), table.take(fsa.word, mode="clip"), MISSING)
         if (word == MISSING).any():
             label = fsa.word[word == MISSING][0]
             raise LatticeError(id, f"word id {label} is not in the word table; give the right one", place)
-        return replace(fsa, word_arc=fsa.word_arc[word != EPSILON], word=word[word != EPSILON])
+        is_word = word != EPSILON
+        return replace(fsa, word_arc=fsa.word_arc[is_word], word=word[is_word])
 
-    def _of_frames(self, fsa: FsaArrays, id: str, place: str) -> Lattice:
+    def _from_frames(self, fsa: FsaArrays, id: str, place: str) -> Lattice:
+        """Convert an FSA whose labels are tokens. If it cannot be word-aligned, warn and keep its words."""
         if self.tokens is not None and len(fsa.label):
             label = fsa.label.min() if fsa.label.min() < FINAL else fsa.label.max()
             if not FINAL <= label < len(self.tokens.silent):
                 raise LatticeError(id, f"token id {label} is not in the token table; give its own", place)
         wordless = replace(fsa, word_arc=fsa.word_arc[:0], word=fsa.word[:0])
-        frames = self._arc_for_arc(wordless, id, place)
+        frames = self._copy_arcs(wordless, id, place)
         if self.frame_shift is None:
-            self._warn(id, "has no word times; give the frame shift, after subsampling")
+            self._warn_once(id, "has no word times; give the frame shift, after subsampling")
         elif not frames.aligned:
-            self._warn(id, "has no word times, as its arcs are not one for each frame")
+            self._warn_once(id, "has no word times, as its arcs are not one for each frame")
         else:
             lattice = align_words(frames, fsa, self.tokens)
             if lattice is not None:
-                if self.tokens is None or not self.tokens.tell_words:
-                    self._warn(
+                if self.tokens is None or not self.tokens.show_word_starts:
+                    self._warn_once(
                         id,
                         "each word's label is taken to be on its first token, which is not so in a "
                         "determinised graph such as HLG; give tokens.txt and lexicon.txt to be sure",
                     )
                 frame_arcs = FrameArcs(**vars(lattice.alignment), frame_shift=self.frame_shift)
                 return replace(lattice, alignment=frame_arcs)
-            self._warn(
+            self._warn_once(
                 id,
                 "has no word times, as its tokens cannot be shared out among its words; "
                 "give the tokens.txt and lexicon.txt of its decoding graph",
             )
-        fine = self._arc_for_arc(fsa, id, place)
-        return replace(collapse(fine, np.zeros(fine.num_states, np.bool_)), aligned=False)
+        unaligned = self._copy_arcs(fsa, id, place)
+        no_boundaries = np.zeros(unaligned.num_states, np.bool_)
+        return replace(collapse(unaligned, no_boundaries), aligned=False)
 
-    def _arc_for_arc(self, fsa: FsaArrays, id: str, place: str) -> Lattice:
-        """k2's arcs as they are, but for those with several words, and final ones with any.
+    def _copy_arcs(self, fsa: FsaArrays, id: str, place: str) -> Lattice:
+        """Return a lattice with the FSA's own arcs, and extra arcs for the words that those cannot hold.
 
-        Such an arc keeps its last word, if it may have one. Arcs that stand for none of k2's go before it.
+        One of our arcs holds at most one word, and a final arc holds none. So an arc keeps only its last
+        word, unless it is final, and each other word goes on an extra arc that is inserted before it.
         """
         is_final = fsa.label == FINAL
-        num_arcs, num_states = len(fsa.src), int(max(fsa.src.max(initial=0), fsa.dst.max(initial=0))) + 1
-        stays = (np.diff(fsa.word_arc, append=-1) != 0) & ~is_final[fsa.word_arc]
+        num_arcs = len(fsa.src)
+        num_states = int(max(fsa.src.max(initial=0), fsa.dst.max(initial=0))) + 1
+        is_last_on_arc = np.diff(fsa.word_arc, append=-1) != 0
+        stays = is_last_on_arc & ~is_final[fsa.word_arc]
         word = np.zeros(num_arcs, np.int32)
         word[fsa.word_arc[stays]] = fsa.word[stays]
 
+        # The extra arcs of one parent form a chain, at whose end the parent now starts.
         parent = fsa.word_arc[~stays]
-        new_state = num_states + np.arange(len(parent))
-        new_src = np.where(np.diff(parent, prepend=-1) != 0, fsa.src[parent], new_state - 1)
+        num_extra = len(parent)
+        extra_dst = num_states + np.arange(num_extra)
+        starts_chain = np.diff(parent, prepend=-1) != 0
+        extra_src = np.where(starts_chain, fsa.src[parent], extra_dst - 1)
         src = fsa.src.astype(np.int64)
-        np.maximum.at(src, parent, new_state)
+        np.maximum.at(src, parent, extra_dst)
 
-        def extended(values: np.ndarray) -> np.ndarray:
-            return np.concatenate([values, np.zeros(len(parent), values.dtype)])
+        def padded(values: np.ndarray) -> np.ndarray:
+            return np.concatenate([values, np.zeros(num_extra, values.dtype)])
 
         time = _state_times(fsa, num_states, id, place)
         has_frames = fsa.has_tokens and self.frame_shift is not None
-        rows = np.arange(num_arcs + len(parent), dtype=np.int32)
+        rows = np.arange(num_arcs + num_extra, dtype=np.int32)
         offsets = np.minimum(np.arange(len(rows) + 1), num_arcs)
         return build(
             id,
             self.words,
-            np.concatenate([src, new_src]),
-            np.concatenate([fsa.dst, new_state]),
+            np.concatenate([src, extra_src]),
+            np.concatenate([fsa.dst, extra_dst]),
             np.concatenate([word, fsa.word[~stays]]),
-            extended(fsa.acoustic),
-            extended(fsa.lm),
+            padded(fsa.acoustic),
+            padded(fsa.lm),
             start=0,
             finals=np.unique(fsa.dst[is_final]),
             time=None if time is None else np.concatenate([time, time[fsa.src[parent]]]),
-            frames=extended(~is_final & has_frames),
+            frames=padded(~is_final & has_frames),
             frame_shift=self.frame_shift or 0.0,
-            aligned=(has_frames or time is not None) and not len(parent),
+            aligned=(has_frames or time is not None) and num_extra == 0,
             alignment=Alignment(rows, offsets, fsa.first + np.arange(num_arcs, dtype=np.int32)),
             place=place,
         )
 
-    def _warn(self, id: str, message: str) -> None:
+    def _warn_once(self, id: str, message: str) -> None:
         if message not in self._warned:
             self._warned.add(message)
             log.warning("lattice %s (and any more like it): %s", id, message)
 
 
 def _state_times(fsa: FsaArrays, num_states: int, id: str, place: str) -> Floats | None:
-    """From the arcs' `start_time` and `end_time`, if they have them."""
+    """Return each state's time from the arcs' `start_time` and `end_time`, or None if they have none."""
     if fsa.start_time is None or fsa.end_time is None or np.isnan(fsa.end_time).all():
         return None
-    if num_states > 2 * len(fsa.src) + 2**20 or min(fsa.src.min(initial=0), fsa.dst.min(initial=0)) < 0:
+    lowest_state = min(fsa.src.min(initial=0), fsa.dst.min(initial=0))
+    if lowest_state < 0 or num_states > plausible_state_count(len(fsa.src)):
         raise LatticeError(id, "has a state that is out of range; make it again", place)
-    goes_on = fsa.label != FINAL
-    states: Ints = np.concatenate([fsa.dst[goes_on], fsa.src])
-    stated = np.concatenate([fsa.end_time[goes_on], fsa.start_time]).astype(np.float64).round(6)
+    is_final = fsa.label == FINAL
+    states: Ints = np.concatenate([fsa.dst[~is_final], fsa.src])
+    stated = np.concatenate([fsa.end_time[~is_final], fsa.start_time]).astype(np.float64).round(TIME_DECIMALS)
     time = np.zeros(num_states)
     time[states] = stated
-    time[fsa.dst[~goes_on]] = fsa.end_time[~goes_on].max(initial=0).round(6)
-    if np.any(np.abs(time[states] - stated) > _SAME_TIME):
+    time[fsa.dst[is_final]] = fsa.end_time[is_final].max(initial=0).round(TIME_DECIMALS)
+    if np.any(np.abs(time[states] - stated) > _TIME_TOLERANCE):
         cause = "has an arc whose `start_time` is not the `end_time` of the arc before it"
         raise LatticeError(id, f"{cause}; give each pause an epsilon arc", place)
     return time
 
 
-def as_symbols(table: Table, place: str) -> Symbols:
+def as_symbols(table: SymbolSource, place: str) -> Symbols:
+    """Return a symbol table that is given as itself, as a mapping from id to symbol, or as a file."""
     if isinstance(table, Symbols):
         return table
     if not isinstance(table, Mapping):

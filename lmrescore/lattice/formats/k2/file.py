@@ -1,4 +1,4 @@
-"""k2 lattices saved by `torch.save(fsa.as_dict(), path)`."""
+"""This module reads and writes the k2 lattices that `torch.save(fsa.as_dict(), path)` stores."""
 
 from __future__ import annotations
 
@@ -8,68 +8,82 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Callable, NamedTuple
 
 import numpy as np
 
 from lmrescore.errors import InputError, require_version
 from lmrescore.io.files import PathLike
 from lmrescore.lattice.detect import id_from_name
-from lmrescore.lattice.formats.k2.arrays import split_fsas, word_fsas
-from lmrescore.lattice.formats.k2.convert import Converter, Table, as_symbols
+from lmrescore.lattice.formats.k2.arrays import FsaArrays, FsaAttributes, split_fsas, word_fsas
+from lmrescore.lattice.formats.k2.convert import FsaConverter, as_symbols
 from lmrescore.lattice.formats.k2.torch_file import HOW_TO_SAVE, read_torch, write_torch
 from lmrescore.lattice.formats.kaldi.nearby import find_words
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
+from lmrescore.lattice.numbering import WordNumbering
 from lmrescore.lattice.options import ReadOptions
-from lmrescore.lattice.write import WordIds, Write
 from lmrescore.util.arrays import Seconds
 
 VERSION = 1
-"""Of the attributes that we add to a file: `ids`, `word_list`, `start_time` and `end_time`."""
+"""The version of the attributes that we add to a file: `ids`, `word_list`, `start_time` and `end_time`."""
+
+
+class _SavedFsas(NamedTuple):
+    """One saved Fsa or FsaVec."""
+
+    key: str | None
+    """Its key, if the file is a dict from segment id to Fsa."""
+    attributes: FsaAttributes
+    fsas: list[FsaArrays]
 
 
 def read_k2(path: PathLike, options: ReadOptions) -> Iterator[Lattice | LatticeError]:
-    """The lattices of one Fsa, one FsaVec, or a dict from id to Fsa, each saved as its `as_dict()`."""
-    place = str(path)
+    """Yield the lattices of a saved Fsa, FsaVec, or dict from id to Fsa, each stored as its `as_dict()`."""
     try:
-        entries = [(key, saved, split_fsas(saved, place)) for key, saved in _entries(Path(path))]
+        contents = _read_saved_fsas(Path(path))
     except InputError as error:
-        yield LatticeError(_name(path), str(error))
+        yield LatticeError(_id_from_file_name(path), str(error))
         return
-    for key, attributes, fsas in entries:
-        require_version(path, "lattice", attributes.get("lmrescore_version", VERSION), VERSION)
-        ids = [key] if key is not None and len(fsas) == 1 else _ids(attributes, len(fsas), path, options)
-        converter = _converter_for(attributes, options, Path(path))
-        for id, fsa in zip(ids, fsas):
-            yield converter.lattice(fsa, id, place)
+    for saved in contents:
+        require_version(path, "lattice", saved.attributes.get("lmrescore_version", VERSION), VERSION)
+        ids = _lattice_ids(saved, path, options)
+        converter = _converter_for(saved.attributes, options, Path(path))
+        for id, fsa in zip(ids, saved.fsas):
+            yield converter.lattice(fsa, id, str(path))
 
 
-def _entries(path: Path) -> list[tuple[str | None, dict[str, Any]]]:
+def _read_saved_fsas(path: Path) -> list[_SavedFsas]:
     content = read_torch(path)
     if isinstance(content, dict):
         if isinstance(content.get("arcs"), np.ndarray):
-            return [(None, content)]
-        if all(isinstance(value, dict) and "arcs" in value for value in content.values()):
-            return [(str(key), value) for key, value in content.items()]
+            return [_SavedFsas(None, content, split_fsas(content, str(path)))]
+        if all(isinstance(fsa, dict) and "arcs" in fsa for fsa in content.values()):
+            return [_SavedFsas(str(key), fsa, split_fsas(fsa, str(path))) for key, fsa in content.items()]
     raise InputError(f"{path}: holds no k2 lattice; {HOW_TO_SAVE}")
 
 
-def _strings(value: Any) -> list[str] | None:
+def _as_strings(value: object) -> list[str] | None:
+    """Return an attribute if it is a list of strings, and otherwise None."""
     return value if isinstance(value, list) and all(isinstance(item, str) for item in value) else None
 
 
-def _name(path: PathLike) -> str:
+def _id_from_file_name(path: PathLike) -> str:
     return re.sub(r"(?<=.)\.(pt|pth|k2)$", "", id_from_name(Path(path)))
 
 
-def _ids(attributes: dict[str, Any], count: int, path: PathLike, options: ReadOptions) -> Sequence[str]:
-    stored = _strings(attributes.get("ids"))
+def _lattice_ids(saved: _SavedFsas, path: PathLike, options: ReadOptions) -> Sequence[str]:
+    """Return an id for each FSA, from its key, the `ids` attribute, the options or the file's name."""
+    count = len(saved.fsas)
+    if saved.key is not None and count == 1:
+        return [saved.key]
+    stored = _as_strings(saved.attributes.get("ids"))
     if stored is not None and len(stored) == count:
         return stored
-    if options.ids is not None and len(options.ids) == count and attributes["arcs"].ndim == 1:
+    is_fsa_vec = saved.attributes["arcs"].ndim == 1
+    if options.ids is not None and len(options.ids) == count and is_fsa_vec:
         return options.ids
     if count <= 1:
-        return [_name(path)]
+        return [_id_from_file_name(path)]
     given = "no ids" if options.ids is None else f"no ids, and the data have {len(options.ids)} segments"
     raise InputError(
         f"{path}: has {count} lattices but {given}; set `fsa.ids = [...]` before saving, "
@@ -77,36 +91,52 @@ def _ids(attributes: dict[str, Any], count: int, path: PathLike, options: ReadOp
     )
 
 
-def _converter_for(attributes: dict[str, Any], options: ReadOptions, path: Path) -> Converter:
-    """A word list of ours is the one that the file's ids follow. k2's own tables yield to the options."""
+def _converter_for(attributes: FsaAttributes, options: ReadOptions, path: Path) -> FsaConverter:
+    """Return a converter with the right symbol tables for one saved Fsa or FsaVec.
 
-    def table(name: str) -> Symbols | None:
+    A `word_list` that we wrote comes first, since the file's ids follow it. Then come the options, then the
+    tables that k2 saved with the FSA, and last a words.txt near the file.
+    """
+
+    def saved_table(name: str) -> Symbols | None:
         return as_symbols(attributes[name], str(path)) if isinstance(attributes.get(name), dict) else None
 
-    is_transducer = "aux_labels" in attributes
-    listed = _strings(attributes.get("word_list"))
-    words = Symbols(tuple(listed)) if listed else options.words
-    source = words or table("aux_labels_sym" if is_transducer else "labels_sym") or find_words(path)
-    if source is None:
+    is_acceptor = "aux_labels" not in attributes
+    word_list = _as_strings(attributes.get("word_list"))
+    words: Symbols | Path | None = Symbols(tuple(word_list)) if word_list else options.words
+    words = words or saved_table("labels_sym" if is_acceptor else "aux_labels_sym") or find_words(path)
+    if words is None:
         raise InputError(f"{path}: holds word ids, and no words.txt is near it; give one with --words")
-    tokens, lexicon = (None if name is None else Path(name) for name in (options.tokens, options.lexicon))
-    own_tokens = table("labels_sym") if is_transducer else None
-    return _converter(source, options.frame_shift, tokens or own_tokens, lexicon)
+
+    tokens: Symbols | Path | None = None if is_acceptor else saved_table("labels_sym")
+    if options.tokens is not None:
+        tokens = Path(options.tokens)
+    lexicon = None if options.lexicon is None else Path(options.lexicon)
+    return _cached_converter(words, options.frame_shift, tokens, lexicon)
 
 
 @lru_cache(maxsize=1)
-def _converter(
-    words: Table, shift: Seconds | None, tokens: Table | None, lexicon: PathLike | None
-) -> Converter:
-    """Kept from file to file, so that a folder's tables and lexicon are read once."""
-    return Converter(words, shift, tokens, lexicon)
+def _cached_converter(
+    words: Symbols | Path, frame_shift: Seconds | None, tokens: Symbols | Path | None, lexicon: Path | None
+) -> FsaConverter:
+    """Keep the last converter, so that the tables and the lexicon of a folder of files are read once."""
+    return FsaConverter(words, frame_shift, tokens, lexicon)
 
 
 @contextmanager
-def k2_writer(path: PathLike, words: Symbols | None = None) -> Iterator[Write]:
+def k2_writer(path: PathLike, words: Symbols | None = None) -> Iterator[Callable[[Lattice], None]]:
     """Write lattices as one FsaVec, with their ids in `ids` and the words of its labels in `word_list`."""
-    numbering = WordIds(words, may_grow=True)
+    numbering = WordNumbering(words, may_grow=True)
     lattices: list[Lattice] = []
-    yield lambda lattice: lattices.append(replace(lattice, word=numbering.of(lattice), alignment=None))
-    names = {"ids": [lattice.id for lattice in lattices], "word_list": list(numbering.symbols.words)}
-    write_torch(path, {**word_fsas(lattices), **names, "lmrescore_version": VERSION})
+
+    def write(lattice: Lattice) -> None:
+        lattices.append(replace(lattice, word=numbering.word_ids(lattice), alignment=None))
+
+    yield write
+    content = {
+        **word_fsas(lattices),
+        "ids": [lattice.id for lattice in lattices],
+        "word_list": list(numbering.symbols.words),
+        "lmrescore_version": VERSION,
+    }
+    write_torch(path, content)

@@ -1,4 +1,4 @@
-"""What a recogniser's tokens say about where its words begin: tokens.txt and lexicon.txt."""
+"""This module reads what tokens.txt and lexicon.txt say about where a recogniser's words begin."""
 
 from __future__ import annotations
 
@@ -14,74 +14,84 @@ from lmrescore.lattice.lattice import Symbols
 from lmrescore.util.arrays import Bools, Ints
 
 BLANK = 0
+"""The id of the blank token in k2's graphs."""
+
+TRIE_ROOT = 0
+LABEL_BITS = 32
+"""A key of a `LexiconTrie` is `node << LABEL_BITS | label`."""
 
 _WORD_START = "\N{LOWER ONE EIGHTH BLOCK}"
 _SEPARATORS = {"|", "<space>"}
 _SILENCES = {"SIL", "sil", "<SIL>", "<sil>"}
 
 
-class Lexicon(NamedTuple):
-    """Pronunciations in a trie that is read from their ends. The root is node 0."""
+class LexiconTrie(NamedTuple):
+    """This trie holds a lexicon's pronunciations backwards, from the last token to the first."""
 
     edges: Ints
-    """Sorted `node << 32 | token`."""
+    """The sorted keys of a node and the token that leaves it."""
     child: Ints
     """The node that each edge leads to."""
     entries: Ints
-    """Sorted `node << 32 | word`: the tokens read on the way to the node are all of that word's."""
+    """The sorted keys of a node and a word whose whole pronunciation leads to that node."""
 
 
-NO_LEXICON = Lexicon(*(np.empty(0, np.int64) for _ in range(3)))
+NO_LEXICON = LexiconTrie(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 @dataclass(frozen=True, eq=False)
-class Tokens:
-    """Flags by token id."""
+class TokenRoles:
+    """This class says what part each token plays at the boundaries of words."""
 
     silent: Bools
-    """May lie between words: the blank, a separator, or silence."""
-    marked: Bools
-    """A BPE piece that begins a word."""
+    """By token id, whether the token may lie between words, as the blank, a separator and silence may."""
+    starts_word: Bools
+    """By token id, whether the token is a word piece that is marked as the start of a word."""
     has_separator: bool
-    lexicon: Lexicon
+    """Whether there is a token, such as `|`, that separates words."""
+    lexicon: LexiconTrie
 
     @property
-    def tell_words(self) -> bool:
-        """Whether the tokens show where words begin, wherever the words' labels are."""
-        return bool(len(self.lexicon.edges) or self.marked.any() or self.has_separator)
+    def show_word_starts(self) -> bool:
+        """Whether the tokens show where words begin, wherever the graph has put the words' labels."""
+        return bool(len(self.lexicon.edges) or self.starts_word.any() or self.has_separator)
 
 
-def describe_tokens(tokens: Symbols, words: Symbols, lexicon: PathLike | None = None) -> Tokens:
+def describe_tokens(tokens: Symbols, words: Symbols, lexicon: PathLike | None = None) -> TokenRoles:
+    """Work out the role of each token from its name and, if one is given, from the lexicon."""
     names = tokens.words
     silent = np.array([name in _SEPARATORS or name in _SILENCES for name in names])
     silent[BLANK] = True
-    marked = np.array([name.startswith(_WORD_START) for name in names])
+    starts_word = np.array([name.startswith(_WORD_START) for name in names])
     has_separator = not _SEPARATORS.isdisjoint(names)
     if lexicon is None:
-        return Tokens(silent, marked, has_separator, NO_LEXICON)
+        return TokenRoles(silent, starts_word, has_separator, NO_LEXICON)
 
-    edges: dict[int, int] = {}
+    trie = _read_trie(lexicon, tokens, words, silent_ids=set(np.flatnonzero(silent).tolist()))
+    in_no_word = np.ones(len(names), np.bool_)
+    in_no_word[trie.edges % (1 << LABEL_BITS)] = False
+    return TokenRoles(silent | in_no_word, starts_word, has_separator, trie)
+
+
+def _read_trie(path: PathLike, tokens: Symbols, words: Symbols, silent_ids: set[int]) -> LexiconTrie:
+    children: dict[int, int] = {}
     entries = set()
-    unused = np.ones(len(names), np.bool_)
-    quiet = set(np.flatnonzero(silent).tolist())
-    for word, spelling in _pronunciations(lexicon, tokens, words):
-        while spelling[-1] in quiet and not quiet.issuperset(spelling):
-            spelling.pop()  # A closing separator is no part of the word's duration.
-        node = 0
-        for token in reversed(spelling):
-            node = edges.setdefault(node << 32 | token, len(edges) + 1)
-        entries.add(node << 32 | word)
+    for word, pronunciation in _pronunciations(path, tokens, words):
+        while pronunciation[-1] in silent_ids and not silent_ids.issuperset(pronunciation):
+            pronunciation.pop()  # A closing separator is no part of the word's duration.
+        node = TRIE_ROOT
+        for token in reversed(pronunciation):
+            node = children.setdefault(node << LABEL_BITS | token, len(children) + 1)
+        entries.add(node << LABEL_BITS | word)
     if not entries:
-        raise InputError(f"{lexicon}: has no word of the word table; give the decoding graph's lexicon.txt")
-    keys = np.array(list(edges), np.int64)
-    order = keys.argsort()
-    unused[keys & 0xFFFFFFFF] = False
-    trie = Lexicon(keys[order], order + 1, np.array(sorted(entries), np.int64))
-    return Tokens(silent | unused, marked, has_separator, trie)
+        raise InputError(f"{path}: has no word of the word table; give the decoding graph's lexicon.txt")
+    edges = np.array(list(children), np.int64)
+    order = edges.argsort()
+    return LexiconTrie(edges=edges[order], child=order + 1, entries=np.array(sorted(entries), np.int64))
 
 
 def _pronunciations(path: PathLike, tokens: Symbols, words: Symbols) -> Iterator[tuple[int, list[int]]]:
-    """Each word's id and token ids. The `#1` and the like of lexicon_disambig.txt are left out."""
+    """Yield each word's id and token ids, without the disambiguation symbols of lexicon_disambig.txt."""
     token_ids = {name: label for label, name in enumerate(tokens.words)}
     word_ids = {name: label for label, name in enumerate(words.words)}
     for number, (word, *names) in read_rows(path):

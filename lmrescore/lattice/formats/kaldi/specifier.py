@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 from dataclasses import dataclass
 
 from lmrescore.errors import InputError
@@ -11,7 +10,6 @@ from lmrescore.errors import InputError
 STANDARD_STREAM = "-"
 
 _OPTIONS = {"ark", "scp", "b", "t", "f", "nf", "o", "no", "p", "np", "s", "ns", "cs", "ncs", "bg"}
-_OFFSET = re.compile(r"(.+):(\d{1,18})")
 
 
 @dataclass(frozen=True)
@@ -39,9 +37,3 @@ class Specifier:
         if os.path.exists(self.target) or not (target.startswith("|") or target.endswith("|")):
             return None
         return target.strip("|")
-
-
-def split_offset(target: str) -> tuple[str, int]:
-    """The file and the byte of `lat.ark:1234`."""
-    found = _OFFSET.fullmatch(target)
-    return (found[1], int(found[2])) if found else (target, 0)

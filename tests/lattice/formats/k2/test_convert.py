@@ -5,7 +5,7 @@ import pytest
 
 from lmrescore.errors import InputError
 from lmrescore.lattice.formats.k2.arrays import arc_rows, split_fsas
-from lmrescore.lattice.formats.k2.convert import Converter
+from lmrescore.lattice.formats.k2.convert import FsaConverter
 from lmrescore.lattice.formats.k2.file import read_k2
 from lmrescore.lattice.formats.k2.torch_file import Ragged
 from lmrescore.lattice.lattice import LatticeError, Symbols
@@ -57,7 +57,7 @@ def only_path(lattice):
     ],
 )
 def test_a_word_spans_its_tokens_wherever_its_label_is(text):
-    lattice = Converter(WORDS, 0.1, PIECES).lattice(path_of(text, PIECES), "u")
+    lattice = FsaConverter(WORDS, 0.1, PIECES).lattice(path_of(text, PIECES), "u")
     assert lattice.aligned
     assert only_path(lattice) == [("the", 0.1, 0.3), ("cat", 0.5, 0.9)]
     assert lattice.time.tolist() == [0, 0.1, 0.3, 0.5, 0.9, 1.0, 1.0]
@@ -71,28 +71,28 @@ def test_a_word_spans_its_tokens_wherever_its_label_is(text):
 def test_a_separator_is_no_part_of_a_word(tmp_path, with_lexicon):
     lexicon = tmp_path / "lexicon.txt"
     lexicon.write_text("the t h e |\ncat c a t |\n")
-    converter = Converter(WORDS, 0.1, LETTERS, lexicon if with_lexicon else None)
+    converter = FsaConverter(WORDS, 0.1, LETTERS, lexicon if with_lexicon else None)
     lattice = converter.lattice(path_of("| t h - e - |:the | - c c a t:cat $", LETTERS), "u")
     assert only_path(lattice) == [("the", 0.1, 0.5), ("cat", 0.9, 1.3)]
 
 
 def test_a_lexicon_shares_out_phones_and_leaves_silence_between(tmp_path):
     (tmp_path / "lexicon.txt").write_text(LEXICON)
-    converter = Converter(WORDS, 0.1, PHONES, tmp_path / "lexicon.txt")
+    converter = FsaConverter(WORDS, 0.1, PHONES, tmp_path / "lexicon.txt")
     lattice = converter.lattice(path_of("SIL DH AH AH K:the AH T:cat SIL SIL AY:i SIL:!SIL $", PHONES), "u")
     assert only_path(lattice) == [("the", 0.1, 0.4), ("cat", 0.4, 0.7), ("i", 0.9, 1.0), ("!SIL", 1.0, 1.1)]
 
 
 def test_a_repeated_piece_is_two_words_in_a_transducer_and_where_icefall_marks_it():
     twice = [("i", 0.0, 0.1), ("i", 0.1, 0.2)]
-    converter = Converter(WORDS, 0.1, PIECES)
+    converter = FsaConverter(WORDS, 0.1, PIECES)
     assert only_path(converter.lattice(path_of("▁i ▁i -:i -:i $", PIECES), "u")) == twice
     marked = path_of("▁i ▁i ▁i:i $:i", PIECES, tokens=np.array([4, 0, 4, -1]))
     assert only_path(converter.lattice(marked, "u")) == [("i", 0.0, 0.2), ("i", 0.2, 0.3)]
 
 
 def test_with_no_tokens_a_label_is_taken_for_the_start_and_the_user_is_told(caplog):
-    lattice = Converter(WORDS, 0.1).lattice(path_of("- DH:the AH - K:cat AE T - $", PHONES), "u")
+    lattice = FsaConverter(WORDS, 0.1).lattice(path_of("- DH:the AH - K:cat AE T - $", PHONES), "u")
     assert only_path(lattice) == [("the", 0.1, 0.3), ("cat", 0.4, 0.7)]
     assert "taken to be on its first token" in caplog.text
 
@@ -109,7 +109,7 @@ def test_with_no_tokens_a_label_is_taken_for_the_start_and_the_user_is_told(capl
 )
 def test_times_that_cannot_be_known_are_not_claimed(tmp_path, caplog, text, tokens, shift, cause):
     (tmp_path / "lexicon.txt").write_text(LEXICON)
-    converter = Converter(WORDS, shift, tokens, tokens and tmp_path / "lexicon.txt")
+    converter = FsaConverter(WORDS, shift, tokens, tokens and tmp_path / "lexicon.txt")
     lattice = converter.lattice(path_of(text, PHONES), "u")
     assert not lattice.aligned
     assert [word for word, _, _ in only_path(lattice)] == ["the", "cat"]
@@ -119,7 +119,7 @@ def test_times_that_cannot_be_known_are_not_claimed(tmp_path, caplog, text, toke
 
 def test_one_path_that_cannot_be_shared_out_is_not_dropped():
     rows = [(0, 1, 1, [1], -1), (0, 1, 3, [2], 0), (1, 2, -1, [], 0)]
-    lattice = Converter(WORDS, 0.1, PIECES).lattice(fsa_of(rows), "u")
+    lattice = FsaConverter(WORDS, 0.1, PIECES).lattice(fsa_of(rows), "u")
     assert not lattice.aligned
     assert len(timed_paths(lattice)) == 2
 
@@ -128,7 +128,7 @@ def test_of_two_alignments_of_a_word_those_stay_that_some_lm_weight_prefers():
     def arcs_for(scores, lm_scores):
         rows = [(0, 1, 2, [2], 0), (1, 2, 0, [], scores[0]), (1, 2, 3, [], scores[1]), (2, 3, 3, [], 0)]
         fsa = fsa_of([*rows, (3, 4, -1, [], 0)], lm_scores=np.array([0, *lm_scores, 0, 0], np.float32))
-        lattice = Converter(WORDS, 0.1, PIECES).lattice(fsa, "u")
+        lattice = FsaConverter(WORDS, 0.1, PIECES).lattice(fsa, "u")
         return sorted(zip(lattice.acoustic[lattice.word > 0], lattice.lm[lattice.word > 0]))
 
     assert arcs_for([-3, -5], [-1, -2]) == [(-2, -1)]
@@ -138,7 +138,7 @@ def test_of_two_alignments_of_a_word_those_stay_that_some_lm_weight_prefers():
 
 def test_a_word_acceptor_has_times_only_if_it_says_so():
     rows = [(0, 1, 1, [1], -1), (1, 2, 0, [], -1), (2, 3, 2, [2], -1), (3, 4, -1, [-1], 0)]
-    converter = Converter(WORDS, 0.04)
+    converter = FsaConverter(WORDS, 0.04)
     assert not converter.lattice(fsa_of(rows), "u").aligned
     times = np.array([0.5, 0.7, 1.0, 1.25, 1.25])
     lattice = converter.lattice(fsa_of(rows, start_time=times[:-1], end_time=times[1:]), "u")
@@ -162,7 +162,7 @@ def test_a_word_acceptor_has_times_only_if_it_says_so():
     ],
 )
 def test_a_bad_lattice_is_named_with_its_cause(rows, cause):
-    error = Converter(WORDS, 0.1, PIECES).lattice(fsa_of(rows), "u7")
+    error = FsaConverter(WORDS, 0.1, PIECES).lattice(fsa_of(rows), "u7")
     assert isinstance(error, LatticeError)
     assert "u7" in str(error)
     assert cause in str(error)
@@ -180,7 +180,7 @@ def test_a_bad_lattice_is_named_with_its_cause(rows, cause):
 def test_a_bad_lexicon_is_refused(tmp_path, text, tokens, cause):
     (tmp_path / "lexicon.txt").write_text(text)
     with pytest.raises(InputError, match=cause):
-        Converter(WORDS, 0.1, tokens, tmp_path / "lexicon.txt")
+        FsaConverter(WORDS, 0.1, tokens, tmp_path / "lexicon.txt")
 
 
 @pytest.mark.k2

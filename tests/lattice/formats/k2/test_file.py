@@ -75,8 +75,8 @@ def test_ids_with_no_word_table_are_refused(tmp_path):
 
 def test_reading_needs_neither_torch_nor_k2():
     program = (
-        "import sys; from lmrescore.lattice import k2_file;"
-        "assert k2_file.read_torch(sys.argv[1]); assert not {'torch', 'k2'} & set(sys.modules)"
+        "import sys; from lmrescore.lattice.formats.k2 import file;"
+        "assert file.read_torch(sys.argv[1]); assert not {'torch', 'k2'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program, FILES / "batch.pt"], check=True)
 
