@@ -98,7 +98,7 @@ def fitted_in(folder, kind):
 @cache
 def left_behind(kind):
     """The name and the bytes of a checkpoint. The LSTM's is from just before its last step."""
-    from lmrescore.sources.neural import descent
+    from lmrescore.sources.neural import training as lstm_training
 
     found = {}
 
@@ -107,8 +107,8 @@ def left_behind(kind):
         found[path.name] = path.read_bytes()
 
     with TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(descent, "CHECKPOINT_SECONDS", 0)
-        patch.setattr(descent, "write_archive", keep)
+        patch.setattr(lstm_training, "CHECKPOINT_SECONDS", 0)
+        patch.setattr(lstm_training, "write_archive", keep)
         fitted_in(folder, kind)
         (checkpoint,) = found.items() or [(path.name, path.read_bytes()) for path in Path(folder).iterdir()]
     return checkpoint

@@ -1,7 +1,11 @@
-"""What the LSTM is told of each word and each moment. Training, perplexity and rescoring all ask here."""
+"""The options of the conversational LSTM, and the inputs that it takes for each word and each moment.
+
+Training, perplexity and rescoring all build their inputs here, so the three cannot disagree.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -20,33 +24,64 @@ from lmrescore.sources.unbounded import Search
 from lmrescore.util.arrays import Bools, Floats, Ints
 from lmrescore.util.options import require_positive
 
-NOBODY = -1
-_MOST_INTERJECTED = 8
+NO_WORD = -1
+"""The word index that stands where the other side has not yet finished any word."""
+
+WORD_TIMING_COLUMNS = 3
+"""The number of columns in `WordInputs.timing` when the LSTM uses timing."""
+
+_MAX_INTERJECTED_WORDS = 8
+"""The count of words that the other side has said since the speaker's last word is capped at this."""
+
+_TIME_DECIMALS = 6
+"""Differences of times are rounded to a microsecond, so that lattices and transcripts give equal inputs."""
+
+_DEFAULT_FEATURES = (
+    "pause",
+    "previous_pause",
+    "previous_duration",
+    "previous_stretch",
+    "second_stretch",
+    "running_rate",
+    "time_into_utterance",
+    "time_since_other_end",
+    "time_since_other_word",
+    "other_utterance_length",
+    "overlap",
+)
 
 
 @dataclass(frozen=True)
 class LstmOptions:
-    features: tuple[str, ...] = (
-        *("pause", "previous_pause", "previous_duration", "previous_stretch", "second_stretch"),
-        *("running_rate", "time_into_utterance", "time_since_other_end", "time_since_other_word"),
-        *("other_utterance_length", "overlap"),
-    )
+    """The config keys of a source of kind `lstm`."""
+
+    features: tuple[str, ...] = _DEFAULT_FEATURES
+    """The numeric, causal features that describe the moment at which a word begins."""
     timing: bool = True
-    """Whether it sees `features`, and each word's length and the pause before it."""
+    """Whether the LSTM uses `features`, each word's duration and the pause before each word."""
     other_side: bool = True
+    """Whether the LSTM uses the other side's words and their times."""
     across_segments: bool = True
-    """Whether a side's state outlasts a sentence."""
+    """Whether a side's LSTM state is carried from one sentence to the next."""
     embedding: int = 160
+    """The size of a word embedding."""
     hidden: int = 256
+    """The number of LSTM units."""
     dropout: float = 0.1
+    """The dropout rate on the embeddings and on the LSTM's output."""
     epochs: int = 5
+    """The largest number of passes over the training data."""
     most_words: int = 7_000_000
     """A large corpus gets fewer epochs: as many as fit in this many words, and at least one."""
     learning_rate: float = 0.006
+    """The peak learning rate of AdamW."""
     weight_decay: float = 0.1
+    """AdamW's weight decay, which applies to matrices and not to biases."""
     seed: int = 0
+    """The seed of the initial weights, the order of the data and dropout."""
+    # Checkpoints are named by the options' `repr`, and a change of search must not restart training.
     search: Search = field(default=Search(), repr=False)
-    """No part of the `repr`, by which checkpoints are named."""
+    """How much of each lattice is searched."""
 
     def __post_init__(self) -> None:
         require_positive(self, "embedding", "hidden", "epochs", "most_words", "learning_rate")
@@ -59,76 +94,128 @@ class LstmOptions:
                 raise InputError(f"{feature.name} is a word or looks ahead; list numeric, causal features")
 
     @property
-    def seen(self) -> list[Feature]:
-        return [find_feature(name) for name in self.features if self.timing]
+    def active_features(self) -> list[Feature]:
+        """The features that the LSTM uses, which are none when `timing` is off."""
+        return [find_feature(name) for name in self.features] if self.timing else []
 
     @property
     def memory(self) -> Memory:
-        return joint_memory(self.seen) | Memory(words=1, pause=self.timing or self.other_side)
+        """The history that a hypothesis must carry for the LSTM's inputs to be computed."""
+        needs_last_end = self.timing or self.other_side
+        return joint_memory(self.active_features) | Memory(words=1, pause=needs_last_end)
 
 
-class Spoken(NamedTuple):
-    """Words as the recurrence takes them in."""
+class WordTimes(NamedTuple):
+    """The times of some words, in seconds from the start of the recording."""
+
+    previous_end: Floats
+    """The end of the same speaker's word before each."""
+    start: Floats
+    end: Floats
+
+
+class WordInputs(NamedTuple):
+    """The inputs of the recurrence, with one row for each word that it reads."""
 
     word: Ints
-    first: Bools
-    """Whether each begins a sentence."""
+    """Ids in the factor vocabulary."""
+    begins_sentence: Bools
     timing: Floats
-    """[words, 3 or none]: the pause before it, its length, and that over its mean length."""
+    """[words, 3]: the pause before the word, its duration, and its duration over the word's mean duration.
+
+    There are no columns when timing is off.
+    """
 
     @classmethod
-    def of(
+    def from_times(
         cls,
         word: Ints,
-        first: Bools,
-        times: tuple[Floats, Floats, Floats],
-        factor_vocabulary: FactorVocabulary,
-        timing: bool,
-    ) -> Spoken:
-        """`times` are the end of the word before, the onset and the end."""
-        last_end, start, end = times
-        pause, duration = np.clip((start - last_end).round(6), 0.0, HORIZON), (end - start).round(6)
-        columns = np.column_stack([pause, duration, duration / factor_vocabulary.mean_duration[word]])
-        return cls(word, first, columns[:, : 3 * timing].astype(np.float32))
+        begins_sentence: Bools,
+        times: WordTimes,
+        vocabulary: FactorVocabulary,
+        use_timing: bool,
+    ) -> WordInputs:
+        """Build the inputs of words that were spoken at these times."""
+        pause = np.clip((times.start - times.previous_end).round(_TIME_DECIMALS), 0.0, HORIZON)
+        duration = (times.end - times.start).round(_TIME_DECIMALS)
+        stretch = duration / vocabulary.mean_duration[word]
+        timing = np.column_stack([pause, duration, stretch]) if use_timing else np.empty((len(word), 0))
+        return cls(word, begins_sentence, timing.astype(np.float32))
 
     @classmethod
-    def by(cls, voice: SpeakerTrack, factor_vocabulary: FactorVocabulary, timing: bool) -> Spoken:
-        words, first = voice.words, np.diff(voice.sentence, prepend=-1) > 0
-        times = np.append(NEVER, words.end)[:-1], words.start, words.end
-        return cls.of(factor_vocabulary.ids(words.text), first, times, factor_vocabulary, timing)
+    def from_track(cls, track: SpeakerTrack, vocabulary: FactorVocabulary, use_timing: bool) -> WordInputs:
+        """Build the inputs of all the words of one side, in order."""
+        words = track.words
+        begins_sentence = np.diff(track.sentence, prepend=-1) > 0
+        times = WordTimes(np.append(NEVER, words.end)[:-1], words.start, words.end)
+        return cls.from_times(vocabulary.ids(words.text), begins_sentence, times, vocabulary, use_timing)
 
-    def select(self, rows: Ints) -> Spoken:
-        return Spoken(self.word[rows], self.first[rows], self.timing[rows])
+    @classmethod
+    def concatenate(cls, parts: Sequence[WordInputs]) -> WordInputs:
+        """Join the rows of several inputs, one after another."""
+        return cls._make(np.concatenate(column) for column in zip(*parts))
+
+    def select(self, rows: Ints) -> WordInputs:
+        """Return these rows."""
+        return WordInputs(self.word[rows], self.begins_sentence[rows], self.timing[rows])
 
 
-class Setting(NamedTuple):
-    """Moments, as the prediction of the next word takes them in."""
+class MomentInputs(NamedTuple):
+    """The inputs of the output layers, with one row for each moment at which a word is predicted."""
 
-    first: Bools
+    begins_sentence: Bools
     """Whether the sentence has had no word yet."""
     values: Floats
-    """[moments, features]; with the other side, how many words it has finished since the speaker's last."""
-    heard: Ints
-    """The other sides' last finished word, counting through them one after another, or `NOBODY`."""
+    """[moments, features]: the value of each active feature.
+
+    When the other side is used, a last column counts the words that it has finished since the speaker's last.
+    """
+    other_word: Ints
+    """The last word that another side has finished, or `NO_WORD`.
+
+    It is an index into the words of the other sides, laid one side after another.
+    """
 
     @classmethod
-    def at(cls, moments: Moments, options: LstmOptions) -> Setting:
-        side_context, first = moments.side_context, moments.sentence_word(1) == BOS
+    def from_moments(cls, moments: Moments, options: LstmOptions) -> MomentInputs:
+        """Compute the inputs at these moments, from what has ended by each one's onset."""
+        begins_sentence = moments.sentence_word(1) == BOS
         if not options.other_side:
-            alone = side_context.once(
-                "alone",
-                lambda: SideContext(
-                    side_context.own, (), side_context.factor_vocabulary, side_context.utterance_pause
-                ),
-            )
-            values = Inputs.at(replace(moments, scene=alone), options.seen).values
-            return cls(first, values, np.full(len(moments), NOBODY))
-        ends = np.concatenate([[], *(voice.words.end for voice in side_context.others)])
-        last = side_context.once("last heard", lambda: Known.of(ends, np.arange(len(ends)), NOBODY))
-        then, now = (np.searchsorted(last.times, t, side="right") for t in (moments.last_end, moments.onset))
-        interjected = np.clip(now - then, 0, _MOST_INTERJECTED)
-        values = np.column_stack([Inputs.at(moments, options.seen).values, interjected]).astype(np.float32)
-        return cls(first, values, last.by(moments.onset).astype(int))
+            values = Inputs.at(_without_other_sides(moments), options.active_features).values
+            return cls(begins_sentence, values, np.full(len(moments), NO_WORD))
 
-    def select(self, rows: Ints) -> Setting:
-        return Setting(self.first[rows], self.values[rows], self.heard[rows])
+        last_other_word = _last_other_word(moments.side_context)
+        finished_by_last_end = np.searchsorted(last_other_word.times, moments.last_end, side="right")
+        finished_by_onset = np.searchsorted(last_other_word.times, moments.onset, side="right")
+        interjected = np.clip(finished_by_onset - finished_by_last_end, 0, _MAX_INTERJECTED_WORDS)
+        feature_values = Inputs.at(moments, options.active_features).values
+        values = np.column_stack([feature_values, interjected]).astype(np.float32)
+        return cls(begins_sentence, values, last_other_word.by(moments.onset).astype(int))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[MomentInputs]) -> MomentInputs:
+        """Join the rows of several inputs, one after another."""
+        return cls._make(np.concatenate(column) for column in zip(*parts))
+
+    def select(self, rows: Ints) -> MomentInputs:
+        """Return these rows."""
+        return MomentInputs(self.begins_sentence[rows], self.values[rows], self.other_word[rows])
+
+
+def _without_other_sides(moments: Moments) -> Moments:
+    """Return the same moments in a conversation where nobody else speaks."""
+    context = moments.side_context
+    alone = context.once(
+        "alone", lambda: SideContext(context.own, (), context.factor_vocabulary, context.utterance_pause)
+    )
+    return replace(moments, scene=alone)
+
+
+def _last_other_word(context: SideContext) -> Known:
+    """Return a look-up from a time to the last word that another side had finished by then."""
+
+    def build() -> Known:
+        ends = np.concatenate([[], *(track.words.end for track in context.others)])
+        return Known.of(ends, np.arange(len(ends)), NO_WORD)
+
+    return context.once("last other word", build)

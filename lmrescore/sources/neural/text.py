@@ -1,4 +1,8 @@
-"""Sources made from an LM that reads plain words, such as a Hugging Face model or a user's own."""
+"""Sources made from a language model that reads plain words, such as a Hugging Face model or a user's own.
+
+`LanguageModel` is the interface that such a model implements. `TextSource` gives it the earlier turns of the
+conversation, asks it about each hypothesis and interpolates its answers with the n-gram.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, Callable, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,39 +26,57 @@ from lmrescore.sources.unbounded import Reader, Search, Unbounded
 from lmrescore.util.arrays import Floats, Ints, Seconds
 from lmrescore.util.options import require_positive
 
-END = SPECIAL_WORDS[EOS]
+SENTENCE_END = SPECIAL_WORDS[EOS]
+
+_MAX_LOG_RATIO = 50
+"""While the interpolation weight is fitted, ln(P / P_backoff) is clipped to this, to keep EM finite."""
+
+_MIN_LAMBDA = 1e-30
+"""An interpolation weight of 0 is raised to this, so that it has a logarithm."""
+
+_MAX_LOG_PROBABILITY = 1e-3
+"""A score above this is not a log probability, even allowing for rounding."""
+
+_Answer = TypeVar("_Answer")
+
 Turn = tuple[bool, tuple[str, ...]]
-"""Whether it is the speaker's own, and its words."""
+"""An earlier sentence of the conversation: whether the speaker being scored said it, and its words."""
 
 
 class LanguageModel(ABC):
-    """An LM that is asked about a batch of hypotheses at a time.
+    """The interface of a language model that is asked about a batch of hypotheses at a time.
 
-    A state is anything that stands for the words so far. It may be used many times, so must never change.
+    A state is any object that stands for the words so far. The search may continue from one state many
+    times, so a state must never be changed.
     """
 
     @abstractmethod
     def start(self, earlier: Sequence[Turn], words: Collection[str]) -> Any:
-        """The state before a sentence, given the turns before it, and all the words that it may have."""
+        """Return the state before a sentence, given the turns before it and every word that it may have."""
 
     @abstractmethod
     def score(self, states: Sequence[Any], words: Sequence[str]) -> Sequence[float]:
-        """ln P of each word after its state. The word "</s>" is the end of the sentence."""
+        """Return ln P of each word after its state. The word "</s>" is the end of the sentence."""
 
     @abstractmethod
     def advance(self, states: Sequence[Any], words: Sequence[str]) -> Sequence[Any]:
-        """The state after each word."""
+        """Return the state that follows each of `states` and its word."""
 
 
 @dataclass(frozen=True)
 class TextOptions:
+    """The config keys of a source that wraps a `LanguageModel`."""
+
     name: str
+    """The name of the language model, or its folder."""
     context: int = 60
-    """How many earlier words of the conversation it is given."""
+    """How many earlier words of the conversation the language model is given."""
     lower_case: bool = True
+    """Whether words are given to the language model in lower case."""
     dev_words: int = 1000
-    """About how many words of dev set its share of the mixture with the n-gram."""
+    """About how many words of dev are used to fit the weight of interpolation with the n-gram."""
     search: Search = field(default=Search(), repr=False)
+    """How much of each lattice is searched."""
 
     def __post_init__(self) -> None:
         require_positive(self, "dev_words")
@@ -62,125 +84,184 @@ class TextOptions:
             raise InputError(f"context is {self.context}; give 0 or more words")
 
 
+class _TranscriptSentence(NamedTuple):
+    """The words of one sentence of a transcript, and its `</s>`."""
+
+    candidates: Candidates
+    spellings: Sequence[str]
+
+
 class TextSource(Unbounded):
-    """Interpolated with the n-gram. It has no perplexity, since P_n would ask it about every word."""
+    """A `LanguageModel`, linearly interpolated with the n-gram.
+
+    It has no perplexity, because normalising would ask the model about every word at every position.
+    """
 
     @abstractmethod
-    def load(self) -> LanguageModel: ...
+    def load(self) -> LanguageModel:
+        """Find and load the language model that the options name."""
 
     def check(self) -> None:
         require_shape(self.arrays, "lambdas", 2)
 
     @cached_property
     def lm(self) -> LanguageModel:
+        """The language model, which is loaded on first use."""
         return self.load()
 
     @classmethod
     def fit(cls, options: TextOptions, training: Training) -> Arrays:
-        """On sentences from all through dev."""
-        source, dev = (
-            cls(options, training.factor_vocabulary, {}),
-            list(training.transcripts(training.dev, cls.memory)),
+        """Fit the interpolation weights by EM, on sentences that are spread evenly through dev."""
+        source = cls(options, training.factor_vocabulary, {})
+        dev = list(training.transcripts(training.dev, cls.memory))
+        sentences = [sentence for side in dev for sentence in _split_sentences(side.candidates)]
+        stride = sum(len(side.text) for side in dev) // options.dev_words + 1
+        log_ratios = np.concatenate(
+            [
+                source._sentence_log_p(sentence) - sentence.candidates.backoff
+                for sentence in sentences[::stride]
+            ]
         )
-        sentences = [sentence for side in dev for sentence in _sentences(side.candidates)]
-        every = sum(len(side.text) for side in dev) // options.dev_words + 1
-        found = [source._in_order(*sentence) - sentence[0].backoff for sentence in sentences[::every]]
-        return {"lambdas": em_weights(np.exp(np.clip(np.concatenate(found), -50, 50))[None])}
+        ratios = np.exp(np.clip(log_ratios, -_MAX_LOG_RATIO, _MAX_LOG_RATIO))
+        return {"lambdas": em_weights(ratios[np.newaxis])}
 
     def score(self, candidates: Candidates) -> Floats:
-        log_p = np.concatenate([self._in_order(*sentence) for sentence in _sentences(candidates)])
+        log_p = np.concatenate([self._sentence_log_p(sentence) for sentence in _split_sentences(candidates)])
         return self.log_s(log_p, candidates.backoff)
 
     def log_s(self, log_p: Floats, backoff: Floats) -> Floats:
-        ngram, ours = np.log(np.maximum(self.arrays["lambdas"], 1e-30))
-        return np.logaddexp(ngram, ours + log_p - backoff)
+        """Return ln S, where S = lambda_0 + lambda_1 P / P_backoff. Both arguments are logarithms."""
+        ngram_log_weight, lm_log_weight = np.log(np.maximum(self.arrays["lambdas"], _MIN_LAMBDA))
+        return np.logaddexp(ngram_log_weight, lm_log_weight + log_p - backoff)
 
-    def reader(self, candidates: Candidates, text: Sequence[str]) -> _Reader:
-        return _Reader(self, candidates, text)
+    def reader(self, candidates: Candidates, text: Sequence[str]) -> _TextHypothesisScorer:
+        return _TextHypothesisScorer(self, candidates, text)
 
-    def spelt(self, words: Sequence[str]) -> tuple[str, ...]:
+    def apply_case(self, words: Sequence[str]) -> tuple[str, ...]:
+        """Return the words in the letter case in which the language model is given them."""
         return tuple(map(str.lower, words) if self.options.lower_case else words)
 
-    def earlier(self, side_context: SideContext, opening: Seconds) -> list[Turn]:
-        """The last words that lie before `opening`, by sentence, in the order in which those began."""
-        sentences = []
-        for voice in (side_context.own, *side_context.others):
-            words, own = voice.words, voice is side_context.own
-            over = words.start + words.end < 2 * opening if own else words.end <= opening
-            recent = np.flatnonzero(over)[::-1][: self.options.context][::-1]
-            for _, group in itertools.groupby(recent.tolist(), voice.sentence.__getitem__):
-                rows = list(group)
-                sentences.append((words.start[rows[0]], own, self.spelt([words.text[i] for i in rows])))
-        turns, room = [], self.options.context
-        for _, own, said in sorted(sentences, reverse=True):
-            if room > 0:
-                turns.append((own, said[-room:]))
-            room -= len(said)
-        return turns[::-1]
+    def earlier_turns(self, context: SideContext, sentence_start: Seconds) -> list[Turn]:
+        """Return the last `options.context` words before a sentence, as turns in the order they began.
 
-    def _in_order(self, sentence: Candidates, text: Sequence[str]) -> Floats:
-        reader, state, found = self.reader(sentence, text), np.zeros(1, int), []
-        for which in np.arange(len(sentence))[:, None]:
-            found.append(reader.log_p(state, which)[0])
-            state = reader.advance(state, which) if which < len(text) - 1 else state
-        return np.array(found)
+        The speaker's own word counts as earlier if its midpoint is. Another side's word must have ended.
+        """
+        turns_by_start = []
+        for track in (context.own, *context.others):
+            words = track.words
+            is_own = track is context.own
+            if is_own:
+                is_earlier = (words.start + words.end) / 2 < sentence_start
+            else:
+                is_earlier = words.end <= sentence_start
+            earlier = np.flatnonzero(is_earlier).tolist()
+            recent = earlier[max(len(earlier) - self.options.context, 0) :]
+            for _, group in itertools.groupby(recent, key=track.sentence.__getitem__):
+                indices = list(group)
+                turn_words = self.apply_case([words.text[index] for index in indices])
+                turns_by_start.append((words.start[indices[0]], is_own, turn_words))
+
+        latest_first = []
+        words_left = self.options.context
+        for _, is_own, turn_words in sorted(turns_by_start, reverse=True):
+            if words_left <= 0:
+                break
+            latest_first.append((is_own, turn_words[-words_left:]))
+            words_left -= len(turn_words)
+        return latest_first[::-1]
+
+    def _sentence_log_p(self, sentence: _TranscriptSentence) -> Floats:
+        """Return ln P of each word of a transcript's sentence, by following its one hypothesis."""
+        scorer = self.reader(sentence.candidates, sentence.spellings)
+        state = np.zeros(1, int)
+        log_p = []
+        for position in range(len(sentence.spellings)):
+            candidate = np.array([position])
+            log_p.append(scorer.log_p(state, candidate)[0])
+            if position < len(sentence.spellings) - 1:
+                state = scorer.advance(state, candidate)
+        return np.array(log_p)
 
 
-def _sentences(transcript: Candidates) -> Iterator[tuple[Candidates, Sequence[str]]]:
-    text, said = transcript.moments.side_context.own.words.text, transcript.moments.said
-    assert said is not None, "a lattice is scored through `reader`"
-    ends = np.flatnonzero(transcript.word == EOS).tolist()
-    for begin, end in zip([0, *(end + 1 for end in ends)], ends):
-        yield transcript.block(begin, end + 1), (*text[said[begin] : said[end]], END)
+def _split_sentences(transcript: Candidates) -> Iterator[_TranscriptSentence]:
+    """Cut the candidates of a side's transcript after each `</s>`."""
+    text = transcript.moments.side_context.own.words.text
+    words_before = transcript.moments.said
+    assert words_before is not None, "a lattice is scored through `reader`"
+    begin = 0
+    for end in np.flatnonzero(transcript.word == EOS).tolist():
+        spellings = (*text[words_before[begin] : words_before[end]], SENTENCE_END)
+        yield _TranscriptSentence(transcript.block(begin, end + 1), spellings)
+        begin = end + 1
 
 
-class _Reader(Reader):
-    """Asks the LM once about each word string, however many times the lattice has it."""
+class _Query(NamedTuple):
+    """A word after a numbered state."""
+
+    state: int
+    word: str
+
+
+class _TextHypothesisScorer(Reader):
+    """Scores the hypotheses of one lattice.
+
+    The language model is asked once about each word string, however many paths of the lattice spell it.
+    """
 
     def __init__(self, source: TextSource, candidates: Candidates, text: Sequence[str]) -> None:
-        self.source, self.backoff = source, candidates.backoff
-        self.text = [END if last else word for word, last in zip(source.spelt(text), candidates.word == EOS)]
-        earlier = source.earlier(candidates.moments.side_context, candidates.moments.opening[0])
-        self.states = [source.lm.start(earlier, sorted(set(self.text) - {END}))]
-        self.scores: dict[tuple[int, str], float] = {}
-        self.next: dict[tuple[int, str], int] = {}
+        self.source = source
+        self.backoff = candidates.backoff
+        self.spellings = [
+            SENTENCE_END if is_end else word
+            for word, is_end in zip(source.apply_case(text), candidates.word == EOS)
+        ]
+        earlier = source.earlier_turns(candidates.moments.side_context, candidates.moments.opening[0])
+        self.lm_states = [source.lm.start(earlier, sorted(set(self.spellings) - {SENTENCE_END}))]
+        self.known_log_p: dict[_Query, float] = {}
+        self.next_state: dict[_Query, int] = {}
 
     def log_s(self, states: Ints, which: Ints) -> Floats:
         return self.source.log_s(self.log_p(states, which), self.backoff[which])
 
     def log_p(self, states: Ints, which: Ints) -> Floats:
-        pairs = self._pairs(states, which)
-        new, scores = self._ask("score", pairs, self.scores)
-        self.scores.update(zip(new, map(float, scores)))
-        log_p = np.array([self.scores[pair] for pair in pairs])
-        if not (log_p < 1e-3).all():
+        """Return the language model's own ln P of these candidates, each after the words of its state."""
+        queries = self._queries(states, which)
+        answers = self._ask_new("score", self.source.lm.score, queries, self.known_log_p)
+        for query, score in answers.items():
+            self.known_log_p[query] = float(score)
+        log_p = np.array([self.known_log_p[query] for query in queries])
+        if not (log_p < _MAX_LOG_PROBABILITY).all():
             raise InputError(
                 f"the LM {self.source.options.name} scored {log_p.max()}; return ln P, at most 0"
             )
         return log_p
 
     def advance(self, states: Ints, which: Ints) -> Ints:
-        pairs = self._pairs(states, which)
-        new, after = self._ask("advance", pairs, self.next)
-        self.next.update(zip(new, itertools.count(len(self.states))))
-        self.states.extend(after)
-        return np.array([self.next[pair] for pair in pairs])
+        queries = self._queries(states, which)
+        answers = self._ask_new("advance", self.source.lm.advance, queries, self.next_state)
+        for query, lm_state in answers.items():
+            self.next_state[query] = len(self.lm_states)
+            self.lm_states.append(lm_state)
+        return np.array([self.next_state[query] for query in queries])
 
-    def _pairs(self, states: Ints, which: Ints) -> list[tuple[int, str]]:
-        return list(zip(states.tolist(), (self.text[i] for i in which.tolist())))
+    def _queries(self, states: Ints, which: Ints) -> list[_Query]:
+        return [_Query(state, self.spellings[index]) for state, index in zip(states.tolist(), which.tolist())]
 
-    def _ask(
-        self, method: str, pairs: Sequence[tuple[int, str]], known: Collection[tuple[int, str]]
-    ) -> tuple[list[tuple[int, str]], Sequence[Any]]:
-        new = [pair for pair in dict.fromkeys(pairs) if pair not in known]
+    def _ask_new(
+        self,
+        method_name: str,
+        method: Callable[[Sequence[Any], Sequence[str]], Sequence[_Answer]],
+        queries: Sequence[_Query],
+        answered: Collection[_Query],
+    ) -> dict[_Query, _Answer]:
+        """Call a method of the language model once, with the distinct queries that are not yet answered."""
+        new = [query for query in dict.fromkeys(queries) if query not in answered]
         if not new:
-            return new, []
-        answers = getattr(self.source.lm, method)(
-            [self.states[state] for state, _ in new], [w for _, w in new]
-        )
+            return {}
+        answers = method([self.lm_states[query.state] for query in new], [query.word for query in new])
         if len(answers) != len(new):
             raise InputError(
                 f"the LM {self.source.options.name} gave {len(answers)} answers for {len(new)} words; "
-                f"its `{method}` must give one for each"
+                f"its `{method_name}` must give one for each"
             )
-        return new, answers
+        return dict(zip(new, answers))

@@ -1,133 +1,111 @@
-"""Running a transformer over a tree of tokens, so that hypotheses share the work of their prefixes.
+"""A prefix tree of tokens, in which the hypotheses of a lattice share the transformer's work.
 
-The tree lies in one cache of keys and values, after its context. Each batch of new tokens is appended, with a
-mask that shows a token only its ancestors. A model that cannot work so is given each path whole.
+The tree lies in one key-value cache, after the context. When the cache is as long as the model can score
+exactly, it is emptied and filled again. A path that does not fit in a cache at all is run whole.
 """
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import torch
 
-from lmrescore.sources.neural.network import best_device
+from lmrescore.sources.neural.transformer import BATCH_TOKENS, Transformer, TreeTokens
 from lmrescore.util.arrays import Floats
 
-_BATCH = 128
-_MOST_CACHED = 2048
-
-
-class Transformer:
-    def __init__(self, model: Any) -> None:
-        self.device = best_device()
-        self.model = model.to(self.device, torch.float32).eval().requires_grad_(False)
-        limits = (getattr(model.config, key, None) for key in ("max_position_embeddings", "sliding_window"))
-        self.window = min(
-            [_MOST_CACHED, *(limit for limit in limits if isinstance(limit, int) and limit > 0)]
-        )
-        takes = inspect.signature(model.forward).parameters
-        self.only_last = {"logits_to_keep": 1} if "logits_to_keep" in takes else {}
-        self.cache_name = "cache" if "cache" in takes else "past_key_values"
-        """Newer releases of transformers call it by the first name."""
-        self.shares_prefixes = True
-        self.shares_prefixes = self._follows_masks()
-
-    def __call__(self, tokens: Sequence[Sequence[int]], **options: Any) -> Any:
-        return self.model(torch.tensor(tokens, device=self.device), **options)
-
-    def _follows_masks(self) -> bool:
-        """Recurrent models, and those that take positions from the mask, fail this or raise."""
-        tree = TokenTree(self, [1, 2], list(range(8)))
-        nodes = [tree.path(0, tokens)[-1] for tokens in ([3, 4], [5, 6], [3, 7])]
-        try:
-            tree.compute(nodes[:2])
-            tree.compute(nodes)
-        except Exception:
-            return False
-        alone = self([[1, 2, 3, 7]]).logits[0, -1].log_softmax(0)[:8].cpu().numpy()
-        return np.allclose(tree.log_p(nodes[-1], range(8)), alone, atol=1e-3)
+if TYPE_CHECKING:
+    from transformers import Cache
 
 
 class TokenTree:
-    """Node 0 is the context's last token. Of each distribution, only the tokens `asked` are kept."""
+    """The token strings that follow one context, and the distribution of the next token after each.
 
-    def __init__(self, transformer: Transformer, context: Sequence[int], asked: Sequence[int]) -> None:
-        self.transformer, self.asked = transformer, list(asked)
-        self.column = {token: column for column, token in enumerate(asked)}
-        *self.context, root = context[-(transformer.window // 2) :]
-        self.lineage: list[tuple[int, ...]] = [(0,)]
-        """Of each node: its ancestors and itself."""
-        self.token = [root]
-        self.children: dict[tuple[int, int], int] = {}
-        self.found: dict[int, Floats] = {}
-        self.cache: Any = None
-        self.place: dict[int, int] = {}
-        """Of each node in the cache."""
+    Nodes are numbered as they are added, so a parent's number is below its children's. Node 0, the root, is
+    the context's last token. Of each distribution, only the entries of `needed_tokens` are kept.
+    """
+
+    def __init__(
+        self, transformer: Transformer, context: Sequence[int], needed_tokens: Sequence[int]
+    ) -> None:
+        self._transformer = transformer
+        self._needed_tokens = list(needed_tokens)
+        self._column_of_token = {token: column for column, token in enumerate(needed_tokens)}
+        # The context may take half of the model's positions, which leaves the rest for the sentence.
+        *self._context, root_token = context[-(transformer.max_tokens // 2) :]
+        self._token = [root_token]
+        self._path_to: list[tuple[int, ...]] = [(0,)]
+        """For each node, its ancestors from the root down, and then itself."""
+        self._child: dict[tuple[int, int], int] = {}
+        """The node that follows a node and a token."""
+        self._log_p_after: dict[int, Floats] = {}
+        self._cache: Cache | None = None
+        self._slot_of_node: dict[int, int] = {}
 
     def path(self, node: int, tokens: Iterable[int]) -> list[int]:
-        """`node`, and the node after each token."""
+        """Return `node` and then the node after each of `tokens`, adding those that the tree lacks."""
         nodes = [node]
         for token in tokens:
-            child = self.children.setdefault((nodes[-1], token), len(self.token))
-            if child == len(self.token):
-                self.token.append(token)
-                self.lineage.append((*self.lineage[nodes[-1]], child))
-            nodes.append(child)
+            parent = nodes[-1]
+            if (parent, token) not in self._child:
+                child = len(self._token)
+                self._child[parent, token] = child
+                self._token.append(token)
+                self._path_to.append((*self._path_to[parent], child))
+            nodes.append(self._child[parent, token])
         return nodes
 
     def log_p(self, node: int, tokens: Iterable[int]) -> Floats:
-        return self.found[node][[self.column[token] for token in tokens]]
+        """Return ln P of each of `tokens` after `node`, which must have been given to `compute`."""
+        return self._log_p_after[node][[self._column_of_token[token] for token in tokens]]
 
     def compute(self, nodes: Iterable[int]) -> None:
-        """Find what follows each of these."""
-        room, batch = self.transformer.window - len(self.context), set[int]()
-        for node in sorted(set(nodes) - self.found.keys()):
-            if not self.transformer.shares_prefixes or len(self.lineage[node]) > room:
-                self._alone(node)
+        """Run the transformer to find the distribution after each of these nodes."""
+        batch: set[int] = set()
+        for node in sorted(set(nodes) - self._log_p_after.keys()):
+            if not self._fits_in_cache(len(self._path_to[node])):
+                self._run_whole_path(node)
                 continue
-            lacking = set(self.lineage[node]) - self.place.keys() - batch
-            full = len(self.place) + len(batch) + len(lacking) > room
-            if full or len(batch) >= _BATCH:
-                self._append(sorted(batch))
+            cache_is_full = not self._fits_in_cache(
+                len(self._slot_of_node) + len(batch | self._uncached(node))
+            )
+            if cache_is_full or len(batch) >= BATCH_TOKENS:
+                self._add_to_cache(sorted(batch))
                 batch = set()
-            if full:
-                self.cache, self.place = None, {}
-            batch |= set(self.lineage[node]) - self.place.keys()
-        self._append(sorted(batch))
+            if cache_is_full:
+                self._cache = None
+                self._slot_of_node = {}
+            batch |= self._uncached(node)
+        self._add_to_cache(sorted(batch))
 
-    def _append(self, nodes: Sequence[int]) -> None:
+    def _fits_in_cache(self, node_count: int) -> bool:
+        return self._transformer.can_cache(len(self._context) + node_count)
+
+    def _uncached(self, node: int) -> set[int]:
+        """Return the nodes on the path to `node` that are not in the cache."""
+        return set(self._path_to[node]) - self._slot_of_node.keys()
+
+    def _add_to_cache(self, nodes: Sequence[int]) -> None:
+        """Run the transformer on these nodes, whose ancestors are in the cache or earlier among them."""
         if not nodes:
             return
-        run, begin = self.transformer, len(self.context)
-        if self.cache is None and self.context:
-            self.cache = _cache_of(run([self.context], use_cache=True, **run.only_last))
-        self.place.update(zip(nodes, range(begin + len(self.place), run.window)))
-        mask = np.full((1, 1, len(nodes), begin + len(self.place)), np.finfo(np.float32).min, np.float32)
-        mask[..., :begin] = 0
-        for row, node in zip(mask[0, 0], nodes):
-            row[[self.place[ancestor] for ancestor in self.lineage[node]]] = 0
-        positions = [[begin + len(self.lineage[node]) - 1 for node in nodes]]
-        output = run(
-            [[self.token[node] for node in nodes]],
-            attention_mask=torch.from_numpy(mask).to(run.device),
-            position_ids=torch.tensor(positions, device=run.device),
-            use_cache=True,
-            **{run.cache_name: self.cache},
+        if self._cache is None:
+            self._cache = self._transformer.cache_context(self._context)
+        context_length = len(self._context)
+        for node in nodes:
+            self._slot_of_node[node] = context_length + len(self._slot_of_node)
+        visible = np.zeros((len(nodes), context_length + len(self._slot_of_node)), bool)
+        visible[:, :context_length] = True
+        for row, node in enumerate(nodes):
+            visible[row, [self._slot_of_node[ancestor] for ancestor in self._path_to[node]]] = True
+        added = TreeTokens(
+            tokens=[self._token[node] for node in nodes],
+            positions=[context_length + len(self._path_to[node]) - 1 for node in nodes],
+            visible=visible,
         )
-        self.cache = _cache_of(output)
-        self._keep(nodes, output.logits[0])
+        self._cache, log_p = self._transformer.extend_cache(self._cache, added, self._needed_tokens)
+        self._log_p_after.update(zip(nodes, log_p))
 
-    def _alone(self, node: int) -> None:
-        run, tokens = self.transformer, [*self.context, *(self.token[n] for n in self.lineage[node])]
-        self._keep([node], run([tokens[-run.window :]], use_cache=False, **run.only_last).logits[0, -1:])
-
-    def _keep(self, nodes: Sequence[int], logits: torch.Tensor) -> None:
-        log_p = logits[:, self.asked] - logits.logsumexp(1, keepdim=True)
-        self.found.update(zip(nodes, log_p.cpu().numpy().astype(np.float64)))
-
-
-def _cache_of(output: Any) -> Any:
-    return output["cache" if "cache" in output else "past_key_values"]
+    def _run_whole_path(self, node: int) -> None:
+        text = [*self._context, *(self._token[ancestor] for ancestor in self._path_to[node])]
+        self._log_p_after[node] = self._transformer.log_p_after(text, self._needed_tokens)

@@ -50,7 +50,7 @@ def whole(lm, sentence):
 
 
 def test_distilgpt2_scores_words_as_it_scores_their_text(gpt2):
-    assert gpt2.transformer.shares_prefixes
+    assert gpt2.transformer.can_cache(32)
     np.testing.assert_allclose(word_by_word(gpt2), [whole(gpt2, s) for s in SENTENCES], atol=2e-3)
 
 
@@ -74,7 +74,7 @@ def test_other_architectures_from_a_folder(gpt2, tmp_path, architecture, options
     sizes = {"hidden_size": 8, "num_hidden_layers": 2, "num_attention_heads": 2, "initializer_range": 0.5}
     config = transformers.AutoConfig.for_model(architecture, vocab_size=50257, **sizes, **options)
     lm = CausalLM(saved(tmp_path, config, gpt2.tokenizer))
-    assert lm.transformer.shares_prefixes == shares
+    assert lm.transformer.can_cache(32) == shares
     np.testing.assert_allclose(word_by_word(lm), [whole(lm, s) for s in SENTENCES], atol=2e-3)
 
 

@@ -60,7 +60,7 @@ def transcript(of, spoken):
     )
 
 
-def heard(off=None, before=BEFORE, it=IT, other=OTHER):
+def probabilities_of(off=None, before=BEFORE, it=IT, other=OTHER):
     """P of each word of `it`, and of its end."""
     spoken = transcript(model(off), conversation("call", [before, segment("it", it)], [other]))
     return model(off).sources["lstm"].probabilities(spoken.candidates)[0, -len(it) - 1 :]
@@ -85,28 +85,28 @@ def test_it_learns_the_timing_that_the_corpus_was_made_with():
 @pytest.mark.parametrize("off", [None, *SWITCHES])
 def test_each_switch_hides_its_own_evidence_and_no_other(off):
     changed = {
-        "timing": heard(off, it=[IT[0], ("think", 10.5, 11.2), *IT[2:]]),
-        "other_side": heard(off, other=reworded(OTHER, 1, "well")),
-        "across_segments": heard(off, before=reworded(BEFORE, 0, "so")),
+        "timing": probabilities_of(off, it=[IT[0], ("think", 10.5, 11.2), *IT[2:]]),
+        "other_side": probabilities_of(off, other=reworded(OTHER, 1, "well")),
+        "across_segments": probabilities_of(off, before=reworded(BEFORE, 0, "so")),
     }
     for switch, probabilities in changed.items():
-        assert np.allclose(probabilities, heard(off), atol=1e-7, rtol=0) == (switch == off), switch
+        assert np.allclose(probabilities, probabilities_of(off), atol=1e-7, rtol=0) == (switch == off), switch
 
 
 def test_it_sees_nothing_that_has_not_ended():
-    usual = heard()
+    usual = probabilities_of()
     # "uh" is under way when "think" begins, and over when "so" does.
-    overlapped = heard(other=reworded(OTHER, 2, "well"))
+    overlapped = probabilities_of(other=reworded(OTHER, 2, "well"))
     assert np.array_equal(overlapped[:2], usual[:2]) and overlapped[2] != usual[2]
-    longer = heard(it=[*IT[:2], ("so", 11.3, 12.4), IT[3]])
+    longer = probabilities_of(it=[*IT[:2], ("so", 11.3, 12.4), IT[3]])
     assert np.array_equal(longer[:3], usual[:3]) and longer[3] != usual[3]
 
 
-def test_words_and_the_end_sum_to_one_through_every_tier(monkeypatch):
-    monkeypatch.setattr("lmrescore.sources.neural.network._TIERS", (29, 32))
+def test_words_and_the_end_sum_to_one_through_every_softmax_tail(monkeypatch):
+    monkeypatch.setattr("lmrescore.sources.neural.network._SOFTMAX_CUTOFFS", (29, 32))
     tiered = trained({"lstm": SMALL})
     source, candidates = tiered.sources["lstm"], transcript(tiered, DEV[0]).candidates
-    assert len(source.network.edges) == 4
+    assert len(source.network.band_edges) == 4
     (words,) = source.distributions(candidates.moments)
     ends = source.probabilities(replace(candidates, word=np.full(len(candidates), EOS)))[0]
     np.testing.assert_allclose(words.sum(axis=1) + np.nan_to_num(ends), 1, atol=1e-5)
@@ -116,40 +116,47 @@ def test_words_and_the_end_sum_to_one_through_every_tier(monkeypatch):
 
 
 def test_the_recurrence_is_torchs_lstm():
-    from lmrescore.sources.neural.inputs import Spoken
+    from lmrescore.sources.neural.inputs import WordInputs
 
     network = model().sources["lstm"].network
-    spoken = Spoken.by(
+    spoken = WordInputs.from_track(
         transcript(model(), DEV[0]).candidates.moments.side_context.own, model().factor_vocabulary, True
     )
     lengths = np.array([5, 0, len(spoken.word) - 12, 7])
-    ours = network.read(spoken, lengths, network.blank(4))[:, :16]
+    ours = network.read_runs(spoken, lengths, network.zero_states(4))[:, :16]
     theirs, order = torch.nn.LSTM(64, 16, bias=False), np.r_[0:32, 48:64, 32:48]
-    theirs.weight_ih_l0.data, theirs.weight_hh_l0.data = torch.eye(64)[order], network.carry.weight[order]
-    runs = [theirs(gates)[0] for gates in network.gates(spoken).split(lengths.tolist()) if len(gates)]
+    theirs.weight_ih_l0.data, theirs.weight_hh_l0.data = (
+        torch.eye(64)[order],
+        network.state_to_gates.weight[order],
+    )
+    runs = [theirs(gates)[0] for gates in network.gate_inputs(spoken).split(lengths.tolist()) if len(gates)]
     np.testing.assert_allclose(ours, torch.cat(runs).detach(), atol=1e-5)
 
 
-@pytest.mark.parametrize("lanes", [1, 5])
-def test_batches_give_each_word_once_and_the_states_that_scoring_gives(lanes):
-    from lmrescore.sources.neural.batches import Corpus
+@pytest.mark.parametrize("streams", [1, 5])
+def test_batches_give_each_word_once_and_the_states_that_scoring_gives(streams):
+    from lmrescore.sources.neural.batches import LstmCorpus
 
     training = prepare_training(TRAIN[:3], DEV, Config.parse({}, "").settings, trigram())
-    corpus = Corpus.of(training, model().sources["lstm"].options)
-    in_slot, seen, lost = np.full(corpus.slots(lanes), -1), [], 0
-    for batch in corpus.batches(lanes, (0, 0)):
-        table = np.concatenate([in_slot[batch.waiting], batch.words, [-1]])
-        own, other, wanted = table[batch.own], table[batch.other], corpus.setting.heard[batch.words]
+    corpus = LstmCorpus.from_training(training, model().sources["lstm"].options)
+    in_slot, seen, lost = np.full(corpus.max_slots(streams), -1), [], 0
+    for batch in corpus.batches(streams, (0, 0)):
+        table = np.concatenate([in_slot[batch.needed_slots], batch.words, [-1]])
+        own, other, wanted = (
+            table[batch.own_state],
+            table[batch.other_state],
+            corpus.moment_inputs.other_word[batch.words],
+        )
         assert ((own == batch.words - 1) | (own == -1)).all() and ((other == wanted) | (other == -1)).all()
         lost += np.count_nonzero(own == -1) + np.count_nonzero(other != wanted)
-        in_slot[batch.slots] = batch.words[batch.lengths.cumsum() - 1]
+        in_slot[batch.run_slots] = batch.words[batch.run_lengths.cumsum() - 1]
         seen += batch.words.tolist()
     assert sorted(seen) == list(range(len(corpus)))
     assert lost < 0.08 * len(corpus)
 
 
 def test_stopped_training_resumes_to_the_same_weights(tmp_path, monkeypatch, caplog):
-    from lmrescore.sources.neural import descent
+    from lmrescore.sources.neural import training
 
     def run(folder, **options):
         config = Config.parse({"sources": {"lstm": {**SMALL, "epochs": 2, **options}}}, "")
@@ -160,10 +167,10 @@ def test_stopped_training_resumes_to_the_same_weights(tmp_path, monkeypatch, cap
             raise KeyboardInterrupt
         return learn(self, *arguments)
 
-    unbroken, learn = run(None), descent._Learner.learn
+    unbroken, learn = run(None), training._LstmTrainer.train_step
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(descent, "CHECKPOINT_SECONDS", 0)
-        patch.setattr(descent._Learner, "learn", interrupted)
+        patch.setattr(training, "CHECKPOINT_SECONDS", 0)
+        patch.setattr(training._LstmTrainer, "train_step", interrupted)
         run(tmp_path)
     caplog.set_level("INFO", "lmrescore")
     resumed = run(tmp_path)
