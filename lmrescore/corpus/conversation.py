@@ -1,4 +1,8 @@
-"""A conversation: its sides, their segments, and what was said when."""
+"""The form that every corpus takes in memory: conversations, their sides, segments and timed words.
+
+A conversation has one side for each speaker. A side is divided into segments, and a segment is what one
+lattice covers. All times are in seconds from the start of the recording.
+"""
 
 from __future__ import annotations
 
@@ -11,47 +15,65 @@ import numpy as np
 
 from lmrescore.util.arrays import Bools, Floats, Ints, Seconds
 
+TIME_DECIMALS = 6
+"""Times are rounded to microseconds, so that they come back unchanged from a file."""
+
+_CONFIDENCE_COLUMN = 3
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """Tokens in order of onset, in seconds from the start of the recording."""
+    """A sequence of tokens with their start and end times, in order of start."""
 
     text: tuple[str, ...]
     start: Floats
     end: Floats
     confidence: Floats | None = None
-    """A recogniser's posterior for each token, where there is one."""
+    """The recogniser's posterior probability of each token, if it gave any."""
 
     @classmethod
     def from_rows(cls, rows: Iterable[Sequence[Any]]) -> Timeline:
-        """From (text, start, end[, confidence]) rows in any order. Times are rounded to microseconds."""
+        """Build a timeline from rows of (text, start, end) or (text, start, end, confidence) in any order."""
         ordered = sorted(rows, key=lambda row: row[1])
-        times = np.array([row[1:3] for row in ordered], dtype=np.float64).reshape(-1, 2).round(6)
-        confidence = np.array([row[3] for row in ordered]) if ordered and len(ordered[0]) > 3 else None
+        times = np.array([row[1:3] for row in ordered], dtype=np.float64).reshape(-1, 2)
+        times = times.round(TIME_DECIMALS)
+        confidence = None
+        if ordered and len(ordered[0]) > _CONFIDENCE_COLUMN:
+            confidence = np.array([row[_CONFIDENCE_COLUMN] for row in ordered])
         return cls(tuple(row[0] for row in ordered), times[:, 0].copy(), times[:, 1].copy(), confidence)
 
     @classmethod
     def merged(cls, parts: Iterable[Timeline]) -> Timeline:
+        """Interleave timelines by start time. If only some have confidences, the other tokens get 1."""
         filled = [part for part in parts if part.text]
         if not filled:
             return NOTHING
+        confidence = None
+        if any(part.confidence is not None for part in filled):
+            confidence = np.concatenate(
+                [np.ones(len(part)) if part.confidence is None else part.confidence for part in filled]
+            )
         joined = cls(
             tuple(text for part in filled for text in part.text),
             np.concatenate([part.start for part in filled]),
             np.concatenate([part.end for part in filled]),
-            None
-            if all(part.confidence is None for part in filled)
-            else np.concatenate([np.ones(len(p)) if p.confidence is None else p.confidence for p in filled]),
+            confidence,
         )
         if np.all(np.diff(joined.start) >= 0):
             return joined
         return joined.select(np.argsort(joined.start, kind="stable"))
 
     def select(self, which: Bools | Ints) -> Timeline:
+        """Return the tokens that a mask or an array of indices picks."""
         index = np.arange(len(self))[which]
         text = tuple(self.text[i] for i in index.tolist())
         confidence = None if self.confidence is None else self.confidence[index]
         return Timeline(text, self.start[index], self.end[index], confidence)
+
+    def span(self, first: int, last: int) -> Timeline:
+        """Return the tokens from index `first` up to, but not including, `last`."""
+        confidence = None if self.confidence is None else self.confidence[first:last]
+        return Timeline(self.text[first:last], self.start[first:last], self.end[first:last], confidence)
 
     def __len__(self) -> int:
         return len(self.text)
@@ -61,11 +83,12 @@ class Timeline:
 
 
 NOTHING = Timeline((), np.empty(0), np.empty(0))
+"""The empty timeline."""
 
 
 @dataclass(frozen=True)
 class Audio:
-    """Where one side's sound is: a file, or a shell command that prints one."""
+    """The location of one side's audio: a channel of a file, or of what a shell command prints."""
 
     source: str
     channel: int = 0
@@ -76,23 +99,29 @@ class Audio:
 
 @dataclass(frozen=True, eq=False)
 class Segment:
-    """The stretch of one side that a lattice covers. All but its id and times is reference material."""
+    """The stretch of one side that a lattice covers.
+
+    Only the id and the times may be used in rescoring. The other fields come from the reference transcript.
+    """
 
     id: str
     start: Seconds
     end: Seconds
-    """Infinite for a whole recording whose length nothing gives."""
+    """This is infinite if the segment is a whole recording of unknown length."""
     reference: tuple[str, ...] | None = None
     words: Timeline = NOTHING
     sounds: Timeline = NOTHING
-    """What is heard but is no word: "laughter", "noise" and "vocalized-noise"."""
+    """These are the events that are not words: "laughter", "noise" and "vocalized-noise"."""
     labels: Mapping[str, Timeline] = field(default_factory=dict)
-    """Other tiers by name, such as dialog acts."""
+    """These are any other annotation tiers, such as dialog acts, by name."""
 
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """One speaker's part. `id` is unique in the corpus; `channel` is the name that a CTM gives it."""
+    """One speaker's part of a conversation.
+
+    `id` is unique in the corpus, and `channel` is the side's channel as a CTM names it.
+    """
 
     id: str
     channel: str
@@ -101,31 +130,33 @@ class Side:
 
     @cached_property
     def words(self) -> Timeline:
+        """The reference words of all the side's segments."""
         return Timeline.merged(segment.words for segment in self.segments)
 
     @cached_property
     def sounds(self) -> Timeline:
+        """The laughter and noises of all the side's segments."""
         return Timeline.merged(segment.sounds for segment in self.segments)
 
 
 @dataclass(frozen=True, eq=False)
 class Conversation:
-    """Sides on one clock. `id` is the recording's name in a CTM."""
+    """The sides that were recorded together, and whose times therefore count from the same instant."""
 
     id: str
     sides: tuple[Side, ...]
 
     def without_references(self) -> Conversation:
-        """Only what a recogniser's user knows beforehand: the segments' times and the audio."""
-        bare = (
-            replace(side, segments=tuple(Segment(s.id, s.start, s.end) for s in side.segments))
-            for side in self.sides
-        )
-        return Conversation(self.id, tuple(bare))
+        """Return a copy with only what is known before recognition: the segments' times and the audio."""
+        sides = []
+        for side in self.sides:
+            bare = tuple(Segment(segment.id, segment.start, segment.end) for segment in side.segments)
+            sides.append(replace(side, segments=bare))
+        return Conversation(self.id, tuple(sides))
 
 
 def references(conversations: Iterable[Conversation]) -> dict[str, tuple[str, ...]]:
-    """The reference words of each segment that has them, by segment id."""
+    """Return the reference words of each segment that has them, by segment id."""
     return {
         segment.id: segment.reference
         for conversation in conversations

@@ -5,13 +5,20 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from string import ascii_uppercase
+from typing import NamedTuple
 
 from lmrescore.errors import InputError
 from lmrescore.io.files import parse_number
 from lmrescore.util import limits
 
 Row = tuple[str, float, float]
-"""A token, its start and its end."""
+
+
+class TimedToken(NamedTuple):
+    text: str
+    start: float
+    end: float
+
 
 _USUAL_SECONDS = limits.SECONDS.usual
 

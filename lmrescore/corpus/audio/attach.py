@@ -1,4 +1,4 @@
-"""Finding each side's audio, by the names of files and, where nothing else tells, by listening."""
+"""Finding each side's audio: by file names and, if the transcript names no channels, by energy."""
 
 from __future__ import annotations
 
@@ -20,7 +20,9 @@ from lmrescore.io.files import PathLike
 log = logging.getLogger(__name__)
 
 ENDINGS = (".wav", ".flac", ".sph", ".ogg", ".opus", ".mp3")
-"""In order of preference, where one recording comes in several forms."""
+"""If one recording comes in several formats, the earliest of these is taken."""
+
+_LEAST_ENERGY = 1e-12
 
 
 def attach_audio(
@@ -30,8 +32,8 @@ def attach_audio(
 
     In the conversations listed as `unplaced`, the transcript does not say who is on which channel.
     """
-    files = _AudioFiles(location, conversations)
-    names = {side.channel for conversation in conversations for side in conversation.sides}
+    files = AudioFiles(location, conversations[0].id if len(conversations) == 1 else None)
+    channel_names = {side.channel for conversation in conversations for side in conversation.sides}
     attached = []
     for conversation in conversations:
         own = [files.find(side.id, conversation.id + side.channel) for side in conversation.sides]
@@ -40,34 +42,42 @@ def attach_audio(
             if conversation.id in unplaced:
                 channels = _loudest_channels(whole, conversation.sides)
             else:
-                channels = [_named_channel(whole, side, names) for side in conversation.sides]
+                channels = [_named_channel(whole, side, channel_names) for side in conversation.sides]
             audio = [found or Audio(whole, channel) for found, channel in zip(audio, channels)]
         sides = (replace(side, audio=found) for side, found in zip(conversation.sides, audio))
         attached.append(replace(conversation, sides=tuple(sides)))
-    missing = [c.id for c in attached if any(side.audio is None for side in c.sides)]
-    if missing and not any(side.audio for c in attached for side in c.sides):
+    _report_missing(attached, location)
+    return attached
+
+
+def _report_missing(conversations: Sequence[Conversation], location: PathLike) -> None:
+    """Warn of sides without audio, or refuse if no side has any."""
+    missing = [call.id for call in conversations if any(side.audio is None for side in call.sides)]
+    if missing and not any(side.audio for call in conversations for side in call.sides):
         raise InputError(f"{location}: no audio is named after a transcript; name it like {missing[0]}.wav")
     if missing:
         log.warning(
             "%s: no audio for %d of %d recordings, such as %s",
             location,
             len(missing),
-            len(attached),
+            len(conversations),
             missing[0],
         )
-    return attached
 
 
-class _AudioFiles:
-    """The audio at any depth in a folder. One file is taken for one conversation, whatever its name."""
+class AudioFiles:
+    """An index of the audio files at any depth in a folder.
 
-    def __init__(self, location: PathLike, conversations: Sequence[Conversation]) -> None:
+    If `location` is a single file and there is an `only_recording`, the file is taken whatever its name.
+    """
+
+    def __init__(self, location: PathLike, only_recording: str | None = None) -> None:
         if not os.path.exists(location):
             raise InputError(f"{location}: no such file or folder; give the folder that holds the audio")
         self._paths: dict[str, list[Path]] = {}
         if os.path.isfile(location):
-            name = conversations[0].id if len(conversations) == 1 else Path(location).stem
-            self._paths[_key(name)] = [Path(location)]
+            name = only_recording or Path(location).stem
+            self._paths[_name_key(name)] = [Path(location)]
         visited = {os.path.realpath(location)}
         for folder, inner, names in os.walk(location, followlinks=True):
             real = {os.path.realpath(Path(folder, name)): name for name in inner}
@@ -75,22 +85,26 @@ class _AudioFiles:
             visited.update(real)
             for path in (Path(folder, name) for name in sorted(names)):
                 if path.suffix.lower() in ENDINGS:
-                    self._paths.setdefault(_key(path.stem), []).append(path)
+                    self._paths.setdefault(_name_key(path.stem), []).append(path)
 
     def find(self, *names: str) -> str | None:
-        paths = next((self._paths[_key(name)] for name in names if _key(name) in self._paths), None)
+        """Return the absolute path of the audio for the first of these names that has any."""
+        paths = next((self._paths[_name_key(name)] for name in names if _name_key(name) in self._paths), None)
         if paths is None:
             return None
-        best, *rest = sorted(
-            paths, key=lambda path: (*ENDINGS, path.suffix.lower()).index(path.suffix.lower())
-        )
+        best, *rest = sorted(paths, key=_preference)
         if rest and rest[0].suffix == best.suffix and not best.samefile(rest[0]):
             raise InputError(f"{best}: {rest[0]} has the same name; give a folder with only one of them")
         return os.path.abspath(best)
 
 
-def _key(name: str) -> str:
-    """Alike for `call 1_A`, `call-1-a` and `call_1A`, and for the LDC's `sw02347` and ISIP's `sw2347`."""
+def _preference(path: Path) -> int:
+    ending = path.suffix.lower()
+    return ENDINGS.index(ending) if ending in ENDINGS else len(ENDINGS)
+
+
+def _name_key(name: str) -> str:
+    """Return a key that is the same for `call 1_A` and `call-1a`, and for `sw02347` and `sw2347`."""
     name = re.sub(r"^sw0(?=\d{4})", "sw", re.sub(r"[\s_.-]+", "-", name.lower()))
     return re.sub(r"-(?=[a-z]$)", "", name)
 
@@ -103,7 +117,7 @@ def _named_channel(path: str, side: Side, names: Collection[str]) -> int:
 
 
 def _loudest_channels(path: str, sides: Sequence[Side]) -> list[int]:
-    """For each side, the channel with the greatest share of its energy within that side's words."""
+    """Return, for each side, the channel with the greatest share of its energy within that side's words."""
     count = read_header(path).channels
     if count == 1:
         return [0] * len(sides)
@@ -112,7 +126,7 @@ def _loudest_channels(path: str, sides: Sequence[Side]) -> list[int]:
     shares = np.zeros((len(sides), count))
     for channel in range(count):
         samples, rate = read_audio(Audio(path, channel))
-        total = max(float(samples @ samples), 1e-12)
+        total = max(float(samples @ samples), _LEAST_ENERGY)
         for row, side in enumerate(sides):
             spoken = (samples[round(start * rate) : round(end * rate)] for _, start, end in side.words)
             shares[row, channel] = sum(float(word @ word) for word in spoken) / total

@@ -1,4 +1,4 @@
-"""One side's samples, from a file in any common format or from a command that prints one."""
+"""Decoding one side's samples, from a file in any common format or from a command that prints one."""
 
 from __future__ import annotations
 
@@ -9,55 +9,79 @@ import shutil
 import subprocess
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from lmrescore.corpus.audio.recordings import SPHERE_HEADER_BYTES, SPHERE_MAGIC
 from lmrescore.corpus.conversation import Audio
 from lmrescore.errors import InputError
 from lmrescore.io.files import read_bytes, require_file
 from lmrescore.util import limits
 from lmrescore.util.arrays import Floats
 
-_BLOCK = 1 << 20
+_BLOCK_SAMPLES = 1 << 20
 """Samples are read this many at a time, since a header's count may be wrong."""
 
 _NO_LENGTH = b"data\0\0\0\0"
-"""How some programs begin a WAV's samples when they write to a pipe. Kaldi reads on to the end."""
+"""Some programs write this length when they print a WAV to a pipe. Like Kaldi, we read on to the end."""
+_LONGEST_LENGTH = b"data\xff\xff\xff\xff"
+_WAV_HEADER_BYTES = 128
 
 
-def read_audio(audio: Audio) -> tuple[Floats, int]:
-    """The samples of the side's own channel, as float32 with full scale at 1, and their rate."""
+class Waveform(NamedTuple):
+    """One channel's samples, as float32 with full scale at 1, and their rate in hertz."""
+
+    samples: Floats
+    rate: int
+
+
+class _ProgramOutput(NamedTuple):
+    """What a program printed or, if it failed, the last line of its error messages."""
+
+    data: bytes
+    complaint: str = ""
+
+
+def read_audio(audio: Audio) -> Waveform:
+    """Decode the side's own channel."""
     return EncodedAudio.of(audio).decode()
 
 
 @dataclass(frozen=True)
 class EncodedAudio:
-    """The bytes of the recording that holds a side."""
+    """The undecoded bytes of the recording that holds a side."""
 
     audio: Audio
     data: bytes
 
     @classmethod
     def of(cls, audio: Audio) -> EncodedAudio:
+        """Read the audio's file, or run its command."""
         if audio.is_command:
             return cls(audio, _command_output(audio))
         require_file(audio.source, "audio")
         return cls(audio, read_bytes(audio.source))
 
     def fingerprint(self) -> str:
-        """The same for the same channel of the same bytes, wherever they are kept."""
+        """Return a hash that depends on the bytes and the channel, but not on where they are kept."""
         return f"{hashlib.sha256(self.data).hexdigest()}-{self.audio.channel}"
 
-    def decode(self) -> tuple[Floats, int]:
-        source, channel = self.audio.source, self.audio.channel
-        shortened = self.data.startswith(b"NIST_1A") and b"embedded-shorten" in self.data[:1024]
-        samples, rate = _read_channel(self._unshortened() if shortened else self.data, source, channel)
-        if not np.isfinite(samples).all():
+    def decode(self) -> Waveform:
+        """Decode the side's own channel."""
+        source = self.audio.source
+        header = self.data[:SPHERE_HEADER_BYTES]
+        shortened = header.startswith(SPHERE_MAGIC) and b"embedded-shorten" in header
+        waveform = _read_channel(self._unshortened() if shortened else self.data, source, self.audio.channel)
+        if not np.isfinite(waveform.samples).all():
             raise InputError(f"{source}: has samples that are NaN or infinite; make the audio again")
-        return samples, rate
+        return waveform
 
     def _unshortened(self) -> bytes:
-        """Shorten-compressed SPHERE as WAV. Ffmpeg knows only its PCM form, and Switchboard's is mu-law."""
+        """Convert shorten-compressed SPHERE to WAV.
+
+        sph2pipe is tried first, because ffmpeg decodes only the PCM form and Switchboard's is mu-law.
+        """
         source = self.audio.source
         decoders = [["ffmpeg", "-v", "error", "-f", "nistsphere", "-i", "pipe:0", "-f", "wav", "pipe:1"]]
         if not self.audio.is_command:
@@ -75,12 +99,14 @@ class EncodedAudio:
         )
 
 
-def _read_channel(data: bytes, name: str, channel: int) -> tuple[Floats, int]:
+def _read_channel(data: bytes, name: str, channel: int) -> Waveform:
     import soundfile
 
-    if data.startswith(b"RIFF") and _NO_LENGTH in data[:128]:
-        data = data.replace(_NO_LENGTH, b"data\xff\xff\xff\xff", 1)
-    blocks, limit, count = [np.empty(0, np.float32)], limits.unpacked(len(data), "samples"), 0
+    if data.startswith(b"RIFF") and _NO_LENGTH in data[:_WAV_HEADER_BYTES]:
+        data = data.replace(_NO_LENGTH, _LONGEST_LENGTH, 1)
+    blocks = [np.empty(0, np.float32)]
+    limit = limits.unpacked(len(data), "samples")
+    count = 0
     try:
         with soundfile.SoundFile(io.BytesIO(data)) as sound:
             if not 0 <= channel < sound.channels:
@@ -88,10 +114,11 @@ def _read_channel(data: bytes, name: str, channel: int) -> tuple[Floats, int]:
                     f"{name}: has {sound.channels} channel(s), and channel {channel + 1} is wanted; "
                     "give the audio with all its channels"
                 )
-            while len(block := sound.read(_BLOCK // sound.channels, "float32", always_2d=True)):
-                limit.check(count := count + len(block), f"{name}: the sound")
+            while len(block := sound.read(_BLOCK_SAMPLES // sound.channels, "float32", always_2d=True)):
+                count += len(block)
+                limit.check(count, f"{name}: the sound")
                 blocks.append(block[:, channel].copy())
-            return np.concatenate(blocks), sound.samplerate
+            return Waveform(np.concatenate(blocks), sound.samplerate)
     except RuntimeError:
         raise InputError(
             f"{name}: not audio that can be read, or cut short; convert it to WAV or FLAC"
@@ -109,10 +136,10 @@ def _command_output(audio: Audio) -> bytes:
     return output
 
 
-def _run(command: str | Sequence[str], given: bytes) -> tuple[bytes, str]:
-    """What a program or a shell line prints, and its last complaint if it fails."""
+def _run(command: str | Sequence[str], given: bytes) -> _ProgramOutput:
+    """Run a program, or a line of shell if `command` is a string, with `given` as its input."""
     done = subprocess.run(command, input=given, capture_output=True, shell=isinstance(command, str))
     if done.returncode == 0 and done.stdout:
-        return done.stdout, ""
+        return _ProgramOutput(done.stdout)
     complaints = done.stderr.decode(errors="replace").strip().splitlines()
-    return b"", complaints[-1] if complaints else f"status {done.returncode}, with no message"
+    return _ProgramOutput(b"", complaints[-1] if complaints else f"status {done.returncode}, with no message")

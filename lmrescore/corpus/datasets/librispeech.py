@@ -1,8 +1,8 @@
-"""LibriSpeech, with each chapter as a conversation of one side.
+"""The reader of LibriSpeech, which makes each chapter a conversation with one side.
 
-The corpus has a file for each utterance. That is too little audio for a side's normalisers, and would
-give no utterance a past, so a chapter's files are joined end to end. A reader's chapters stay apart:
-each was recorded at its own level.
+The corpus has a file for each utterance. That is too little audio to normalise pitch and volume by, and
+gives an utterance no history, so a chapter's files are joined end to end. A reader's chapters stay
+separate, because each was recorded at its own level.
 """
 
 from __future__ import annotations
@@ -17,19 +17,21 @@ from pathlib import Path
 
 import numpy as np
 
-from lmrescore.corpus.audio.recordings import Header, read_header
+from lmrescore.corpus.audio.recordings import AudioHeader, read_header
 from lmrescore.corpus.audio.samples import read_audio
-from lmrescore.corpus.conversation import Audio, Conversation, Segment, Side
+from lmrescore.corpus.conversation import TIME_DECIMALS, Audio, Conversation, Segment, Side
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike, read_rows, replacing
 
 _TRANSCRIPT = re.compile(r"(\d+)-(\d+)\.trans\.txt")
+_DEEPEST_FOLDER = 5
+_INT16_FULL_SCALE = 32768
 
 
 def read_librispeech(
     folders: Sequence[PathLike], joined: PathLike, only: PathLike | None = None, minutes: float = math.inf
 ) -> list[Conversation]:
-    """The chapters at any depth in `folders`, in lower case and with no word times.
+    """Return the chapters that are found under `folders`, in lower case and without word times.
 
     Their audio is written to `joined`. `only` is a file of readers. With `minutes`, each reader keeps the
     utterances that begin within so much of their reading; the audio is still the whole chapter's.
@@ -37,22 +39,24 @@ def read_librispeech(
     if not minutes > 0:
         raise InputError(f"--minutes {minutes:g}: too few; give a number above 0")
     readers = _find_transcripts(folders)
-    wanted = readers.keys() if only is None else _listed(only, readers.keys())
-    return [
-        chapter
-        for reader in sorted(wanted)
-        for chapter in _opening(
-            (_read_chapter(path, Path(joined)) for _, path in sorted(readers[reader].items())), 60 * minutes
-        )
-    ]
+    wanted = readers.keys() if only is None else _listed_readers(only, readers.keys())
+    conversations: list[Conversation] = []
+    for reader in sorted(wanted):
+        chapters = (_read_chapter(path, Path(joined)) for _, path in sorted(readers[reader].items()))
+        conversations += _first_seconds(chapters, 60 * minutes)
+    return conversations
 
 
 def _find_transcripts(folders: Sequence[PathLike]) -> dict[int, dict[int, Path]]:
-    """By reader, then by chapter."""
+    """Return the path of each transcript, by reader and then by chapter."""
     readers: dict[int, dict[int, Path]] = {}
     for folder in folders:
         # Unlike rglob, a pattern follows links, by which subsets are often gathered in one folder.
-        paths = (path for depth in range(6) for path in Path(folder).glob("*/" * depth + "*.trans.txt"))
+        paths = (
+            path
+            for depth in range(_DEEPEST_FOLDER + 1)
+            for path in Path(folder).glob("*/" * depth + "*.trans.txt")
+        )
         found = [(name, path) for path in paths if (name := _TRANSCRIPT.fullmatch(path.name))]
         if not found:
             raise InputError(
@@ -63,8 +67,10 @@ def _find_transcripts(folders: Sequence[PathLike]) -> dict[int, dict[int, Path]]
     return readers
 
 
-def _listed(path: PathLike, present: Iterable[int]) -> set[int]:
-    known, listed = {str(reader) for reader in present}, set()
+def _listed_readers(path: PathLike, present: Iterable[int]) -> set[int]:
+    """Return the readers that a file lists, all of whom must be `present` in the corpus."""
+    known = {str(reader) for reader in present}
+    listed = set()
     for number, (reader, *_) in read_rows(path):
         if reader in known:
             listed.add(int(reader))
@@ -79,6 +85,7 @@ def _listed(path: PathLike, present: Iterable[int]) -> set[int]:
 
 
 def _read_chapter(transcript: Path, joined: Path) -> Conversation:
+    """Read one chapter, and write its audio as one file in the folder `joined`."""
     chapter = transcript.name.partition(".")[0]
     texts = _read_texts(transcript, chapter)
     files = [transcript.with_name(f"{id}.flac") for id in texts]
@@ -89,16 +96,16 @@ def _read_chapter(transcript: Path, joined: Path) -> Conversation:
             raise InputError(f"{file}: {header.rate} Hz in a chapter of {rate} Hz; unpack the corpus again")
     edges = [0, *itertools.accumulate(header.samples for header in headers)]
     audio = joined.resolve() / f"{chapter}.wav"
-    _join(files, audio, Header(rate, edges[-1], 1))
+    _join(files, audio, AudioHeader(rate, edges[-1], 1))
     segments = tuple(
-        Segment(id, round(start / rate, 6), round(end / rate, 6), words)
+        Segment(id, round(start / rate, TIME_DECIMALS), round(end / rate, TIME_DECIMALS), words)
         for (id, words), start, end in zip(texts.items(), edges, edges[1:])
     )
     return Conversation(chapter, (Side(chapter, "A", segments, Audio(str(audio))),))
 
 
 def _read_texts(path: Path, chapter: str) -> dict[str, tuple[str, ...]]:
-    """Each utterance's words, in the order of reading."""
+    """Return each utterance's words by its id, in the order in which they were read aloud."""
     texts = {}
     for number, (id, *words) in read_rows(path):
         if not re.fullmatch(rf"{chapter}-\d{{4}}", id):
@@ -111,20 +118,22 @@ def _read_texts(path: Path, chapter: str) -> dict[str, tuple[str, ...]]:
     return dict(sorted(texts.items()))
 
 
-def _join(files: Sequence[Path], target: Path, header: Header) -> None:
+def _join(files: Sequence[Path], target: Path, header: AudioHeader) -> None:
     """Write the files' samples end to end, unless an earlier run has done so since they last changed."""
     import soundfile
 
     with suppress(InputError):
-        if read_header(target) == header and all(f.stat().st_mtime <= target.stat().st_mtime for f in files):
-            return
+        if read_header(target) == header:
+            written = target.stat().st_mtime
+            if all(file.stat().st_mtime <= written for file in files):
+                return
     samples = np.concatenate([read_audio(Audio(str(file)))[0] for file in files])
     with replacing(target) as partial, open(partial, "wb") as stream:
-        soundfile.write(stream, (samples * 32768).astype(np.int16), header.rate, format="WAV")
+        soundfile.write(stream, (samples * _INT16_FULL_SCALE).astype(np.int16), header.rate, format="WAV")
 
 
-def _opening(chapters: Iterable[Conversation], seconds: float) -> Iterator[Conversation]:
-    """The utterances that begin in the first `seconds` of the chapters, taken one after another."""
+def _first_seconds(chapters: Iterable[Conversation], seconds: float) -> Iterator[Conversation]:
+    """Yield the chapters in turn, keeping the utterances that begin in the first `seconds` of them all."""
     for chapter in chapters:
         (side,) = chapter.sides
         kept = tuple(segment for segment in side.segments if segment.start < seconds)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from lmrescore.corpus.audio.recordings import Header, command_audio, read_header
+from lmrescore.corpus.audio.recordings import AudioHeader, command_audio, read_header
 from lmrescore.corpus.conversation import Audio, Conversation
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike, read_blocks
@@ -71,7 +71,7 @@ def describe_recording(conversation: Conversation) -> tuple[Manifest, list[int]]
     names = list(dict.fromkeys(side.channel for side in conversation.sides if side.audio is None))
     audios = [side.audio or Audio(_NO_AUDIO, names.index(side.channel)) for side in conversation.sides]
     sources: dict[str, Manifest] = {}
-    headers: list[Header] = []
+    headers: list[AudioHeader] = []
     count = 0
     for audio in audios:
         if audio.source not in sources:
@@ -101,7 +101,7 @@ def describe_recording(conversation: Conversation) -> tuple[Manifest, list[int]]
     return recording, [sources[audio.source]["channels"][audio.channel] for audio in audios]
 
 
-def _header(audio: Audio, channels_needed: int) -> Header | None:
+def _header(audio: Audio, channels_needed: int) -> AudioHeader | None:
     """None where there is no audio, or only a command that may not run."""
     if audio.source == _NO_AUDIO or (audio.is_command and not audio.may_run):
         return None
@@ -109,7 +109,7 @@ def _header(audio: Audio, channels_needed: int) -> Header | None:
         from lmrescore.corpus.audio.samples import read_audio
 
         samples, rate = read_audio(audio)
-        return Header(rate, len(samples), channels_needed)
+        return AudioHeader(rate, len(samples), channels_needed)
     header = read_header(audio.source)
     if header.channels < channels_needed:
         raise InputError(
@@ -119,7 +119,7 @@ def _header(audio: Audio, channels_needed: int) -> Header | None:
     return header
 
 
-def _length(conversation: Conversation, headers: list[Header], rate: int) -> int:
+def _length(conversation: Conversation, headers: list[AudioHeader], rate: int) -> int:
     """In samples: of the audio, or else of the transcript."""
     segments = [segment for side in conversation.sides for segment in side.segments]
     ends = (s.end if math.isfinite(s.end) else s.words.end.max(initial=s.start) for s in segments)

@@ -19,7 +19,7 @@ from lmrescore.corpus.datasets.switchboard.disfluency import (
     PARTS,
     REPAIRED,
     RESTART,
-    Sentence,
+    MarkedSentence,
     is_tagged,
     parse,
 )
@@ -53,7 +53,7 @@ class Call:
             call.counts.update(("move", *pair) for pair in zip(states, states[1:]))
         return call
 
-    def _add(self, sentence: Sentence) -> list[str]:
+    def _add(self, sentence: MarkedSentence) -> list[str]:
         """Count the sentence, and return its states. As in Table 12, AFT follows BEF even if it is empty."""
         if not sentence.words:
             return []

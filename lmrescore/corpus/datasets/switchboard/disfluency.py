@@ -1,4 +1,7 @@
-"""SwDA's disfluency markup, as Meteer and Iyer's section 2 describes it, and their pivot (section 4.1).
+"""A parser of SwDA's disfluency markup, and the pivot of Meteer and Iyer (1996).
+
+The pivot is the point, at the main verb, that divides a sentence into given and new information (their
+section 4.1). The markup is described in their section 2:
 
 {F uh } {C and } {D well } {E I mean } {A an aside }     elements that are no part of the sentence
 [ reparandum + repair ]                                  a restart; restarts nest
@@ -16,13 +19,19 @@ from typing import NamedTuple
 
 from lmrescore.corpus.datasets.switchboard.swda import COMMENT, Unit, plain_words
 
-PARTS = BEFORE, AFTER, NPC, NPI = "BEF", "AFT", "NPC", "NPI"
-"""Before and after the pivot, and sentences with no pivot: complete, and incomplete."""
+BEFORE = "BEF"
+AFTER = "AFT"
+NPC = "NPC"
+NPI = "NPI"
+PARTS = BEFORE, AFTER, NPC, NPI
+"""A word lies before or after the pivot, or in a sentence with no pivot that is complete or incomplete."""
 
 ELEMENTS = {"D": "discourse marker", "C": "conjunction", "F": "filler", "E": "editing term", "A": "aside"}
-_ELEMENTS = {**ELEMENTS, "P": ELEMENTS["D"]}
+_ELEMENT_OF_LETTER = {**ELEMENTS, "P": ELEMENTS["D"]}
 """The paper writes a discourse marker with P, and the corpus with D."""
-RESTART, INTERRUPTION, REPAIRED = "[", "+", "]"
+RESTART = "["
+INTERRUPTION = "+"
+REPAIRED = "]"
 
 WEAK_VERBS = frozenset(
     word
@@ -43,15 +52,25 @@ _INCOMPLETE = re.compile(r"(?:^|[^\w-])-\s*/|\w-/")
 _CLITIC = re.compile(r"n't|'(?:s|re|ve|m|ll|d)?")
 _VERB = re.compile(r"\^?(?:VB|BES|HVS)")
 
-Tagged = tuple[tuple[str, str], ...]
-"""A word as the Treebank splits it, each piece with its part of speech: do/VBP n't/RB."""
 
+class TaggedPiece(NamedTuple):
+    """A token of the Penn Treebank, with its part of speech."""
 
-class Word(NamedTuple):
     text: str
-    tagged: Tagged
+    tag: str
+
+
+TaggedWord = tuple[TaggedPiece, ...]
+"""The Treebank splits some words into several pieces, as in do/VBP n't/RB."""
+
+
+class MarkedWord(NamedTuple):
+    """A word, with what the markup and the tags say about it."""
+
+    text: str
+    tagged: TaggedWord
     element: str | None
-    """The kind of the innermost braces around it."""
+    """This is the kind of the innermost braces around the word, if there are any."""
     in_reparandum: bool
 
     @property
@@ -68,97 +87,103 @@ class Mark(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sentence:
-    words: tuple[Word, ...]
+class MarkedSentence:
+    """A parsed unit: its words, its marks, and whether the speaker completed it."""
+
+    words: tuple[MarkedWord, ...]
     marks: tuple[Mark, ...]
     complete: bool
 
     @property
     def fluent(self) -> list[str]:
-        """With restarts folded and elements removed."""
+        """The words that remain when reparanda and non-sentence elements are removed."""
         return [word.text for word in self.words if word.is_fluent]
 
     @cached_property
     def pivot(self) -> int | None:
-        """How many words come before the first strong verb, or else up to the last weak one."""
-        verbs = [
-            (place, piece in WEAK_VERBS)
-            for place, word in enumerate(self.words)
-            for piece, tag in word.tagged
-            if word.is_fluent and _VERB.match(tag)
-        ]
-        return next((place for place, weak in verbs if not weak), verbs[-1][0] + 1 if verbs else None)
+        """The number of words before the first strong verb, or else up to and including the last weak one."""
+        after_weak_verb = None
+        for place, word in enumerate(self.words):
+            for piece in word.tagged:
+                if word.is_fluent and _VERB.match(piece.tag):
+                    if piece.text not in WEAK_VERBS:
+                        return place
+                    after_weak_verb = place + 1
+        return after_weak_verb
 
     def part(self, place: int) -> str:
-        """Which of `PARTS` holds the word at this place."""
+        """Return which of `PARTS` holds the word at this place."""
         if self.pivot is None:
             return NPC if self.complete else NPI
         return BEFORE if place < self.pivot else AFTER
 
 
 def is_tagged(units: Sequence[Unit]) -> bool:
-    """Whether a call has the parts of speech that pivots need. Some of SwDA's have none."""
+    """Return whether a call has the parts of speech that pivots need. Some of SwDA's have none."""
     return any(row.pos for unit in units for row in unit.rows)
 
 
-def parse(unit: Unit) -> Sentence:
-    """Markup that does not balance is read as far as it goes, since some restarts run over two units."""
+def parse(unit: Unit) -> MarkedSentence:
+    """Parse a unit's markup. Unbalanced brackets are allowed, since some restarts run over two units."""
     text = " ".join(COMMENT.sub(" ", row.text) for row in unit.rows)
     words: list[str] = []
     elements: list[str | None] = []
     marks: list[Mark] = []
     repaired: set[int] = set()
-    braces: list[int] = []
-    brackets: list[int] = []
+    open_braces: list[int] = []
+    open_restarts: list[int] = []
     for piece in _MARK.split(text):
         here = len(words)
         if not _MARK.fullmatch(piece):
             words += plain_words(piece)
-            elements += [marks[braces[-1]].kind if braces else None] * (len(words) - here)
-            for brace in braces:
+            elements += [marks[open_braces[-1]].kind if open_braces else None] * (len(words) - here)
+            for brace in open_braces:
                 marks[brace] = marks[brace]._replace(end=len(words))
         elif piece[0] == "{":
-            braces.append(len(marks))
-            marks.append(Mark(_ELEMENTS.get(piece[1], piece[1]), here, here))
+            open_braces.append(len(marks))
+            marks.append(Mark(_ELEMENT_OF_LETTER.get(piece[1], piece[1]), here, here))
         elif piece == "}":
-            del braces[-1:]
+            del open_braces[-1:]
         else:
             marks.append(Mark(piece, here, here))
             if piece == RESTART:
-                brackets.append(here)
+                open_restarts.append(here)
             elif piece == INTERRUPTION:
-                repaired.update(range(brackets[-1] if brackets else 0, here))
+                repaired.update(range(open_restarts[-1] if open_restarts else 0, here))
             else:
-                del brackets[-1:]
+                del open_restarts[-1:]
     in_reparandum = (place in repaired for place in range(len(words)))
-    found = map(Word, words, _tags_of(words, unit.pos), elements, in_reparandum)
-    return Sentence(tuple(found), tuple(marks), not _INCOMPLETE.search(text))
+    found = map(MarkedWord, words, _tags_of(words, unit.pos), elements, in_reparandum)
+    return MarkedSentence(tuple(found), tuple(marks), not _INCOMPLETE.search(text))
 
 
-def _tags_of(words: Sequence[str], pos: str) -> list[Tagged]:
-    """The tagged text differs a little from the marked-up one. A word that it lacks has an empty tag."""
+def _tags_of(words: Sequence[str], pos: str) -> list[TaggedWord]:
+    """Find each word in the tagged text, which differs a little. A word that is missing gets an empty tag."""
     tagged = list(_tagged_words(pos))
-    places = matched(words, ["".join(piece for piece, _ in word) for word in tagged])
-    return [((word, ""),) if place is None else tagged[place] for word, place in zip(words, places)]
+    places = matched(words, ["".join(piece.text for piece in word) for word in tagged])
+    return [
+        (TaggedPiece(word, ""),) if place is None else tagged[place] for word, place in zip(words, places)
+    ]
 
 
-def _tagged_words(pos: str) -> Iterator[Tagged]:
-    word: Tagged = ()
+def _tagged_words(pos: str) -> Iterator[TaggedWord]:
+    """Yield the words of a tagged text, with clitics rejoined and punctuation left out."""
+    word: TaggedWord = ()
     for token in pos.split():
         piece, _, tag = token.rpartition("/")
         piece = piece.lower()
         if word and tag != "''" and _CLITIC.fullmatch(piece):
-            word += ((piece, tag),)
+            word += (TaggedPiece(piece, tag),)
         elif any(map(str.isalnum, piece)):
             if word:
                 yield word
-            word = ((piece, tag),)
+            word = (TaggedPiece(piece, tag),)
     if word:
         yield word
 
 
 def matched(words: Sequence[str], others: Sequence[str]) -> list[int | None]:
-    """For each word, the place among `others` of the same word or of what stands in its stead."""
+    """Return the index in `others` of each word or of its substitute, or None if it has neither."""
     if list(words) == list(others):
         return list(range(len(words)))
     places: list[int | None] = [None] * len(words)

@@ -50,11 +50,14 @@ ACT_NAMES = {
     "fa": "Apology",
     "ft": "Thanking",
 }
-"""Each act's readable name, in the order of Table 2 of Stolcke et al. (2000)."""
+"""This maps each act to its readable name, in the order of Table 2 of Stolcke et al. (2000)."""
 
 CONTINUATION = "+"
+"""This tag marks a row that continues the same speaker's previous unit."""
 
-_WHOLE = {"qy^d": "qy^d", "qw^d": "qw^d", "b^m": "b^m", "nn^e": "ng", "ny^e": "na"}
+ABANDONED = "%"
+
+_KEPT_WITH_SUFFIX = {"qy^d": "qy^d", "qw^d": "qw^d", "b^m": "b^m", "nn^e": "ng", "ny^e": "na"}
 _MERGED = {
     **{tag: act for act in (_OTHER, "arp_nd", "oo_co_cc", "aap_am") for tag in act.split("_")},
     "qr": "qy",
@@ -65,9 +68,12 @@ _MERGED = {
 
 
 def cluster(tag: str) -> str:
-    """The act of a raw tag such as `sd(^q)^t`, by the coders' manual. Of several tags, the first counts."""
+    """Return the act of a raw tag such as `sd(^q)^t`, as the coders' manual says.
+
+    If there are several tags, the first one counts.
+    """
     first = re.split("[,;]", tag)[0].strip()
-    if first in _WHOLE:
-        return _WHOLE[first]
+    if first in _KEPT_WITH_SUFFIX:
+        return _KEPT_WITH_SUFFIX[first]
     base = re.sub(r"(?<=.)\^.*|[()@*]", "", first)
     return _MERGED.get(base, base)
