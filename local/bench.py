@@ -25,6 +25,7 @@ from itertools import product
 from pathlib import Path
 from typing import Any, Callable, NamedTuple
 
+import bench_exact
 import bench_inputs
 
 from lmrescore.cli.program import run_program
@@ -199,16 +200,21 @@ class Bench:
 
     def live(self) -> Iterator[Row]:
         python = shlex.join([os.path.abspath(self.args.k2), str(LOCAL / "bench_k2.py")])
-        found = {}
-        for form, side in product(("frames", "words"), ("ours", "k2")):
-            peak = self.ours(f"{side} {form} in live.json", python=python).megabytes
-            for task, done in json.loads(self.read("live.json")).items():
-                found[form, task, side] = Cost(done["cpu"], done["wall"], peak), done["paths"]
-        for form, task in dict.fromkeys(key[:2] for key in found):
-            (ours, mine), (peer, theirs) = found[form, task, "ours"], found[form, task, "k2"]
-            equal = sum(a == b for a, b in zip(mine, theirs))
-            check = f"{equal:,} of {len(theirs):,} best paths are k2's"
-            yield Row(f"Live lattices of {form}, {task}", ours, peer, "5", check, equal > 0.8 * len(theirs))
+        runs = list(product(("frames", "words"), ("ours", "k2")))
+        peaks = [self.ours(f"{side} {form} in {side}-{form}.json", python=python) for form, side in runs]
+        costs = {}
+        paths = {}
+        for (form, side), peak in zip(runs, peaks):
+            for task, done in json.loads(self.read(f"{side}-{form}.json")).items():
+                costs[form, task, side] = Cost(done["cpu"], done["wall"], peak.megabytes)
+                paths[form, task, side] = done["paths"]
+        optimal = dict(zip(paths, self.apart(bench_exact.count_optimal, list(paths.values()))))
+        for form, task in dict.fromkeys(key[:2] for key in costs):
+            ours, peer = (form, task, "ours"), (form, task, "k2")
+            total = sum(map(len, paths[ours].values()))
+            check = f"{optimal[ours]:,} of {total:,} best paths are optimal, and {optimal[peer]:,} of k2's"
+            name = f"Live lattices of {form}, {task}"
+            yield Row(name, costs[ours], costs[peer], "5", check, optimal[ours] == total > 0)
 
     def pitch(self) -> Iterator[Row]:
         seconds = self.apart(bench_inputs.sides, self.args.audio)

@@ -1,4 +1,4 @@
-"""One side of bench.py's live rows, from FsaVecs in memory to FsaVecs of best paths under the trigram.
+"""Time one side of bench.py's live rows: from FsaVecs in memory to their best paths under the trigram.
 
 PYTHON bench_k2.py ours|k2 frames|words LATTICES OUT.json
 """
@@ -9,6 +9,7 @@ import json
 import runpy
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
@@ -26,16 +27,17 @@ from lmrescore.lattice.lattice import Alignment, Lattice, Symbols
 from lmrescore.ngram.load import load_lm
 from lmrescore.ngram.model import NgramLM
 
-BATCH_SIZE, FRAME_SHIFT = 32, 0.03
+BATCH_SIZE = 32
+FRAME_SHIFT = 0.03
 TOKENS = {0: "<blk>", **{n: f"\N{LOWER ONE EIGHTH BLOCK}{n}" for n in range(1, 500)}}
 WEIGHTS = {"1 weight": [10], "20 weights": range(1, 21)}
 
 Search = Callable[[Sequence[int]], list[k2.Fsa]]
-"""From LM weights to the best paths at each."""
+"""A function from LM weights to the best paths at each of them."""
 
 
 def by_k2(lm: NgramLM, frames: bool) -> Callable[[k2.Fsa], Search]:
-    """As icefall's `rescore_with_whole_lattice`. G backs off on blank frames, or else on loops."""
+    """Rescore as icefall's `rescore_with_whole_lattice` does. G backs off on blanks or on added loops."""
     recipe = runpy.run_path(str(Path(__file__).resolve().parents[1] / "recipes/k2/speed.py"))
     graph = recipe["grammar"](lm)
 
@@ -64,7 +66,7 @@ def by_ours(lm: NgramLM, words: Symbols) -> Callable[[k2.Fsa], Search]:
 
 
 def in_frames(lattice: Lattice) -> Lattice:
-    """With an arc for each frame, as CTC leaves it. A word's first frame has its label and its scores."""
+    """Give a lattice an arc for each frame, as CTC does, with a word's label and scores on its first."""
     frame = np.floor(lattice.time / FRAME_SHIFT + 1e-6).astype(int)
     offsets = np.append(0, np.maximum(frame[lattice.dst] - frame[lattice.src], 1).cumsum())
     arcs, arc_of = np.arange(lattice.num_arcs), np.full(offsets[-1], -1)
@@ -85,7 +87,7 @@ def batches(folder: Path, words: Symbols, frames: bool) -> Iterator[k2.Fsa]:
 
 
 def timed(tasks: Iterable[dict[str, Any]], function: Callable[[Any], Any], argument: Any) -> Any:
-    """Adds its CPU and wall time to each of `tasks`."""
+    """Call `function(argument)`, and add its CPU and wall time to each of `tasks`."""
     cpu, wall = time.process_time(), time.perf_counter()
     result = function(argument)
     for task in tasks:
@@ -99,13 +101,14 @@ def main(side: str, frames: bool, folder: Path, out: Path) -> None:
     words = Symbols(("<eps>", *lm.words))
     rescore = by_k2(lm, frames) if side == "k2" else by_ours(lm, words)
     rescore(next(batches(folder, words, frames)))([10])
-    found: dict[str, Any] = {task: {"cpu": 0.0, "wall": 0.0, "paths": []} for task in WEIGHTS}
+    found: dict[str, Any] = {task: {"cpu": 0.0, "wall": 0.0, "paths": defaultdict(list)} for task in WEIGHTS}
     for lattice in batches(folder, words, frames):
         search = timed(found.values(), rescore, lattice)
         for name, task in found.items():
-            for paths in timed([task], search, WEIGHTS[name]):
+            for weight, paths in zip(WEIGHTS[name], timed([task], search, WEIGHTS[name])):
                 labels = k2.RaggedTensor(paths.arcs.shape().remove_axis(1), paths.aux_labels.contiguous())
-                task["paths"] += labels.remove_values_leq(0).tolist()
+                for ids in labels.remove_values_leq(0).tolist():
+                    task["paths"][weight].append([words.words[id] for id in ids])
     out.write_text(json.dumps(found))
 
 
