@@ -37,7 +37,7 @@ from lmrescore.model.config import read_config
 from lmrescore.ngram.formats.arpa import write_arpa
 from lmrescore.ngram.formats.compiled import write_compiled
 from lmrescore.ngram.load import load_lm
-from lmrescore.ngram.text import read_sentences
+from lmrescore.ngram.text.read import read_sentences
 from lmrescore.scoring.alignment import Aligner
 from lmrescore.scoring.evaluation import evaluate
 from lmrescore.scoring.transcripts import read_hypothesis, read_reference

@@ -11,12 +11,13 @@ import numpy as np
 
 from lmrescore.io.scan import MINUS, NEWLINE, SPACE, scan_number
 from lmrescore.ngram.model import LN_10, NEVER
-from lmrescore.util.arrays import Floats, Ints, kernel
+from lmrescore.util.arrays import Floats, Ints, inlined, kernel
 
 DONE, TOO_MANY, BAD_NUMBER, BAD_FIELDS, UNKNOWN_WORD = range(5)
 """These are the reasons for which `scan_section` stops."""
 
 _BACKSLASH = ord("\\")
+_TAB = ord("\t")
 _INF = np.frombuffer(b"inf", np.uint8)
 _LOWER_CASE_BIT = 0x20
 _FNV_PRIME = 16777619
@@ -56,7 +57,7 @@ def scan_section(
     count = 0
     field = 0  # Field 0 is the score. The words follow, and then perhaps the back-off weight.
     while at < len(text):
-        if text[at] <= SPACE:
+        if _is_separator(text[at]):
             if text[at] == NEWLINE and field > 0:
                 if field <= order:
                     return BAD_FIELDS, at, count
@@ -73,7 +74,7 @@ def scan_section(
         start = at
         if field == 0 or field > order:
             value, at = _scan_log(text, at)
-            if np.isnan(value) or text[at] > SPACE:
+            if np.isnan(value) or not _is_separator(text[at]):
                 return BAD_NUMBER, start, count
             if field == 0:
                 scores[count] = value
@@ -82,7 +83,7 @@ def scan_section(
         else:
             # Hash the word, and probe until a slot is empty or holds the same spelling.
             code = 0
-            while text[at] > SPACE:
+            while not _is_separator(text[at]):
                 code = ((code ^ text[at]) * _FNV_PRIME) & 0xFFFFFFFF
                 at += 1
             slot = (code ^ (code >> 15)) & mask
@@ -104,6 +105,12 @@ def scan_section(
             words[count, field - 1] = slots[slot]
         field += 1
     return DONE, at, count
+
+
+@inlined
+def _is_separator(byte: int) -> bool:
+    """As in KenLM and Kaldi, any other control character is part of a word."""
+    return byte <= SPACE and (byte == SPACE or byte == _TAB or byte == NEWLINE)  # noqa: SIM109
 
 
 @kernel
