@@ -17,7 +17,8 @@ from lmrescore.corpus.conversation import Conversation, Side
 from lmrescore.errors import MALFORMED, InputError, NewerFormat
 from lmrescore.io.archive import read_archive, write_archive
 from lmrescore.io.files import PathLike, read_bytes, write_text
-from lmrescore.ngram.formats.arpa import read_arpa, write_arpa
+from lmrescore.ngram.formats.arpa import write_arpa
+from lmrescore.ngram.load import load_lm, locate_lm
 from lmrescore.prosody.workers import for_each_side
 from lmrescore.tools.revoice.decode import Recogniser, import_pocketsphinx, lexicon_text
 from lmrescore.tools.revoice.flite import SAMPLE_RATE, require_flite
@@ -58,7 +59,9 @@ def revoice(
     if not calls:
         raise InputError("no segment has word times; give cuts with word alignments, or use --own-audio")
     with tempfile.TemporaryDirectory() as folder:
-        job = _FirstPass(out, Path(folder), hashlib.sha256(read_bytes(arpa)).hexdigest(), own_audio)
+        job = _FirstPass(
+            out, Path(folder), hashlib.sha256(read_bytes(locate_lm(arpa))).hexdigest(), own_audio
+        )
         waiting = [side for side in calls if job.finished(side) is None]
         log.info("%d sides to decode, %d finished earlier", len(waiting), len(calls) - len(waiting))
         if waiting:
@@ -97,7 +100,7 @@ class _FirstPass:
 
     def set_up(self, arpa: PathLike) -> None:
         """Write the LM afresh, since PocketSphinx reads only tidy ARPA, and its lexicon."""
-        lm = read_arpa(arpa)
+        lm = load_lm(arpa)
         write_arpa(lm, self.models / "lm.arpa")
         write_text(self.models / "lexicon", lexicon_text(list(lm.words)))
         (self.out / _FINISHED).mkdir(parents=True, exist_ok=True)
