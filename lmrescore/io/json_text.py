@@ -11,6 +11,7 @@ from typing import Any
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike, read_text
 
+_NOT_BLANK = re.compile(r"[^ \t\r\n]")
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
@@ -62,3 +63,26 @@ def require_form(value: Any, form: Any) -> None:
 def json_lines(lines: Iterable[tuple[int, str]], path: PathLike) -> Iterator[tuple[int, Any]]:
     """Parse each numbered line as a JSON value, and yield it with its number."""
     return ((number, parse_json(line, path, number)) for number, line in lines)
+
+
+def json_values(text: str, path: PathLike) -> Iterator[tuple[int, Any]]:
+    """Parse JSON values that follow one another, and yield each with the line on which it begins.
+
+    This reads a single value, JSON Lines, and indented values that were printed one after another.
+    """
+    decoder = json.JSONDecoder()
+    line = 1
+    begin = 0
+    while opening := _NOT_BLANK.search(text, begin):
+        line += text.count("\n", begin, opening.start())
+        begin = opening.start()
+        try:
+            value, end = decoder.raw_decode(text, begin)
+        except (RecursionError, ValueError):
+            end = len(text)
+            value = parse_json(text[begin:], path, line)  # This raises the error, with its line.
+        if _SURROGATE.search(text, begin, end):
+            value = parse_json(text[begin:end], path, line)
+        yield line, value
+        line += text.count("\n", begin, end)
+        begin = end
