@@ -1,36 +1,5 @@
 # everything.yaml with best.yaml's sources that look ahead, to measure what each is worth beside the others.
-beam: 10
-lexicon: 30000
+base: [timing, everything]
 sources:
-  timing:
-    kind: fitted
-    epochs: 3
-    trust: true
-    features: [
-      pause, previous_pause, previous_duration, previous_stretch, second_stretch, running_rate,
-      time_into_utterance, time_since_other_end, time_since_other_word, other_utterance_length, overlap,
-      other_word, previous_word,
-    ]
-  duration:
-    kind: density
-    of: duration
-    hidden: [64]
-    epochs: 1
-    features: [previous_word, pause, previous_stretch, running_rate]
-  following_pause:
-    kind: density
-    of: pause
-    hidden: [64]
-    epochs: 1
-    features: [previous_word, previous_duration, previous_stretch, previous_pause]
   repetition_ahead: {kind: repetition, look_ahead: true}
   topic_ahead: {kind: topic, look_ahead: true}
-  repetition: {kind: repetition, this_sentence: true}
-  topic: {kind: topic, this_sentence: true}
-  cache: {kind: cache, sides: apart, half_life: 100}
-  triggers: {kind: triggers, ratio: true}
-  clusters: {kind: clusters}
-  turn_clusters: {kind: turn_clusters}
-  acts: {kind: acts}
-  boundaries: {kind: boundaries, window: 2}
-  pivot: {kind: pivot, window: 2}

@@ -1,24 +1,7 @@
 # The ready model. With no `trust`, its factors need no n-gram and can add to a lattice's own scores.
-beam: 10
+base: any-timing
 sources:
   timing:
-    kind: fitted
-    epochs: 3
+    features: [..., other_sides]
+    trust: false
     alone: 0.2
-    features: [
-      pause, previous_pause, previous_duration, previous_stretch, second_stretch, running_rate,
-      time_into_utterance, time_since_other_end, time_since_other_word, other_utterance_length, overlap,
-      other_word, previous_word,
-    ]
-  duration:
-    kind: density
-    of: duration
-    hidden: [64]
-    epochs: 1
-    features: [previous_word, pause, previous_stretch, running_rate]
-  following_pause:
-    kind: density
-    of: pause
-    hidden: [64]
-    epochs: 1
-    features: [previous_word, previous_duration, previous_stretch, previous_pause]

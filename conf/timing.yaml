@@ -1,15 +1,7 @@
 # Everything that timing offers rescoring: fitted.yaml, and two factors that look ahead.
+base: fitted
 beam: 10
 sources:
-  timing:
-    kind: fitted
-    epochs: 3
-    trust: true
-    features: [
-      pause, previous_pause, previous_duration, previous_stretch, second_stretch, running_rate,
-      time_into_utterance, time_since_other_end, time_since_other_word, other_utterance_length, overlap,
-      other_word, previous_word,
-    ]
   duration:
     kind: density
     of: duration

@@ -14,7 +14,7 @@ from lmrescore.sources.base import Source
 from lmrescore.sources.counted.factor import Bucketed
 from lmrescore.sources.fitted.density import Density
 from lmrescore.sources.fitted.factor import Fitted
-from lmrescore.sources.fitted.network import Inputs, Network
+from lmrescore.sources.fitted.network import FeatureNetwork, NetworkInputs
 from lmrescore.util.arrays import Floats, Ints
 
 COMMON = 300
@@ -99,14 +99,14 @@ def _density(source: Density, words: Ints) -> Iterator[tuple[str, Buckets, Float
     yield name, buckets, np.log(s.reshape(len(words), _CONTEXTS_PER_WORD, -1).mean(axis=1).T + 1e-30)
 
 
-def _contexts(network: Network, factor_vocabulary: FactorVocabulary, size: int) -> Inputs:
+def _contexts(network: FeatureNetwork, factor_vocabulary: FactorVocabulary, size: int) -> NetworkInputs:
     """Made-up inputs: numbers from the knots, which are quantiles in training, and words by Zipf's law."""
     random, knots = np.random.default_rng(0), network.knots
     picks = random.integers(knots.shape[1] - 1, size=(size, len(knots)))
     words = random.choice(
         len(factor_vocabulary) - FIRST_WORD, (size, len(network.tables)), p=_zipf(len(factor_vocabulary))
     )
-    return Inputs(knots[np.arange(len(knots)), picks], (FIRST_WORD + words).astype(np.int32))
+    return NetworkInputs(knots[np.arange(len(knots)), picks], (FIRST_WORD + words).astype(np.int32))
 
 
 def _zipf(lexicon_size: int) -> Floats:

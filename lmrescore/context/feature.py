@@ -17,14 +17,17 @@ from lmrescore.errors import InputError
 from lmrescore.util.arrays import Floats, Ints
 from lmrescore.util.plugins import load_installed
 
-Function = Callable[[Moments], np.ndarray]
+FeatureFunction = Callable[[Moments], np.ndarray]
 
 _BUILT_IN = "lmrescore.context.features"
 
 
 @dataclass(frozen=True)
 class Buckets:
-    """Bucket `b` holds the values from `edges[b - 1]` up to, but not including, `edges[b]`."""
+    """The ranges into which a feature's values are sorted for counting.
+
+    Bucket `b` holds the values from `edges[b - 1]` up to, but not including, `edges[b]`.
+    """
 
     edges: tuple[float, ...]
     labels: tuple[str, ...]
@@ -37,7 +40,7 @@ class Buckets:
 
     @classmethod
     def between(cls, edges: Sequence[float]) -> Buckets:
-        """One bucket below the first edge, and one from each edge on."""
+        """Make one bucket below the first edge, and one from each edge on."""
         if not len(edges):
             raise InputError("buckets have no edges; list one or more, as in [0.5, 1, 2]")
         inner = (f"{low:g}-{high:g}" for low, high in zip(edges, edges[1:]))
@@ -45,35 +48,38 @@ class Buckets:
 
     @classmethod
     def classes(cls, *labels: str) -> Buckets:
-        """For a feature whose values are 0, 1, 2 and so on."""
+        """Make one bucket for each value of a feature whose values are 0, 1, 2 and so on."""
         return cls(tuple(i + 0.5 for i in range(len(labels) - 1)), labels)
 
     def __len__(self) -> int:
         return len(self.labels)
 
     def of(self, values: Floats) -> Ints:
-        """Each value's bucket. NaN gets `len(self)`, which stands for no bucket."""
+        """Return each value's bucket. NaN gets `len(self)`, which stands for no bucket."""
         return np.searchsorted((*self.edges, np.inf), values, side="right")
 
 
 TIME_BUCKETS = Buckets.between([0.1, 0.2, 0.3, 0.4, *(half / 2 for half in range(1, 20))])
-"""The paper's 24: five of 0.1 s, eighteen of 0.5 s, and one from 9.5 s on."""
+"""Ward and Vega's 24 buckets of time: five of 0.1 s, eighteen of 0.5 s, and one from 9.5 s on."""
 
 
 @dataclass(frozen=True)
 class Feature:
-    """A function from moments to one number each, NaN where it does not apply."""
+    """A named function that gives each moment one number, or NaN where it does not apply."""
 
     name: str
-    function: Function
+    function: FeatureFunction
     buckets: Buckets | None
-    """None for a feature whose values are lexicon ids."""
+    """It is None for a feature whose values are ids in the factor vocabulary."""
     memory: Memory
+    """What it reads of the speaker's earlier words."""
     causal: bool
     """Whether it sees only what has ended by the onset."""
     audio: bool
+    """Whether it reads the audio."""
 
     def __call__(self, moments: Moments) -> Floats:
+        """Compute the feature, and refuse a result that would corrupt the counts or the scores."""
         returned = self.function(moments)
         try:
             values = np.asarray(returned)
@@ -104,7 +110,7 @@ def feature(
     name: str | None = None,
     causal: bool = True,
     audio: bool = False,
-) -> Callable[[Function], Function]:
+) -> Callable[[FeatureFunction], FeatureFunction]:
     """Register a function as a feature, under its own name unless another is given.
 
     It takes `Moments` and returns one number for each, or NaN for no factor. `memory` is what it reads of
@@ -113,7 +119,7 @@ def feature(
     if not isinstance(buckets, (Buckets, type(None))) or not isinstance(memory, (Memory, type(None))):
         raise InputError("feature() takes Buckets and then Memory; write `@feature(Buckets.between([1, 2]))`")
 
-    def register(function: Function) -> Function:
+    def register(function: FeatureFunction) -> FeatureFunction:
         known_as = name or function.__name__
         _check_name(known_as, function.__module__)
         _FEATURES[known_as] = Feature(known_as, function, buckets, memory or Memory(), causal, audio)
@@ -139,12 +145,13 @@ def _import_built_in() -> None:
 
 
 def all_features() -> dict[str, Feature]:
-    """The built-in features, and those registered so far."""
+    """Return the built-in features and those registered so far, by name."""
     _import_built_in()
     return dict(_FEATURES)
 
 
 def find_feature(name: str) -> Feature:
+    """Return the feature of this name, loading it from an installed package's entry point if need be."""
     if name not in all_features():
         load_installed("feature", name, _FEATURES)
     return _FEATURES[name]

@@ -17,18 +17,32 @@ from lmrescore.util.arrays import Bools, Floats, Ints, Seconds, inlined, kernel
 
 HORIZON: Seconds = 9.5
 """Times since an event are clipped here, where the paper's last bucket begins."""
-LONG_AGO, NEVER = -1e6, -2e6
-"""The times of an event beyond the horizon, and of one that has not happened."""
+LONG_AGO: Seconds = -1e6
+"""The time that stands for any event beyond the horizon."""
+NEVER: Seconds = -2e6
+"""The time that stands for an event that has not happened."""
 
-LAST_END, UTTERANCE_START, POSITION, IN_SENTENCE, _FIXED = range(5)
+# Every row begins with these columns.
+LAST_END = 0
+"""When the speaker's last word ended."""
+UTTERANCE_START = 1
+"""When the utterance began."""
+POSITION = 2
+"""How many words the utterance has had, up to `LAST_POSITION`."""
+IN_SENTENCE = 3
+"""How many of the remembered words belong to the current sentence."""
+_FIXED_COLUMNS = 4
+
 LAST_POSITION = 24
 
 
 class Event(NamedTuple):
-    """The "onset" or the "end" of a word of one of the lexicon's kinds."""
+    """Something that a feature counts time from: one edge of a certain kind of word."""
 
     kind: str
+    """It is "filler", "backchannel" or "fragment"."""
     edge: str
+    """It is "onset" or "end"."""
 
 
 @dataclass(frozen=True)
@@ -42,12 +56,16 @@ class Memory:
     position: bool = False
     """How many words the utterance has had."""
     words: int = 0
+    """How many of the last words are remembered by their ids."""
     durations: int = 0
+    """How many of the last words are remembered by their durations."""
     gaps: int = 0
-    """Of the last words, this many each: their ids, their lengths, and the pauses before them."""
+    """How many of the last words are remembered by the pauses before them."""
     events: frozenset[Event] = frozenset()
+    """The events whose latest times are remembered."""
 
     def __or__(self, other: Memory) -> Memory:
+        """Return the least memory that serves both."""
         return Memory(
             self.pause or other.pause,
             self.utterance or other.utterance,
@@ -60,11 +78,16 @@ class Memory:
 
     @property
     def keeps_end(self) -> bool:
+        """Whether the end of the last word is needed, as it is to measure any pause."""
         return self.pause or self.utterance or self.position or self.gaps > 0
 
 
 class Layout(NamedTuple):
-    """A `Memory` for kernels. After the fixed columns, each group runs from its offset to the next."""
+    """Where a `Memory`'s items lie in a row of history, in a form that kernels can take.
+
+    `words`, `durations`, `gaps` and `events` are the offsets of groups of columns. Each group runs up to the
+    next offset, and the last up to `width`. Within a group, the latest word comes first.
+    """
 
     utterance_pause: Seconds
     keeps_end: bool
@@ -78,22 +101,25 @@ class Layout(NamedTuple):
     triggers: Bools
     """[events, word ids]: the words that set each event."""
     at_end: Bools
+    """For each event, whether it is a word's end rather than its onset."""
 
     @classmethod
     def of(cls, memory: Memory, factor_vocabulary: FactorVocabulary, utterance_pause: Seconds) -> Layout:
+        """Lay out the rows that hold this memory."""
         events = sorted(memory.events)
-        offsets = np.cumsum([_FIXED, memory.words, memory.durations, memory.gaps, len(events)]).tolist()
-        triggers = np.array([factor_vocabulary.kinds[event.kind] for event in events], bool).reshape(
-            -1, len(factor_vocabulary)
-        )
+        offsets = np.cumsum(
+            [_FIXED_COLUMNS, memory.words, memory.durations, memory.gaps, len(events)]
+        ).tolist()
+        triggers = np.array([factor_vocabulary.kinds[event.kind] for event in events], bool)
+        triggers = triggers.reshape(-1, len(factor_vocabulary))
         at_end = np.array([event.edge == "end" for event in events], bool)
-        flags = memory.keeps_end, memory.utterance, memory.position
+        flags = (memory.keeps_end, memory.utterance, memory.position)
         return cls._make((float(utterance_pause), *flags, *offsets, triggers, at_end))
 
 
 @kernel
 def _microseconds(seconds: Seconds) -> Seconds:
-    """Rounded, so that a pause of 0.05 s is the same number wherever in the recording it falls."""
+    """Round a time, so that a pause of 0.05 s is the same number wherever in the recording it falls."""
     return np.rint(seconds * 1e6) / 1e6
 
 
@@ -101,13 +127,14 @@ def _microseconds(seconds: Seconds) -> Seconds:
 def advance(layout: Layout, rows: Floats, at: int, word: int, start: Seconds, end: Seconds) -> None:
     """Update the row that begins at `rows[at]` for one more word."""
     gap = min(max(_microseconds(start - rows[at + LAST_END]), 0.0), HORIZON)
-    begins = gap >= layout.utterance_pause
+    begins_utterance = gap >= layout.utterance_pause
     if layout.keeps_end:
         rows[at + LAST_END] = end
     if layout.utterance:
-        rows[at + UTTERANCE_START] = _faded(start if begins else rows[at + UTTERANCE_START], end)
+        rows[at + UTTERANCE_START] = _faded(start if begins_utterance else rows[at + UTTERANCE_START], end)
     if layout.position:
-        rows[at + POSITION] = 1 if begins else min(rows[at + POSITION] + 1, LAST_POSITION)
+        rows[at + POSITION] = 1 if begins_utterance else min(rows[at + POSITION] + 1, LAST_POSITION)
+    # Shift the words, durations and gaps back by one. The first column of each group is then overwritten.
     for column in range(layout.events - 1, layout.words, -1):
         rows[at + column] = rows[at + column - 1]
     if layout.words < layout.durations:
@@ -126,12 +153,15 @@ def advance(layout: Layout, rows: Floats, at: int, word: int, start: Seconds, en
 
 @kernel
 def _faded(time: Seconds, now: Seconds) -> Seconds:
-    """Hypotheses that differ only beyond the horizon become equal again."""
+    """Forget a time beyond the horizon, so that hypotheses that differ only there can be merged."""
     return LONG_AGO if time != NEVER and now - time > HORIZON else time
 
 
 def trace(layout: Layout, words: Ints, start: Floats, end: Floats) -> Floats:
-    """[words + 1, width]: the row before each word, and after the last. `EOS` only ends the sentence."""
+    """Return the row before each word of a path, and the row after the last, as [words + 1, width].
+
+    `EOS` ends the sentence, and changes nothing else.
+    """
     rows = np.full((len(words) + 1, layout.width), NEVER)
     rows[0, [POSITION, IN_SENTENCE]] = 0
     rows[0, layout.words : layout.durations] = BOS

@@ -1,4 +1,4 @@
-"""Where an n-gram's vocabulary meets other spellings: a lattice's, a transcript's, the lexicon's."""
+"""Where an n-gram's vocabulary meets other spellings: a lattice's, a transcript's and the factors'."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from lmrescore.util.arrays import Floats, Ints, kernel
 
 @dataclass(frozen=True, eq=False)
 class Speller:
-    """Finds words in an n-gram: as spelt, else `folded`, else as `<unk>`."""
+    """Finds words in an n-gram: as they are spelt, or else whatever their case, or else as `<unk>`."""
 
     lm: NgramLM
 
@@ -25,6 +25,7 @@ class Speller:
         return {folded(word): i for i, word in reversed(list(enumerate(self.lm.words)))}
 
     def ids(self, words: Iterable[str]) -> Ints:
+        """Return the n-gram's id of each word. A word that is spelt like a sentence marker is unknown."""
         index = self.lm.index
         ids = np.array([index.get(word) or self._folded.get(folded(word), UNK) for word in words], np.int32)
         ids[ids < len(SPECIAL_WORDS)] = UNK
@@ -44,21 +45,21 @@ class PredictedVocabulary:
 
     @cached_property
     def lexicon_ids(self) -> Ints:
-        """Of each of the n-gram's words."""
+        """For each of the n-gram's words, its id in the factor vocabulary."""
         return self.factor_vocabulary.ids(self.lm.words)
 
     @cached_property
     def _unigrams(self) -> Floats:
-        """Of each lexicon id: the sum over its predicted words."""
+        """For each id of the factor vocabulary, the summed unigram probability of its predicted words."""
         predicted = slice(len(SPECIAL_WORDS), len(self.lm.words))
         unigrams = self.lm.probability[predicted]
-        return np.bincount(self.lexicon_ids[predicted], unigrams, len(self.factor_vocabulary)).astype(
-            np.float64
-        )
+        sums = np.bincount(self.lexicon_ids[predicted], unigrams, len(self.factor_vocabulary))
+        return sums.astype(np.float64)
 
     def probabilities(self, states: Ints) -> Floats:
-        """[states, lexicon ids]: P_backoff of the predicted words. A shape gets the sum over its words."""
-        states, lm = checked_states(self.lm, states), self.lm
+        """Return P_backoff as [n-gram states, factor vocabulary]. A shape gets the sum over its words."""
+        lm = self.lm
+        states = checked_states(lm, states)
         rows = np.empty((len(states), len(self.factor_vocabulary)), np.float32)
         _fill(lm.tables, lm.probability, self.lexicon_ids, self._unigrams, states, rows)
         return rows
@@ -68,27 +69,31 @@ class PredictedVocabulary:
 def _fill(
     tables: Tables, probability: Floats, ids: Ints, unigrams: Floats, states: Ints, rows: Floats
 ) -> None:
-    """Scale the unigrams by all the back-off weights, then let the longest history of each word mend it."""
-    sums, mended_in = np.empty(len(unigrams)), np.full(len(ids), -1, np.int32)
+    """Scale the unigrams by all the back-off weights, then correct each word by its longest n-gram."""
+    sums = np.empty(len(unigrams))
+    corrected_in = np.full(len(ids), -1, np.int32)  # For each word, the last row in which it was corrected.
     for i in range(len(states)):
-        state, backoff = states[i], 0.0
+        state = states[i]
+        backoff = 0.0
         while state != ROOT:
             backoff += tables.backoff[state]
             state = tables.lower[state]
-        lowest = np.exp(backoff)
-        for id in range(len(sums)):
-            sums[id] = lowest * unigrams[id]
-        mended_in[: len(SPECIAL_WORDS)] = i
-        state, backoff = states[i], 0.0
+        unigram_scale = np.exp(backoff)
+        for column in range(len(sums)):
+            sums[column] = unigram_scale * unigrams[column]
+        corrected_in[: len(SPECIAL_WORDS)] = i
+        state = states[i]
+        backoff = 0.0
         while state != ROOT:
             scale = np.exp(backoff)
             # Unsigned indices spare numba its test for negative ones.
             for entry in range(np.uint32(tables.first[state]), np.uint32(tables.first[state + 1])):
                 word = np.uint32(tables.word[entry])
-                if mended_in[word] != i:
-                    mended_in[word] = i
-                    sums[np.uint32(ids[word])] += scale * probability[entry] - lowest * probability[word]
+                if corrected_in[word] != i:
+                    corrected_in[word] = i
+                    correction = scale * probability[entry] - unigram_scale * probability[word]
+                    sums[np.uint32(ids[word])] += correction
             backoff += tables.backoff[state]
             state = tables.lower[state]
-        for id in range(len(sums)):
-            rows[i, id] = max(sums[id], 0.0)
+        for column in range(len(sums)):
+            rows[i, column] = max(sums[column], 0.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Callable, TypeVar
 
@@ -11,19 +11,21 @@ import numpy as np
 
 from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.history import NEVER
+from lmrescore.context.word_edges import repair_words
 from lmrescore.corpus.conversation import NOTHING, Audio, Timeline
 from lmrescore.errors import InputError
+from lmrescore.lattice.lattice import Timing
 from lmrescore.util.arrays import Floats, Ints, Seconds
 
 if TYPE_CHECKING:
     from lmrescore.prosody.windows import Windows
 
-_T = TypeVar("_T")
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True, eq=False)
 class SpeakerTrack:
-    """What is known of one side. In rescoring, its words are the first pass's and it has no sounds."""
+    """What is known of one side. In rescoring, its words are the baseline pass's and it has no sounds."""
 
     id: str
     words: Timeline = NOTHING
@@ -39,6 +41,7 @@ class SpeakerTrack:
 
     @cached_property
     def windows(self) -> Windows:
+        """The side's pitch and energy, from which the prosodic features are read."""
         from lmrescore.prosody.store import TrackStore
         from lmrescore.prosody.windows import Windows
 
@@ -49,67 +52,90 @@ class SpeakerTrack:
             )
         return Windows(TrackStore().tracks(self.audio))
 
+    def next_opening(self, time: Seconds) -> Seconds:
+        """Return when the first sentence after `time` opens, or infinity if none does."""
+        later = int(np.searchsorted(self.openings, time, side="right"))
+        return float(self.openings[later]) if later < len(self.openings) else np.inf
+
+    def with_repaired_edges(self, timing: Timing) -> SpeakerTrack:
+        """Return a copy whose words, which were timed in this way, end where a forced alignment's would."""
+        words = repair_words(self.words, np.asarray(self.openings, float), timing)
+        return self if words is self.words else replace(self, words=words)
+
 
 @dataclass(frozen=True, eq=False)
 class SideContext:
+    """One speaker's track beside those of the other speakers. All the lattices of a side share one."""
+
     own: SpeakerTrack
     others: tuple[SpeakerTrack, ...]
     factor_vocabulary: FactorVocabulary
     utterance_pause: Seconds
-    _kept: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    """An utterance begins after a pause of at least this length."""
+    timing: Timing = Timing.ALIGNED
+    """How the recogniser timed the words. The tracks hold them with their edges already repaired."""
+    _cache: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
-    def once(self, key: Hashable, compute: Callable[[], _T]) -> _T:
-        """`compute()`, remembered under `key`: all the lattices of a side share its scene."""
-        if key not in self._kept:
-            self._kept[key] = compute()
-        return self._kept[key]
+    def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
+        """Return `compute()`, which is called only the first time that this side is asked for `key`."""
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
 
     @cached_property
     def own_ids(self) -> Ints:
+        """The ids of the speaker's words in the factor vocabulary."""
         return self.factor_vocabulary.ids(self.own.words.text)
 
     @cached_property
     def other(self) -> Timeline:
         """The words of all the other sides together."""
-        return Timeline.merged(voice.words for voice in self.others)
+        return Timeline.merged(track.words for track in self.others)
 
     @cached_property
     def other_ids(self) -> Ints:
+        """The ids of the other sides' words in the factor vocabulary."""
         return self.factor_vocabulary.ids(self.other.text)
 
     @cached_property
     def other_sounds(self) -> Timeline:
-        return Timeline.merged(voice.sounds for voice in self.others)
+        """The laughs and noises of all the other sides together."""
+        return Timeline.merged(track.sounds for track in self.others)
 
 
 def side_contexts(
-    voices: Sequence[SpeakerTrack], factor_vocabulary: FactorVocabulary, utterance_pause: Seconds
+    tracks: Sequence[SpeakerTrack],
+    factor_vocabulary: FactorVocabulary,
+    utterance_pause: Seconds,
+    timing: Timing = Timing.ALIGNED,
 ) -> Mapping[str, SideContext]:
-    """The scene of each side of one conversation, by the side's id."""
-    return {
-        own.id: SideContext(
-            own, tuple(voice for voice in voices if voice is not own), factor_vocabulary, utterance_pause
-        )
-        for own in voices
-    }
+    """Return the context of each side of one conversation, by the side's id, with word edges repaired."""
+    tracks = [track.with_repaired_edges(timing) for track in tracks]
+    contexts = {}
+    for own in tracks:
+        others = tuple(track for track in tracks if track is not own)
+        contexts[own.id] = SideContext(own, others, factor_vocabulary, utterance_pause, timing)
+    return contexts
 
 
 @dataclass(frozen=True, eq=False)
 class Known:
-    """Values that each become known at some time. A look-up never sees one early."""
+    """Values that each become known at some time. A look-up never sees one early, so features stay causal."""
 
     times: Floats
     values: Floats
+    """The value before the first time, and then the value from each time on."""
 
     @classmethod
     def of(cls, times: Floats, values: Floats | Ints, before: float = NEVER) -> Known:
+        """Pair times, in any order, with values. `before` is the value until the first time."""
         order = np.argsort(times, kind="stable")
         return cls(times[order], np.concatenate([[before], values[order]]))
 
     def by(self, now: Floats) -> Floats:
-        """The latest value known at `now`, or before it."""
+        """Return the latest value that is known at `now`, or before it."""
         return self.values[np.searchsorted(self.times, now, side="right")]
 
     def before(self, now: Floats) -> Floats:
-        """The latest value known strictly before `now`."""
+        """Return the latest value that is known strictly before `now`."""
         return self.values[np.searchsorted(self.times, now, side="left")]

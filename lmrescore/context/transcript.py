@@ -4,17 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.history import Layout, Memory, trace
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.side import SideContext, SpeakerTrack, side_contexts
+from lmrescore.context.simulated_timing import SimulatedRecogniser
 from lmrescore.corpus.conversation import Conversation, Side, Timeline
+from lmrescore.lattice.lattice import Timing
 from lmrescore.ngram.model import EOS, SPECIAL_WORDS, walk
 from lmrescore.util.arrays import Bools, Floats, Ints, Seconds
+
+
+class SentenceCuts(NamedTuple):
+    """One side's words, and where its sentences begin."""
+
+    words: Timeline
+    first: Ints
+    """The index of each sentence's first word."""
+    openings: Floats
+    """The time at which each sentence opens."""
 
 
 @dataclass(frozen=True)
@@ -22,24 +34,25 @@ class Sentences:
     """How a side's words are cut into the sentences that the n-gram sees."""
 
     at_pauses: bool
-    """At the pauses that end utterances, rather than at the ends of segments."""
+    """Whether they are cut at the pauses that end utterances, rather than at the ends of segments."""
     utterance_pause: Seconds
 
-    def cut(self, side: Side) -> tuple[Timeline, Ints, Floats]:
-        """The side's words, the index of each sentence's first, and the time at which each opens."""
+    def cut(self, side: Side) -> SentenceCuts:
+        """Find where the side's sentences begin."""
         words = side.words
         if self.at_pauses:
             gaps = (words.start - np.concatenate([[-np.inf], words.end[:-1]])).round(6)
             first = np.flatnonzero(gaps >= self.utterance_pause)
-            return words, first, words.start[first]
+            return SentenceCuts(words, first, words.start[first])
         spoken = [segment for segment in side.segments if len(segment.words)]
-        owner = np.repeat(np.arange(len(spoken)), [len(segment.words) for segment in spoken])
+        segment_of_word = np.repeat(np.arange(len(spoken)), [len(segment.words) for segment in spoken])
         starts = np.concatenate([[], *(segment.words.start for segment in spoken)])
-        owner = owner[np.argsort(starts, kind="stable")]
-        first = np.flatnonzero(np.diff(owner, prepend=-1))
-        return words, first, np.array([spoken[i].start for i in owner[first]])
+        segment_of_word = segment_of_word[np.argsort(starts, kind="stable")]
+        first = np.flatnonzero(np.diff(segment_of_word, prepend=-1))
+        return SentenceCuts(words, first, np.array([spoken[i].start for i in segment_of_word[first]]))
 
     def texts(self, conversations: Iterable[Conversation]) -> Iterator[tuple[str, ...]]:
+        """Yield the words of each sentence, a side at a time."""
         for conversation in conversations:
             for side in conversation.sides:
                 words, first, _ = self.cut(side)
@@ -55,12 +68,13 @@ class Transcript:
     text: tuple[str, ...]
     candidates: Candidates
     lm_word: Ints
+    """Each token's id in the n-gram."""
     lm_state: Ints
-    """Each token's id in the n-gram, and the state that it is predicted from."""
+    """The n-gram state from which each token is predicted."""
 
     @property
     def predicted(self) -> Bools:
-        """The tokens that count in a perplexity: neither `</s>` nor unknown to the n-gram."""
+        """Which tokens count in a perplexity: those that are neither `</s>` nor unknown to the n-gram."""
         return self.lm_word >= len(SPECIAL_WORDS)
 
 
@@ -69,41 +83,52 @@ def transcripts(
     predicted_vocabulary: PredictedVocabulary,
     sentences: Sentences,
     memory: Memory,
+    recogniser: SimulatedRecogniser | None = None,
 ) -> Iterator[Transcript]:
-    """Of each side that has words. They draw on words, times, sounds and audio, never on labels."""
-    factor_vocabulary: FactorVocabulary = predicted_vocabulary.factor_vocabulary
+    """Yield the transcript of each side that has words. It draws on words, times and audio, never on labels.
+
+    With a `recogniser`, the words are timed as it would time them, and their edges are then repaired.
+    """
+    factor_vocabulary = predicted_vocabulary.factor_vocabulary
     layout = Layout.of(memory, factor_vocabulary, sentences.utterance_pause)
     for conversation in conversations:
         cuts = {side.id: sentences.cut(side) for side in conversation.sides}
-        voices = [SpeakerTrack(s.id, s.words, s.sounds, s.audio, cuts[s.id][2]) for s in conversation.sides]
-        scene_of = side_contexts(voices, factor_vocabulary, sentences.utterance_pause)
+        tracks = []
+        for side in conversation.sides:
+            words = recogniser.retimed(side.words) if recogniser else side.words
+            tracks.append(SpeakerTrack(side.id, words, side.sounds, side.audio, cuts[side.id].openings))
+        timing = recogniser.timing if recogniser else Timing.ALIGNED
+        contexts = side_contexts(tracks, factor_vocabulary, sentences.utterance_pause, timing)
         for side in conversation.sides:
             if len(side.words):
                 yield _transcript(
-                    conversation.id, cuts[side.id], scene_of[side.id], predicted_vocabulary, memory, layout
+                    conversation.id, cuts[side.id], contexts[side.id], predicted_vocabulary, memory, layout
                 )
 
 
 def _transcript(
     conversation: str,
-    cut: tuple[Timeline, Ints, Floats],
+    cuts: SentenceCuts,
     side_context: SideContext,
     predicted_vocabulary: PredictedVocabulary,
     memory: Memory,
     layout: Layout,
 ) -> Transcript:
-    words, first, openings = cut
-    ends = np.append(first[1:], len(words))
-    word = np.insert(side_context.own_ids, ends, EOS)
-    start, end = (np.insert(times, ends, words.end[ends - 1]) for times in (words.start, words.end))
+    """Insert `</s>` after each sentence, at the end of its last word, and trace the history of each token."""
+    words = side_context.own.words
+    sentence_ends = np.append(cuts.first[1:], len(words))
+    closing_times = words.end[sentence_ends - 1]
+    word = np.insert(side_context.own_ids, sentence_ends, EOS)
+    start = np.insert(words.start, sentence_ends, closing_times)
+    end = np.insert(words.end, sentence_ends, closing_times)
     history = trace(layout, word, start, end)[:-1]
-    said = np.insert(np.arange(len(words)), ends, ends)
-    moments = Moments(
-        side_context, start, np.repeat(openings, ends - first + 1), history, memory, layout, said
-    )
+    said = np.insert(np.arange(len(words)), sentence_ends, sentence_ends)
+    opening = np.repeat(cuts.openings, sentence_ends - cuts.first + 1)
+    moments = Moments(side_context, start, opening, history, memory, layout, said)
 
-    lm_word = np.insert(predicted_vocabulary.speller.ids(words.text), ends, EOS)
-    backoff, lm_state = walk(predicted_vocabulary.lm.tables, predicted_vocabulary.lm.start, lm_word)
-    text = tuple(np.insert(np.array(words.text, object), ends, SPECIAL_WORDS[EOS]))
+    lm = predicted_vocabulary.lm
+    lm_word = np.insert(predicted_vocabulary.speller.ids(words.text), sentence_ends, EOS)
+    backoff, lm_state = walk(lm.tables, lm.start, lm_word)
+    text = tuple(np.insert(np.array(words.text, object), sentence_ends, SPECIAL_WORDS[EOS]))
     candidates = Candidates(moments, np.arange(len(word), dtype=np.int32), word, end, backoff)
     return Transcript(conversation, text, candidates, lm_word, lm_state)

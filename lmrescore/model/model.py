@@ -22,7 +22,7 @@ from lmrescore.sources.base import Source
 from lmrescore.sources.registry import source_class
 from lmrescore.util.bundled import READY_MODELS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,11 @@
-"""Training: the n-gram, the lexicon, each source, and then the sources' weights on dev."""
+"""Training: the n-gram, the factor vocabulary, each source, and then the sources' weights on dev."""
 
 from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate, chain
 from pathlib import Path
 
 from lmrescore.context.factor_vocabulary import FactorVocabulary
@@ -30,7 +31,7 @@ from lmrescore.sources.registry import source_class
 log = logging.getLogger(__name__)
 
 UNTUNED_WEIGHT = 0.3
-"""Of a source that has no perplexity, until it is tuned on lattices."""
+"""The weight of a source that has no perplexity, until it is tuned on lattices."""
 
 
 def train(
@@ -40,11 +41,17 @@ def train(
     lm: NgramLM | None = None,
     checkpoints: Path | None = None,
     workers: Workers | None = None,
+    other_corpora: Sequence[Sequence[Conversation]] = (),
 ) -> Model:
-    """With no `lm`, one is estimated on sentences cut at pauses; with one, each segment is a sentence."""
-    training = prepare_training(conversations, dev, config.settings, lm, checkpoints)
+    """Train the sources of a config, and weight them on dev.
+
+    With no `lm`, one is estimated on sentences cut at pauses; with one, each segment is a sentence.
+    `other_corpora` are trained on too, but fitted factors judge each against an n-gram of its own text.
+    """
+    training = prepare_training(conversations, dev, config.settings, lm, checkpoints, other_corpora)
     sources = fit_sources(training, config, workers)
-    return assemble(training, replace(config, sources={n: config.sources[n] for n in sources}), sources)
+    trained = {name: config.sources[name] for name in sources}
+    return assemble(training, replace(config, sources=trained), sources)
 
 
 def prepare_training(
@@ -53,8 +60,13 @@ def prepare_training(
     settings: Settings,
     lm: NgramLM | None,
     checkpoints: Path | None = None,
+    other_corpora: Sequence[Sequence[Conversation]] = (),
 ) -> Training:
-    if shared := sorted({c.id for c in conversations} & {c.id for c in dev}):
+    """Make what all sources share: the n-gram, unless one is given, and the factor vocabulary."""
+    corpus_starts = tuple(accumulate(map(len, [conversations, *other_corpora])))[:-1]
+    conversations = list(chain(conversations, *other_corpora))
+    trained_on = {conversation.id for conversation in conversations}
+    if shared := sorted(trained_on.intersection(conversation.id for conversation in dev)):
         log.warning(
             "%d dev conversations, such as %s, are also trained on: weights will be too high",
             len(shared),
@@ -70,19 +82,20 @@ def prepare_training(
         speech, lm.words, settings.lexicon, settings.fillers, settings.backchannels
     )
     predicted_vocabulary = PredictedVocabulary(lm, factor_vocabulary)
-    if not any(predicted_vocabulary.speller.ids(side.words.text).any() for c in dev for side in c.sides):
+    dev_sides = (side for conversation in dev for side in conversation.sides)
+    if not any(predicted_vocabulary.speller.ids(side.words.text).any() for side in dev_sides):
         raise InputError("the n-gram knows none of the dev words; give dev cuts and an LM of one language")
+    smoothing = settings.ngram.smoothing
     return Training(
-        conversations, dev, predicted_vocabulary, sentences, settings.ngram.smoothing, checkpoints
+        conversations, dev, predicted_vocabulary, sentences, smoothing, checkpoints, corpus_starts
     )
 
 
 def fit_sources(training: Training, config: Config, workers: Workers | None = None) -> dict[str, Source]:
-    """`workers` count for the sources that are made of counts."""
-    waiting = (
-        w for w in config.sources.values() if not ((path := _checkpoint(w, training)) and path.exists())
-    )
-    if counted := [wanted.options for wanted in waiting if issubclass(source_class(wanted.kind), Bucketed)]:
+    """Train each source, or take it from its checkpoint. `workers` share the counting of counted sources."""
+    untrained = [wanted for wanted in config.sources.values() if not _is_checkpointed(wanted, training)]
+    counted = [wanted.options for wanted in untrained if issubclass(source_class(wanted.kind), Bucketed)]
+    if counted:
         count_ahead(counted, training, workers or Workers())
     sources = {}
     for name, wanted in config.sources.items():
@@ -98,8 +111,14 @@ def _checkpoint(wanted: SourceConfig, training: Training) -> Path | None:
     return training.checkpoint(wanted.kind, (wanted.options, outside) if outside else wanted.options)
 
 
+def _is_checkpointed(wanted: SourceConfig, training: Training) -> bool:
+    path = _checkpoint(wanted, training)
+    return path is not None and path.exists()
+
+
 def _fitted(name: str, wanted: SourceConfig, training: Training) -> Source:
-    path, kind = _checkpoint(wanted, training), source_class(wanted.kind)
+    path = _checkpoint(wanted, training)
+    kind = source_class(wanted.kind)
     if path and path.exists():
         log.info("Taking %s from %s", name, path)
         with damaged_as(f"{path}: a damaged checkpoint; delete it"):
@@ -114,11 +133,15 @@ def _fitted(name: str, wanted: SourceConfig, training: Training) -> Source:
 
 
 def assemble(training: Training, config: Config, sources: Mapping[str, Source]) -> Model:
-    """The model of these trained sources. Causal ones are weighted first, apart from look-ahead."""
+    """Make the model of these trained sources, with the weights under which dev is likeliest.
+
+    The causal sources are weighted first, so that their weights owe nothing to those that look ahead.
+    """
     k = {name: wanted.weight for name, wanted in config.sources.items() if wanted.weight is not None}
     predictors = {name: source for name, source in sources.items() if isinstance(source, Predictor)}
     dev = list(training.transcripts(training.dev, joint_memory(predictors.values())))
-    for group in ({name: source for name, source in predictors.items() if source.causal}, predictors):
+    causal = {name: source for name, source in predictors.items() if source.causal}
+    for group in (causal, predictors):
         k |= likeliest_weights(training.predicted_vocabulary, group, [k], dev)[0]
     k = {name: k.get(name, UNTUNED_WEIGHT) for name in sources}
     lm = training.predicted_vocabulary.lm

@@ -15,6 +15,7 @@ from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.history import Memory
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
+from lmrescore.context.simulated_timing import SimulatedRecogniser
 from lmrescore.context.transcript import Sentences, Transcript, transcripts
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.corpus.fingerprint import contents
@@ -42,6 +43,14 @@ class Training:
     """The n-gram's smoothing method, for sources that estimate it again on part of `train`."""
     checkpoints: Path | None = None
     """The folder that keeps finished sources, and the progress of slow ones."""
+    corpus_starts: tuple[int, ...] = ()
+    """If `train` is several corpora one after another, the index at which each but the first begins."""
+
+    @property
+    def corpora(self) -> list[Sequence[Conversation]]:
+        """The training conversations, corpus by corpus."""
+        bounds = [0, *self.corpus_starts, len(self.train)]
+        return [self.train[begin:end] for begin, end in zip(bounds, bounds[1:])]
 
     def checkpoint(self, what: str, options: Any) -> Path | None:
         """Return the file that keeps `what`. Its name changes with the data, the n-gram and the options."""
@@ -52,7 +61,7 @@ class Training:
     @cached_property
     def _inputs_fingerprint(self) -> str:
         vocabulary = self.factor_vocabulary
-        settings = (len(self.train), self.sentences, self.smoothing, vocabulary.words)
+        settings = (*map(len, self.corpora), self.sentences, self.smoothing, vocabulary.words)
         word_lists = (vocabulary.fillers, vocabulary.backchannels)
         ngram_arrays = self.predicted_vocabulary.lm.to_arrays().values()
         conversations = contents([*self.train, *self.dev])
@@ -62,9 +71,14 @@ class Training:
     def factor_vocabulary(self) -> FactorVocabulary:
         return self.predicted_vocabulary.factor_vocabulary
 
-    def transcripts(self, conversations: Iterable[Conversation], memory: Memory) -> Iterator[Transcript]:
-        """Yield each side's transcript in the form that sources score."""
-        return transcripts(conversations, self.predicted_vocabulary, self.sentences, memory)
+    def transcripts(
+        self,
+        conversations: Iterable[Conversation],
+        memory: Memory,
+        recogniser: SimulatedRecogniser | None = None,
+    ) -> Iterator[Transcript]:
+        """Yield each side's transcript in the form that sources score, timed by `recogniser` if given."""
+        return transcripts(conversations, self.predicted_vocabulary, self.sentences, memory, recogniser)
 
 
 class CannotLearn(InputError):

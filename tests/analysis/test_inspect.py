@@ -9,7 +9,7 @@ from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.transcript import transcripts
 from lmrescore.model.bucketing import bucketings
 from lmrescore.sources.fitted.bucket_means import bucket_means
-from lmrescore.sources.fitted.network import Inputs
+from lmrescore.sources.fitted.network import NetworkInputs
 from tests.analysis.helpers import every_kind, rate_model
 from tests.search.helpers import TRAIN
 
@@ -34,7 +34,7 @@ def test_a_fitted_profile_is_the_mean_of_the_scores_in_each_bucket():
         TRAIN[:3], PredictedVocabulary(model.lm, model.factor_vocabulary), model.sentences, source.memory
     )
     moments = [side.candidates.moments for side in sides]
-    inputs = Inputs.joined([Inputs.at(m, source.features) for m in moments])
+    inputs = NetworkInputs.joined([NetworkInputs.at(m, source.features) for m in moments])
     arrays = {**source.arrays, **bucket_means(source.network, inputs, source.features)}
     profile = profiles(type(source)(source.options, model.factor_vocabulary, arrays))[0]
 

@@ -15,20 +15,20 @@ from lmrescore.corpus.conversation import Timeline
 from lmrescore.util.arrays import Floats
 
 
-def _own_word(event: Event, name: str) -> None:
+def _register_own_word(event: Event, name: str) -> None:
+    """Register the time since the speaker's own event, which the hypothesis remembers."""
+
     @feature(memory=Memory(events=frozenset({event})), name=f"time_since_own_{name}")
     def since(moments: Moments) -> Floats:
         return moments.since(moments.event(event))
 
 
-def _other_word(event: Event, name: str) -> None:
+def _register_other_word(event: Event, name: str) -> None:
+    """Register the time since another side's event, which is read from the context words."""
+
     def words(side_context: SideContext) -> Known:
-        return _known(
-            side_context.other.select(
-                side_context.factor_vocabulary.kinds[event.kind][side_context.other_ids]
-            ),
-            event.edge,
-        )
+        is_event = side_context.factor_vocabulary.kinds[event.kind][side_context.other_ids]
+        return _known(side_context.other.select(is_event), event.edge)
 
     @feature(name=f"time_since_other_{name}")
     def since(moments: Moments) -> Floats:
@@ -36,8 +36,8 @@ def _other_word(event: Event, name: str) -> None:
         return moments.since(known.by(moments.onset))
 
 
-def _laughter(whose: str, edge: str) -> None:
-    """A recogniser reports no laughter, so in rescoring there has been none and S is 1."""
+def _register_laughter(whose: str, edge: str) -> None:
+    """Register the time since a laugh. A recogniser reports no laughter, so in rescoring S is 1."""
 
     def laughs(side_context: SideContext) -> Known:
         sounds = side_context.own.sounds if whose == "own" else side_context.other_sounds
@@ -50,7 +50,10 @@ def _laughter(whose: str, edge: str) -> None:
 
 
 def _known(events: Timeline, edge: str) -> Known:
-    """One of no length is known just after its onset, so a laughed word is never its own context."""
+    """Return the time of each event's edge, known from the event's end.
+
+    An event of no length is known just after its onset, so that a laughed word is never its own context.
+    """
     ended = np.maximum(events.end, np.nextafter(events.start, np.inf))
     return Known.of(ended, events.start if edge == "onset" else events.end)
 
@@ -61,9 +64,9 @@ for _name, _event in {
     "fragment": Event("fragment", "onset"),
     "backchannel": Event("backchannel", "onset"),
 }.items():
-    _own_word(_event, _name)
-    _other_word(_event, _name)
+    _register_own_word(_event, _name)
+    _register_other_word(_event, _name)
 
 for _whose in ("own", "other"):
-    _laughter(_whose, "onset")
-    _laughter(_whose, "end")
+    _register_laughter(_whose, "onset")
+    _register_laughter(_whose, "end")

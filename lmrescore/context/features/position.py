@@ -15,29 +15,31 @@ _PLACES = range(2, LAST_POSITION + 2)
 
 @feature(Buckets(tuple(_PLACES[1:]), (*map(str, _PLACES[:-1]), f"{_PLACES[-1]}+")), Memory(position=True))
 def word_into_utterance(moments: Moments) -> Floats:
-    """2 for the second word, and so on; 25 for all after the 24th."""
+    """The word's place in its utterance: 2 for the second word, and 25 for all after the 24th."""
     return np.where(moments.begins_utterance, np.nan, moments.position + 1)
 
 
 @feature(Buckets.between(range(10, 100, 10)), Memory(utterance=True), causal=False)
 def percent_into_utterance(moments: Moments) -> Floats:
-    """The utterance ends where the side's words do, which in rescoring are the first pass's.
+    """The share of the utterance's time that has passed, in per cent.
 
-    They also say where it began, once that is further back than a hypothesis remembers.
+    The utterance ends where the side's context words do, which in rescoring are the baseline pass's. They
+    also say where it began, once that is further back than a hypothesis remembers.
     """
-    onset, side_context = moments.onset, moments.side_context
+    onset = moments.onset
+    side_context = moments.side_context
     starts, ends = side_context.once("own utterances", lambda: _utterances(side_context))
     current = np.searchsorted(ends, onset)
-    goes_on = (starts[current] - onset).round(6) < side_context.utterance_pause
-    end = np.where(goes_on, ends[current], onset)
-    long_ago = np.minimum(starts[np.maximum(current - ~goes_on, 0)], onset - HORIZON)
+    continues = (starts[current] - onset).round(6) < side_context.utterance_pause
+    end = np.where(continues, ends[current], onset)
+    long_ago = np.minimum(starts[np.maximum(current - ~continues, 0)], onset - HORIZON)
     start = np.where(moments.utterance_start == LONG_AGO, long_ago, moments.utterance_start)
     percent = 100 * (onset - start) / np.maximum(end - start, 1e-6)
     return np.where(moments.begins_utterance, np.nan, percent.round(6))
 
 
 def _utterances(side_context: SideContext) -> tuple[Floats, Floats]:
-    """When each of the side's utterances starts and ends, and a last one that never comes."""
+    """Return when each of the side's utterances starts and ends, with a last one that never comes."""
     words = side_context.own.words
     until = np.concatenate([[-np.inf], np.maximum.accumulate(words.end)])
     first = np.flatnonzero((words.start - until[:-1]).round(6) >= side_context.utterance_pause)

@@ -10,16 +10,26 @@ from lmrescore.context.moments import Moments
 from lmrescore.util.arrays import Floats, Ints, Seconds
 
 SILENCE: Seconds = 0.05
-FAST, SLOW = 0.89, 1.11
+"""A longer gap between two words counts as a silence."""
+FAST = 0.89
+"""A word is fast if it lasts less than this share of its mean duration."""
+SLOW = 1.11
+"""A word is slow if it lasts more than this multiple of its mean duration."""
+
+RATE_CLASSES = Buckets.classes("silence", "fast", "middling", "slow")
 
 
 def stretch(moments: Moments, back: int = 1) -> Floats:
-    """An earlier word's duration over that word's mean duration."""
+    """Return an earlier word's duration over that word's mean duration."""
     return moments.duration(back) / moments.side_context.factor_vocabulary.mean_duration[moments.word(back)]
 
 
-@feature(Buckets.classes("silence", "fast", "middling", "slow"), Memory(pause=True, words=1, durations=1))
+def rate_class(pause: Floats, ratio: Floats) -> Ints:
+    """Return the index among `RATE_CLASSES`, given the pause after a word and that word's stretch."""
+    return np.select([pause > SILENCE, ratio < FAST, ratio > SLOW], [0, 1, 3], 2)
+
+
+@feature(RATE_CLASSES, Memory(pause=True, words=1, durations=1))
 def duration_rate(moments: Moments) -> Ints:
     """How the previous word was spoken, unless a silence has come since."""
-    ratio = stretch(moments)
-    return np.select([moments.pause > SILENCE, ratio < FAST, ratio > SLOW], [0, 1, 3], 2)
+    return rate_class(moments.pause, stretch(moments))

@@ -23,6 +23,7 @@ _RATE_PRIOR = 3.0
 
 @feature(_PAUSES, Memory(pause=True))
 def pause(moments: Moments) -> Floats:
+    """The silence since the speaker's last word."""
     return moments.pause
 
 
@@ -34,11 +35,19 @@ def previous_pause(moments: Moments) -> Floats:
 
 @feature(None, Memory(words=1))
 def previous_word(moments: Moments) -> Ints:
+    """The speaker's last word."""
     return moments.word(1)
+
+
+@feature(None, Memory(words=2))
+def second_word(moments: Moments) -> Ints:
+    """The speaker's last word but one."""
+    return moments.word(2)
 
 
 @feature(_DURATIONS, Memory(durations=1))
 def previous_duration(moments: Moments) -> Floats:
+    """The previous word's duration."""
     return moments.duration(1)
 
 
@@ -50,11 +59,13 @@ def previous_stretch(moments: Moments) -> Floats:
 
 @feature(_STRETCHES, Memory(words=2, durations=2))
 def second_stretch(moments: Moments) -> Floats:
+    """The duration of the word two back, over its mean duration."""
     return stretch(moments, 2)
 
 
 @feature(_STRETCHES, Memory(words=3, durations=3))
 def third_stretch(moments: Moments) -> Floats:
+    """The duration of the word three back, over its mean duration."""
     return stretch(moments, 3)
 
 
@@ -65,19 +76,18 @@ def running_rate(moments: Moments) -> Floats:
 
     def compute() -> Known:
         words = side_context.own.words
-        sums = np.cumsum(
-            [words.end - words.start, side_context.factor_vocabulary.mean_duration[side_context.own_ids]],
-            axis=1,
-        )
+        mean_durations = side_context.factor_vocabulary.mean_duration[side_context.own_ids]
+        sums = np.cumsum([words.end - words.start, mean_durations], axis=1)
         sums[:, _RATE_WORDS:] = sums[:, _RATE_WORDS:] - sums[:, :-_RATE_WORDS]
-        return Known.of(words.end, (sums[0] + _RATE_PRIOR) / (sums[1] + _RATE_PRIOR), before=1.0)
+        spoken, expected = sums + _RATE_PRIOR
+        return Known.of(words.end, spoken / expected, before=1.0)
 
     return side_context.once("running rate", compute).before(moments.opening)
 
 
 @feature(Buckets.between([0.1, 0.3, 1, 3]))
 def overlap(moments: Moments) -> Floats:
-    """While the other side is in a word: how long ago that word began."""
+    """How long ago the other side's word began, if it is in the middle of one."""
     other = moments.side_context.other
     began = moments.side_context.once("other onset", lambda: Known.of(other.start, other.start))
     return np.where(other_is_speaking(moments), moments.since(began.before(moments.onset)), np.nan)
@@ -87,14 +97,15 @@ def overlap(moments: Moments) -> Floats:
 def other_word(moments: Moments) -> Floats:
     """The other side's last finished word."""
     side_context = moments.side_context
-    return side_context.once(
+    words = side_context.once(
         "other word", lambda: Known.of(side_context.other.end, side_context.other_ids, BOS)
-    ).by(moments.onset)
+    )
+    return words.by(moments.onset)
 
 
 @feature()
 def time_since_other_word(moments: Moments) -> Floats:
-    """Since that word ended."""
+    """The time since the other side's last finished word ended."""
     other = moments.side_context.other
     ended = moments.side_context.once("other word's end", lambda: Known.of(other.end, other.end))
     return moments.since(ended.by(moments.onset))
@@ -102,13 +113,14 @@ def time_since_other_word(moments: Moments) -> Floats:
 
 @feature()
 def other_utterance_length(moments: Moments) -> Floats:
-    """How long the other side's utterance had lasted when that word ended."""
+    """How long the other side's utterance had lasted when its last finished word ended."""
     side_context = moments.side_context
 
     def compute() -> Known:
         other = side_context.other
         order = np.argsort(other.end, kind="stable")
-        start, end = other.start[order], other.end[order]
+        start = other.start[order]
+        end = other.end[order]
         begins = (start - np.concatenate([[NEVER], end])[:-1]).round(6) >= side_context.utterance_pause
         return Known.of(end, end - np.maximum.accumulate(np.where(begins, start, NEVER)), np.nan)
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lmrescore.context.feature import feature
@@ -13,35 +15,42 @@ from lmrescore.util.arrays import Bools, Floats
 
 @feature(memory=Memory(utterance=True))
 def time_into_utterance(moments: Moments) -> Floats:
-    """An utterance's first word gets no factor: the n-gram's `<s>` already tells as much."""
+    """The time since the utterance began. Its first word has none, as the n-gram's `<s>` tells as much."""
     return np.where(moments.begins_utterance, np.nan, moments.since(moments.utterance_start))
 
 
 @feature()
 def time_since_other_end(moments: Moments) -> Floats:
-    """Since the other side fell silent; while it speaks, since the end of its utterance before.
+    """The time since the other side fell silent or, while it speaks, since its previous utterance ended.
 
     The paper asks that the silence lasts, which at the onset is not yet known. So a silence counts from its
-    beginning, and stops counting if the other side goes on too soon.
+    beginning, and stops counting if the other side resumes too soon.
     """
-    busy_until, last_stop = _other_side(moments.side_context)
-    until = busy_until.before(moments.onset)
-    return moments.since(np.where(until > moments.onset, last_stop.before(moments.onset), until))
+    other = _other_speech(moments.side_context)
+    until = other.busy_until.before(moments.onset)
+    return moments.since(np.where(until > moments.onset, other.last_stop.before(moments.onset), until))
 
 
 def other_is_speaking(moments: Moments) -> Bools:
-    busy_until, _ = _other_side(moments.side_context)
-    return busy_until.before(moments.onset) > moments.onset
+    """Say whether another side is in the middle of a word at each onset."""
+    return _other_speech(moments.side_context).busy_until.before(moments.onset) > moments.onset
 
 
-def _other_side(side_context: SideContext) -> tuple[Known, Known]:
-    """From each onset of the other side: when its words so far end, and when its last utterance ended."""
+class _OtherSpeech(NamedTuple):
+    """What becomes known at each onset of the other side."""
 
-    def compute() -> tuple[Known, Known]:
+    busy_until: Known
+    """When its words so far end."""
+    last_stop: Known
+    """When its last finished utterance ended."""
+
+
+def _other_speech(side_context: SideContext) -> _OtherSpeech:
+    def compute() -> _OtherSpeech:
         other = side_context.other
         until = np.maximum.accumulate(other.end)
         before = np.concatenate([[NEVER], until])[:-1]
         stops = np.where((other.start - before).round(6) >= side_context.utterance_pause, before, NEVER)
-        return Known.of(other.start, until), Known.of(other.start, np.maximum.accumulate(stops))
+        return _OtherSpeech(Known.of(other.start, until), Known.of(other.start, np.maximum.accumulate(stops)))
 
     return side_context.once("other side", compute)

@@ -20,7 +20,7 @@ from lmrescore.ngram.model import EOS
 from lmrescore.sources.adaptation.history import ConversationHistory, Hearing, Remembering, recent_words
 from lmrescore.sources.adaptation.repetition_evidence import Evidence, habits_of, usage_in
 from lmrescore.sources.base import Training
-from lmrescore.sources.fitted.negative_samples import contests
+from lmrescore.sources.fitted.negative_samples import negative_samples
 from lmrescore.util.arrays import Bools, Floats, Ints
 from lmrescore.util.options import require_not_negative, require_positive
 
@@ -111,7 +111,7 @@ def _contests(
 
     A call is left out of the habits that it is judged by, as a new call would be.
     """
-    pool, done = contests(training), 0
+    pool, done = negative_samples(training), 0
     sampled = np.random.default_rng(options.seed).permutation(len(pool.word)) < options.examples
     for conversation in training.train:
         habits = habits_of(usage - usage_in(conversation, training.factor_vocabulary))

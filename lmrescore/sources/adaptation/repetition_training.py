@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from lmrescore.io.archive import Arrays
-from lmrescore.sources.fitted.descent import functional, torch  # It explains a missing torch.
+from lmrescore.sources.fitted.descent import functional, learning_rate_share, sampled_softmax_loss, torch
 from lmrescore.util.arrays import Bools, Floats, Ints
 
 _BATCH = 256
@@ -43,15 +41,14 @@ def fit_scorer(
         x = torch.relu(x + functional.embedding(torch.from_numpy(identity[rows]), weights["identity"]))
         x = torch.relu(x @ weights["weight1"] + weights["bias1"]) @ weights["weight2"]
         log_s = torch.where(torch.from_numpy(judged[rows]), x, weights["unsaid"])
-        log_normaliser = log_s[:, 1:].logsumexp(1) - math.log(log_s.shape[1] - 1)
-        return (log_s.logsumexp(1) - log_s[:, 0] + _NORMALISER_PENALTY * log_normaliser**2).mean()
+        return sampled_softmax_loss(log_s, _NORMALISER_PENALTY)
 
     batch = int(np.clip(epochs * len(inputs) // _MIN_STEPS, 1, _BATCH))
     steps = max(epochs * len(inputs) // batch, 1)
     order = np.resize(np.random.default_rng(seed).permutation(len(inputs)), (steps, batch))
     optimiser = torch.optim.Adam(weights.values())
     for step, rows in enumerate(order):
-        optimiser.param_groups[0]["lr"] = _LEARNING_RATE * min(20 * (step + 1) / steps, 1 - step / steps)
+        optimiser.param_groups[0]["lr"] = _LEARNING_RATE * learning_rate_share(step, steps)
         optimiser.zero_grad()
         loss(rows).backward()
         optimiser.step()

@@ -1,11 +1,13 @@
-"""Words that an n-gram would have said in place of the training words, had it never seen them.
+"""Negative samples for sampled softmax: words that the n-gram would have said in place of the training words.
 
-An n-gram knows its own training text far too well, so each fold of the conversations is judged by one
-estimated on the other folds.
+An n-gram knows its own training text far too well, so the conversations are jack-knifed: each fold's samples
+are drawn from an n-gram that was estimated on the other folds. Each corpus is jack-knifed by itself. A factor
+then learns what a corpus's own n-gram lacks, and not how one corpus's words differ from another's.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,6 +16,7 @@ import numpy as np
 from lmrescore.context.history import Memory
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.transcript import transcripts
+from lmrescore.corpus.conversation import Conversation
 from lmrescore.ngram.estimate import estimate
 from lmrescore.ngram.model import SPECIAL_WORDS
 from lmrescore.ngram.sample import Sampler
@@ -21,46 +24,54 @@ from lmrescore.sources.base import CannotLearn, Training
 from lmrescore.util.arrays import Floats, Ints
 
 FOLDS = 5
-_POOL = 64
-"""How many rivals are drawn for each word. A step of training takes a run of them."""
+_SAMPLES_PER_WORD = 64
+"""How many samples are drawn for each word, once. A step of training takes a run of them."""
 
 
 class NegativeSamples(NamedTuple):
-    """[predicted words, 1 + rivals]: each true word, followed by its rivals."""
+    """[predicted words, 1 + samples]: each true word, followed by its negative samples."""
 
     word: Ints
-    """Lexicon ids."""
+    """Ids in the factor vocabulary."""
     backoff: Floats
-    """ln P_backoff."""
+    """ln P_backoff, by the n-gram that did not see the conversation."""
 
 
 @lru_cache(maxsize=1)
-def contests(training: Training) -> NegativeSamples:
-    """For the predicted words of `training.train`, in order."""
-    conversations, lm, predicted_vocabulary = (
-        training.train,
-        training.predicted_vocabulary.lm,
-        training.predicted_vocabulary,
-    )
+def negative_samples(training: Training) -> NegativeSamples:
+    """Draw samples for the predicted words of `training.train`, in order."""
+    sides = [side for corpus in training.corpora for side in _jack_knifed(corpus, training)]
+    words = np.concatenate([side.word for side in sides])
+    return NegativeSamples(words, np.concatenate([side.backoff for side in sides]))
+
+
+def _jack_knifed(conversations: Sequence[Conversation], training: Training) -> list[NegativeSamples]:
+    """Return the samples of each side of one corpus."""
     folds = min(FOLDS, len(conversations))
     if folds < 2:
         raise CannotLearn("it learns from held-out conversations, so it needs at least two")
+    predicted_vocabulary = training.predicted_vocabulary
+    lm = predicted_vocabulary.lm
     spelling = np.array(lm.words, object)
     texts = [
-        [spelling[predicted_vocabulary.speller.ids(t)].tolist() for t in training.sentences.texts([c])]
-        for c in conversations
+        [
+            spelling[predicted_vocabulary.speller.ids(text)].tolist()
+            for text in training.sentences.texts([one])
+        ]
+        for one in conversations
     ]
-    ids = predicted_vocabulary.lexicon_ids.astype(np.min_scalar_type(len(training.factor_vocabulary)))
-    drawn: list[list[NegativeSamples]] = [[] for _ in conversations]
+    factor_ids = predicted_vocabulary.lexicon_ids.astype(np.min_scalar_type(len(training.factor_vocabulary)))
+    by_conversation: list[list[NegativeSamples]] = [[] for _ in conversations]
     for fold in range(folds):
-        rest = (text for i, ours in enumerate(texts) if i % folds != fold for text in ours)
-        held_out = estimate(rest, lm.order, training.smoothing, lm.words[len(SPECIAL_WORDS) :])
-        sampler, ours = Sampler(held_out, fold), PredictedVocabulary(held_out, training.factor_vocabulary)
+        other_folds = (text for i, sentences in enumerate(texts) if i % folds != fold for text in sentences)
+        fold_lm = estimate(other_folds, lm.order, training.smoothing, lm.words[len(SPECIAL_WORDS) :])
+        sampler = Sampler(fold_lm, fold)
+        fold_vocabulary = PredictedVocabulary(fold_lm, training.factor_vocabulary)
         for i in range(fold, len(conversations), folds):
-            for transcript in transcripts([conversations[i]], ours, training.sentences, Memory()):
+            for transcript in transcripts([conversations[i]], fold_vocabulary, training.sentences, Memory()):
                 rows = transcript.predicted
-                words, scores = sampler.draw(transcript.lm_state[rows], _POOL)
+                words, scores = sampler.draw(transcript.lm_state[rows], _SAMPLES_PER_WORD)
                 words = np.column_stack([transcript.lm_word[rows], words])
                 scores = np.column_stack([transcript.candidates.backoff[rows], scores])
-                drawn[i].append(NegativeSamples(ids[words], scores.astype(np.float16)))
-    return NegativeSamples(*map(np.concatenate, zip(*(side for sides in drawn for side in sides))))
+                by_conversation[i].append(NegativeSamples(factor_ids[words], scores.astype(np.float16)))
+    return [side for sides in by_conversation for side in sides]

@@ -1,4 +1,8 @@
-"""A small network from features to a vector, as plain arrays. Training's twin of it is in `descent`."""
+"""A small feed-forward network from features to a vector, as plain arrays, so that rescoring needs no torch.
+
+Numeric features enter through a piecewise linear encoding, and word features through embedding tables.
+`descent` holds the same network in torch, for training.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lmrescore.context.factor_vocabulary import FactorVocabulary
-from lmrescore.context.feature import Feature
+from lmrescore.context.feature import Feature, find_feature
 from lmrescore.context.moments import Moments
+from lmrescore.context.simulated_timing import check_timings
 from lmrescore.errors import InputError
 from lmrescore.io.archive import Arrays, require_shape
 from lmrescore.util.arrays import Floats, Ints, kernel, vectorised
@@ -19,49 +24,74 @@ from lmrescore.util.distinct import distinct_rows
 from lmrescore.util.options import require_positive
 
 KNOTS = 12
+"""The number of knots in each numeric feature's piecewise linear encoding."""
+
+_ROWS_FOR_KNOTS = 200_000
+_KNOT_LEVELS = np.concatenate([[0.001], np.linspace(0.04, 0.96, KNOTS - 2), [0.999]])
+_COMMON_MINIMUM = 0.01
+"""A feature's least value gets a knot of its own if more than this share of the rows have it."""
 
 
 @dataclass(frozen=True)
 class NetworkOptions:
+    """The config keys that every source with such a network has."""
+
     features: tuple[str, ...]
     hidden: tuple[int, ...] = (128,)
     """The sizes of the hidden layers."""
     words: int = 2000
-    """How many of the commonest words are told apart as inputs. The others count by length."""
+    """How many of the commonest words are told apart as inputs. The others count by their length."""
     epochs: int = 4
     learning_rate: float = 0.005
     weight_decay: float = 0.1
     seed: int = 0
+    batch: int = 1024
+    """How many words a step of training takes, at most."""
+    timings: tuple[str, ...] = ("aligned",)
+    """The timings under which the training conversations are seen, in turn: aligned, ctc or transducer."""
 
     def __post_init__(self) -> None:
-        require_positive(self, "words", "epochs", "learning_rate")
+        require_positive(self, "words", "epochs", "learning_rate", "batch")
         if not self.hidden or min(self.hidden) < 1 or min(self.weight_decay, self.seed) < 0:
             raise InputError("hidden needs a size above 0, and weight_decay and seed cannot be negative")
+        check_timings(self.timings)
+        for name in self.features:
+            find_feature(name)
+
+    @property
+    def turns(self) -> range:
+        """One number for each differently timed copy of the training data that the epochs go through."""
+        return range(min(len(self.timings), self.epochs))
 
 
-class Inputs(NamedTuple):
+class NetworkInputs(NamedTuple):
+    """The features of some moments, as the network takes them."""
+
     values: Floats
-    """[rows, numeric features], float32, NaN where one does not apply."""
+    """[rows, numeric features] as float32, with NaN where a feature does not apply."""
     words: Ints
-    """[rows, word features], lexicon ids."""
+    """[rows, word features], as ids in the factor vocabulary."""
 
     @classmethod
-    def at(cls, moments: Moments, features: Sequence[Feature]) -> Inputs:
+    def at(cls, moments: Moments, features: Sequence[Feature]) -> NetworkInputs:
+        """Compute the features at these moments."""
         values = [feature(moments) for feature in features if feature.buckets is not None]
         words = [feature(moments) for feature in features if feature.buckets is None]
         return cls(_columns(values, len(moments), np.float32), _columns(words, len(moments), np.int32))
 
     @classmethod
-    def joined(cls, parts: Sequence[Inputs]) -> Inputs:
-        return cls(np.concatenate([part.values for part in parts]), np.concatenate([p.words for p in parts]))
+    def joined(cls, parts: Sequence[NetworkInputs]) -> NetworkInputs:
+        """Put the rows of several parts one after another."""
+        values = np.concatenate([part.values for part in parts])
+        return cls(values, np.concatenate([part.words for part in parts]))
 
-    def select(self, rows: Ints) -> Inputs:
-        return Inputs(self.values.take(rows, axis=0), self.words.take(rows, axis=0))
+    def select(self, rows: Ints) -> NetworkInputs:
+        return NetworkInputs(self.values.take(rows, axis=0), self.words.take(rows, axis=0))
 
-    def distinct(self) -> tuple[Inputs, Ints]:
-        """Each different row once, and each of our rows' place among those. In a lattice, most recur."""
-        first, kind = distinct_rows(np.concatenate([self.values.view(np.int32), self.words], axis=1))
-        return self.select(first), kind
+    def distinct(self) -> tuple[NetworkInputs, Ints]:
+        """Return each different row once, and each row's index among those. In a lattice, most rows recur."""
+        first, index = distinct_rows(np.concatenate([self.values.view(np.int32), self.words], axis=1))
+        return self.select(first), index
 
 
 def _columns(columns: Sequence[Floats], rows: int, dtype: type) -> np.ndarray:
@@ -72,49 +102,56 @@ def _columns(columns: Sequence[Floats], rows: int, dtype: type) -> np.ndarray:
 
 
 def choose_knots(values: Floats) -> Floats:
-    """[features, KNOTS]: quantiles of each feature. Its extremes count once, since most pauses are 0."""
+    """Return [features, KNOTS]: the quantiles of each feature, or its values if it has only a few.
+
+    A feature's least and greatest values count once each, since most pauses are 0.
+    """
     knots = np.zeros((values.shape[1], KNOTS), np.float32)
-    for row, column in zip(knots, values[:: len(values) // 200_000 + 1].T):
+    sample = values[:: len(values) // _ROWS_FOR_KNOTS + 1]
+    for row, column in zip(knots, sample.T):
         seen = column[np.isfinite(column)]
-        if 0 < len(classes := np.unique(seen)) <= KNOTS:
+        classes = np.unique(seen)
+        if 0 < len(classes) <= KNOTS:
             row[:] = np.pad(classes, (0, KNOTS - len(classes)), "edge")
         elif len(seen):
             inner = seen[(seen > seen.min()) & (seen < seen.max())]
-            levels = np.concatenate([[0.001], np.linspace(0.04, 0.96, KNOTS - 2), [0.999]])
-            row[:] = np.quantile(np.concatenate([[seen.min()], inner, [seen.max()]]), levels)
-            row[0] = seen.min() if np.mean(seen == seen.min()) > 0.01 else row[0]
+            row[:] = np.quantile(np.concatenate([[seen.min()], inner, [seen.max()]]), _KNOT_LEVELS)
+            if np.mean(seen == seen.min()) > _COMMON_MINIMUM:
+                row[0] = seen.min()
     return knots
 
 
 @kernel
 def _slopes(knots: Floats) -> Floats:
+    """Return the slope of the ramp that rises from 0 to 1 between each knot and the next."""
     return np.float32(1) / np.maximum(knots[:, 1:] - knots[:, :-1], np.float32(1e-6))
 
 
 @kernel
 def ramps(values: Floats, knots: Floats) -> Floats:
-    """[rows, features * KNOTS]: for each feature, whether it is missing and how far it is past each knot.
+    """Return [rows, features * KNOTS]: whether each feature is missing, and how far it is past each knot.
 
     A weighted sum of ramps is a piecewise linear function, in which neighbouring values share their weights.
     """
     size = knots.shape[1]
-    low, slope = knots[:, :-1], _slopes(knots)
+    slope = _slopes(knots)
     encoded = np.zeros((len(values), len(knots) * size), np.float32)
     for row in range(len(values)):
-        for f in range(len(knots)):
-            value = values[row, f]
+        for feature in range(len(knots)):
+            value = values[row, feature]
             if np.isnan(value):
-                encoded[row, f * size] = 1
+                encoded[row, feature * size] = 1
                 continue
-            for k in range(size - 1):
-                risen = min(max((value - low[f, k]) * slope[f, k], np.float32(0)), np.float32(1))
-                encoded[row, f * size + 1 + k] = risen - np.float32(0.5)
+            for knot in range(size - 1):
+                risen = (value - knots[feature, knot]) * slope[feature, knot]
+                risen = min(max(risen, np.float32(0)), np.float32(1))
+                encoded[row, feature * size + 1 + knot] = risen - np.float32(0.5)
     return encoded
 
 
 @kernel
 def products(context: Floats, vectors: Floats, rows: Ints, words: Ints) -> Floats:
-    """`context[rows[i]] @ vectors[words[i]]` for each i."""
+    """Return `context[rows[i]] @ vectors[words[i]]` for each i."""
     found = np.zeros(len(words), np.float32)
     for i in range(len(words)):
         found[i] = np.dot(context[rows[i]], vectors[words[i]])
@@ -122,23 +159,39 @@ def products(context: Floats, vectors: Floats, rows: Ints, words: Ints) -> Float
 
 
 def input_rows(factor_vocabulary: FactorVocabulary, size: int) -> Ints:
-    """Each word's row in a table of `size` rows: its own if it has one, or else its shape's."""
-    return np.where(
-        np.arange(len(factor_vocabulary)) < size,
-        np.arange(len(factor_vocabulary)),
-        factor_vocabulary.shape_ids,
-    )
+    """Return each word's row in an embedding table of `size` rows: its own, or else its shape's."""
+    ids = np.arange(len(factor_vocabulary))
+    return np.where(ids < size, ids, factor_vocabulary.shape_ids)
 
 
-class Network:
+class _Layer(NamedTuple):
+    weight: Floats
+    bias: Floats
+
+
+class _RampLayer(NamedTuple):
+    """The first layer's numeric part, arranged so that a value costs one look-up and one partial ramp."""
+
+    knots: Floats
+    slope: Floats
+    bias: Floats
+    weight: Floats
+    """[features, KNOTS, units]. Row 0 of a feature is for a missing value."""
+    at_knot: Floats
+    """[features, KNOTS, units]: the sum of a feature's weighted ramps at each knot."""
+
+
+class FeatureNetwork:
+    """A trained network with ReLU layers. Calling it maps `NetworkInputs` to [rows, outputs]."""
+
     def __init__(self, arrays: Arrays, factor_vocabulary: FactorVocabulary) -> None:
         self.arrays = arrays
         self.knots = np.asarray(arrays["knots"], np.float32)
         self.tables = arrays["word_tables"].astype(np.float32)
-        """[word features, rows, first layer's size]."""
+        """[word features, rows, the first layer's units]."""
         self.rows = input_rows(factor_vocabulary, self.tables.shape[1])
         depth = sum(name.startswith("weight") for name in arrays)
-        self.layers = [(arrays[f"weight{i}"], arrays[f"bias{i}"]) for i in range(depth)]
+        self.layers = [_Layer(arrays[f"weight{i}"], arrays[f"bias{i}"]) for i in range(depth)]
 
     def check(self, features: Sequence[Feature], outputs: int, extra: int = 0) -> None:
         """Raise a ValueError unless it maps these features, and `extra` of each kind, to so many outputs."""
@@ -154,59 +207,52 @@ class Network:
         if widths[-1] != outputs or (tables and self.rows.max() >= rows):
             raise ValueError("the network is not of these outputs or words")
 
-    def __call__(self, inputs: Inputs) -> Floats:
+    def __call__(self, inputs: NetworkInputs) -> Floats:
         if self.knots.shape != (inputs.values.shape[1], KNOTS) or len(self.tables) != inputs.words.shape[1]:
             raise InputError("the model's fitted weights do not match its features; train it again")
-        hidden = np.empty((len(inputs.values), len(self.layers[0][1])), np.float32)
+        hidden = np.empty((len(inputs.values), len(self.layers[0].bias)), np.float32)
         values = np.ascontiguousarray(inputs.values, np.float32)
-        _first_layer(values, self.rows[inputs.words], self.knots, *self._pieces, self.tables, hidden)
+        _first_layer(values, self.rows[inputs.words], self._ramp_layer, self.tables, hidden)
         for weight, bias in self.layers[1:]:
             hidden = np.maximum(hidden, 0, out=hidden) @ weight
             hidden += bias
         return hidden
 
     @cached_property
-    def _pieces(self) -> tuple[Floats, Floats, Floats, Floats]:
-        """The ramps' slopes; the first bias; weights as [features, KNOTS, size]; their sum at each knot."""
-        weight, bias = (np.ascontiguousarray(array, np.float32) for array in self.layers[0])
+    def _ramp_layer(self) -> _RampLayer:
+        bias = np.ascontiguousarray(self.layers[0].bias, np.float32)
+        weight = np.ascontiguousarray(self.layers[0].weight, np.float32)
         weight = weight.reshape(len(self.knots), KNOTS, len(bias))
         risen = np.cumsum(weight, axis=1, dtype=np.float64) - weight[:, :1]
-        return _slopes(self.knots), bias, weight, (risen - risen[:, -1:] / 2).astype(np.float32)
+        at_knot = (risen - risen[:, -1:] / 2).astype(np.float32)
+        return _RampLayer(self.knots, _slopes(self.knots), bias, weight, at_knot)
 
 
 @vectorised
-def _first_layer(
-    values: Floats,
-    rows: Ints,
-    knots: Floats,
-    slope: Floats,
-    bias: Floats,
-    weight: Floats,
-    at_knot: Floats,
-    tables: Floats,
-    hidden: Floats,
-) -> None:
-    """`ramps(values, knots) @ weight`, the bias and the words' rows. Only a ramp that is rising costs."""
-    size = len(bias)
+def _first_layer(values: Floats, word_rows: Ints, layer: _RampLayer, tables: Floats, hidden: Floats) -> None:
+    """Fill `hidden` with `ramps(values, knots) @ weight`, plus the bias and the words' embeddings."""
+    knots, slope, bias, weight, at_knot = layer
+    units = len(bias)
     for i in range(len(hidden)):
-        for h in range(size):
-            hidden[i, h] = bias[h]
-        for f in range(len(knots)):
-            value, k = values[i, f], 0
+        for unit in range(units):
+            hidden[i, unit] = bias[unit]
+        for feature in range(len(knots)):
+            value = values[i, feature]
             if np.isnan(value):
-                for h in range(size):
-                    hidden[i, h] += weight[f, 0, h]
+                for unit in range(units):
+                    hidden[i, unit] += weight[feature, 0, unit]
                 continue
+            knot = 0
             for ramp in range(KNOTS - 1):
-                k += (value - knots[f, ramp]) * slope[f, ramp] >= 1
-            for h in range(size):
-                hidden[i, h] += at_knot[f, k, h]
-            while k < KNOTS - 1 and value > knots[f, k]:
-                risen = (value - knots[f, k]) * slope[f, k]
-                k += 1
-                for h in range(size):
-                    hidden[i, h] += risen * weight[f, k, h]
-        for f in range(len(tables)):
-            row = rows[i, f]
-            for h in range(size):
-                hidden[i, h] += tables[f, row, h]
+                knot += (value - knots[feature, ramp]) * slope[feature, ramp] >= 1
+            for unit in range(units):
+                hidden[i, unit] += at_knot[feature, knot, unit]
+            while knot < KNOTS - 1 and value > knots[feature, knot]:
+                risen = (value - knots[feature, knot]) * slope[feature, knot]
+                knot += 1
+                for unit in range(units):
+                    hidden[i, unit] += risen * weight[feature, knot, unit]
+        for feature in range(len(tables)):
+            row = word_rows[i, feature]
+            for unit in range(units):
+                hidden[i, unit] += tables[feature, row, unit]

@@ -19,7 +19,7 @@ from lmrescore.context.side import Known, SideContext, SpeakerTrack
 from lmrescore.errors import InputError
 from lmrescore.ngram.model import BOS
 from lmrescore.sources.base import joint_memory
-from lmrescore.sources.fitted.network import Inputs
+from lmrescore.sources.fitted.network import NetworkInputs
 from lmrescore.sources.unbounded import Search
 from lmrescore.util.arrays import Bools, Floats, Ints
 from lmrescore.util.options import require_positive
@@ -181,14 +181,14 @@ class MomentInputs(NamedTuple):
         """Compute the inputs at these moments, from what has ended by each one's onset."""
         begins_sentence = moments.sentence_word(1) == BOS
         if not options.other_side:
-            values = Inputs.at(_without_other_sides(moments), options.active_features).values
+            values = NetworkInputs.at(_without_other_sides(moments), options.active_features).values
             return cls(begins_sentence, values, np.full(len(moments), NO_WORD))
 
         last_other_word = _last_other_word(moments.side_context)
         finished_by_last_end = np.searchsorted(last_other_word.times, moments.last_end, side="right")
         finished_by_onset = np.searchsorted(last_other_word.times, moments.onset, side="right")
         interjected = np.clip(finished_by_onset - finished_by_last_end, 0, _MAX_INTERJECTED_WORDS)
-        feature_values = Inputs.at(moments, options.active_features).values
+        feature_values = NetworkInputs.at(moments, options.active_features).values
         values = np.column_stack([feature_values, interjected]).astype(np.float32)
         return cls(begins_sentence, values, last_other_word.by(moments.onset).astype(int))
 

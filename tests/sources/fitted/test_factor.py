@@ -8,7 +8,7 @@ from lmrescore.model.train import prepare_training
 from lmrescore.ngram.distribution import distributions
 from lmrescore.ngram.sample import Sampler
 from lmrescore.scoring.perplexity import perplexity
-from lmrescore.sources.fitted.negative_samples import contests
+from lmrescore.sources.fitted.negative_samples import negative_samples
 from lmrescore.sources.fitted.network import choose_knots, ramps
 from tests.scoring.test_perplexity import last_word_scores
 from tests.search.helpers import (
@@ -75,7 +75,7 @@ def test_every_class_of_a_feature_has_its_own_input():
     assert len(np.unique(ramps(values, choose_knots(values)), axis=0)) == 4
 
 
-def test_rivals_follow_the_ngram_exactly():
+def test_negative_samples_follow_the_ngram_exactly():
     lm = trigram()
     states = np.arange(0, len(lm.tables.lower), 7, dtype=np.int32)
     expected = distributions(lm, states)
@@ -86,7 +86,9 @@ def test_rivals_follow_the_ngram_exactly():
     np.testing.assert_allclose(drawn, expected / expected.sum(axis=1, keepdims=True), atol=0.015)
 
 
-def test_rivals_come_from_an_ngram_that_has_not_seen_the_conversation():
+def test_negative_samples_come_from_an_ngram_that_has_not_seen_the_conversation():
     alone = conversation("alone", [segment("a", [("zebra", i, i + 1) for i in range(200)])])
     training = prepare_training([alone, *TRAIN], DEV, Settings(), None)
-    assert np.mean(contests(training).word[:200, 1:] == training.factor_vocabulary.index["zebra"]) < 0.05
+    assert (
+        np.mean(negative_samples(training).word[:200, 1:] == training.factor_vocabulary.index["zebra"]) < 0.05
+    )

@@ -2,7 +2,7 @@
 
 Without --arpa, a trigram of the 5,000 commonest words is estimated, on sentences cut at pauses.
 With it, the model keeps that LM and its vocabulary, and each segment is a sentence.
-A run that was stopped goes on from its checkpoints when the same command is given again.
+A run that was stopped resumes from its checkpoints when the same command is given again.
 
 example:
   lmrescore train train.jsonl.gz --dev dev.jsonl.gz --config conf/paper-transcript.yaml --out timing.model
@@ -24,6 +24,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", required=True, metavar="MODEL")
     parser.add_argument("--arpa", metavar="LM", help="the n-gram that the factors multiply")
+    parser.add_argument(
+        "--also",
+        action="append",
+        default=[],
+        metavar="CUTS",
+        help="another corpus to train on; fitted factors judge each corpus against an n-gram of its own",
+    )
     parser.add_argument(
         "--factors-only",
         action="store_true",
@@ -56,12 +63,14 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.util.tables import aligned
 
     config = read_config(args.config)
-    dev, conversations = (load_timed(path, args.allow_commands) for path in (args.dev, args.cuts))
+    dev = load_timed(args.dev, args.allow_commands)
+    conversations = load_timed(args.cuts, args.allow_commands)
+    other_corpora = [load_timed(path, args.allow_commands) for path in args.also]
     is_device = Path(args.out).exists() and not Path(args.out).is_file()
     scratch = None if args.checkpoints or is_device else Path(f"{args.out}.checkpoints")
     lm = load_lm(args.arpa) if args.arpa else None
     with open_workers(args.jobs, args.scheduler) as workers:
-        model = train(conversations, dev, config, lm, args.checkpoints or scratch, workers)
+        model = train(conversations, dev, config, lm, args.checkpoints or scratch, workers, other_corpora)
     measured = perplexity(model, dev)
     notes = {"dev_perplexity": measured.to_dict()}
     replace(model, notes=notes, lm=None if args.factors_only else model.lm).save(args.out)
