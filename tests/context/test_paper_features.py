@@ -81,7 +81,7 @@ def test_percent_looks_ahead_through_first_pass_words():
 
     def given(*rows):
         own = replace(moments.side_context.own, words=Timeline.from_rows(rows))
-        return feature(replace(moments, scene=replace(moments.side_context, own=own, _kept={})))
+        return feature(replace(moments, scene=replace(moments.side_context, own=own, _cache={})))
 
     assert not feature.causal
     np.testing.assert_array_equal(given(("so", 0.2, 6)), [NAN, 10, 30, NAN, 50, 100])

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lmrescore.context.simulated_timing import recognisers_in_turn
 from lmrescore.context.transcript import Transcript
 from lmrescore.ngram.model import EOS
 from lmrescore.sources.base import Training
@@ -65,8 +66,9 @@ class LstmCorpus:
         ends_sentence = []
         conversations = []
         side_begin = 0
-        for conversation in training.train:
-            sides = list(training.transcripts([conversation], options.memory))
+        recognisers = recognisers_in_turn(options.timings, training.factor_vocabulary, options.seed)
+        for conversation, recogniser in zip(training.train, recognisers):
+            sides = list(training.transcripts([conversation], options.memory, recogniser))
             end_times = np.concatenate([[], *map(_end_times, sides)])
             indices = side_begin + np.arange(len(end_times))
             conversations.append(indices[np.argsort(end_times, kind="stable")])

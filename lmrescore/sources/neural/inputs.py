@@ -16,6 +16,7 @@ from lmrescore.context.feature import Feature, find_feature
 from lmrescore.context.history import HORIZON, NEVER, Memory
 from lmrescore.context.moments import Moments
 from lmrescore.context.side import Known, SideContext, SpeakerTrack
+from lmrescore.context.simulated_timing import check_timings
 from lmrescore.errors import InputError
 from lmrescore.ngram.model import BOS
 from lmrescore.sources.base import joint_memory
@@ -79,11 +80,14 @@ class LstmOptions:
     """AdamW's weight decay, which applies to matrices and not to biases."""
     seed: int = 0
     """The seed of the initial weights, the order of the data and dropout."""
+    timings: tuple[str, ...] = ("aligned",)
+    """The timings among which the training conversations are shared out: aligned, ctc or transducer."""
     # Checkpoints are named by the options' `repr`, and a change of search must not restart training.
     search: Search = field(default=Search(), repr=False)
     """How much of each lattice is searched."""
 
     def __post_init__(self) -> None:
+        check_timings(self.timings)
         require_positive(self, "embedding", "hidden", "epochs", "most_words", "learning_rate")
         if not 0 <= self.dropout < 1 or min(self.weight_decay, self.seed) < 0:
             raise InputError(
@@ -206,7 +210,10 @@ def _without_other_sides(moments: Moments) -> Moments:
     """Return the same moments in a conversation where nobody else speaks."""
     context = moments.side_context
     alone = context.once(
-        "alone", lambda: SideContext(context.own, (), context.factor_vocabulary, context.utterance_pause)
+        "alone",
+        lambda: SideContext(
+            context.own, (), context.factor_vocabulary, context.utterance_pause, context.timing
+        ),
     )
     return replace(moments, scene=alone)
 
