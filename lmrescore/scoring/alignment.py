@@ -11,25 +11,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.scoring.markup import Item, Network
+from lmrescore.scoring.markup import Item, WordNetwork
 from lmrescore.scoring.wer import ErrorCounts, numbered
 from lmrescore.util import limits
 from lmrescore.util.arrays import Bools, Floats, Ints, kernel
 
 CORRECT, SUBSTITUTION, INSERTION, DELETION = "CSID"
+"""The kinds of step in an alignment."""
 
 _UNIT_COST = 1.0
 _SCLITE_SUBSTITUTION = 4.0
 _SCLITE_GAP = 3.0
 _SCLITE_OPTIONAL_GAP = 2.0
 _NO_WORD_GAP = 0.001
+"""The cost of passing over NIST's mark for no word."""
 
 _LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
 _TAGS = re.compile(r"(?<!\\);.*")
 
 
 class Aligner(NamedTuple):
-    """Whose costs and ties to use. The other two fields are sclite's options -D and -F."""
+    """The costs and tie-breaking rules of an alignment: Kaldi's, or sclite's.
+
+    `optional_words` and `fragments` are sclite's options -D and -F.
+    """
 
     sclite: bool = False
     optional_words: bool = False
@@ -53,18 +58,43 @@ class Step(NamedTuple):
     hypothesis: str | None
 
 
-class _Word(NamedTuple):
+class Alignment(NamedTuple):
+    """The steps of an alignment, and for each the hypothesis word as it was given, or None."""
+
+    steps: list[Step]
+    hypothesis_words: list[str | None]
+
+
+class AlignedSpelling(NamedTuple):
+    """A word as an aligner sees it."""
+
     shown: str
+    """The word as reports show it."""
     letters: str
+    """What is compared: the word without the brackets that make it optional."""
     gap_cost: float
+    """The cost of inserting or deleting it."""
     optional: bool = False
     fragment: bool = False
 
 
-_NO_WORD = _Word("", "", _NO_WORD_GAP)
+class _Arcs(NamedTuple):
+    """One side's `WordNetwork` for the kernel, with the cost of leaving each arc unpaired."""
+
+    before: Ints
+    offsets: Ints
+    gap_cost: Floats
+
+    @classmethod
+    def of(cls, network: WordNetwork, words: Sequence[AlignedSpelling]) -> _Arcs:
+        return cls(network.before, network.offsets, np.array([word.gap_cost for word in words], np.float32))
 
 
-def stats(steps: Iterable[Step]) -> ErrorCounts:
+_NO_WORD = AlignedSpelling("", "", _NO_WORD_GAP)
+
+
+def count_steps(steps: Iterable[Step]) -> ErrorCounts:
+    """Count the errors and the reference words of an alignment."""
     kinds = Counter(step.kind for step in steps)
     words = kinds[CORRECT] + kinds[SUBSTITUTION] + kinds[DELETION]
     return ErrorCounts(words, kinds[INSERTION], kinds[DELETION], kinds[SUBSTITUTION])
@@ -73,60 +103,89 @@ def stats(steps: Iterable[Step]) -> ErrorCounts:
 def align(
     reference: Sequence[Item], hypothesis: Sequence[Item], aligner: Aligner = KALDI, name: str = "a segment"
 ) -> list[Step]:
-    """The cheapest alignment over all choices of the alternations, with ties broken as the tool does.
+    """Return the steps of the alignment that `align_words` finds."""
+    return align_words(reference, hypothesis, aligner, name).steps
+
+
+def correct_words(reference: Sequence[str], hypothesis: Sequence[str]) -> Bools:
+    """Tell for each hypothesis word whether it is correct, in an alignment at unit costs."""
+    steps = align(reference, hypothesis)
+    return np.array([step.kind == CORRECT for step in steps if step.hypothesis is not None], bool)
+
+
+def align_words(
+    reference: Sequence[Item], hypothesis: Sequence[Item], aligner: Aligner, name: str
+) -> Alignment:
+    """Find the cheapest alignment over all choices of the alternations, with ties broken as the tool does.
 
     As in sclite, an optional word that is left out, on either side, counts as a correct reference word.
+    `name` names the segment in messages.
     """
-    networks = Network.from_items(reference, name), Network.from_items(hypothesis, name)
-    limits.ALIGNMENT.check(len(networks[0].before) * len(networks[1].before), f"{name}: the alignment")
-    refs, hyps = ([_read(word, aligner) for word in net.words] for net in networks)
+    ref_network = WordNetwork.from_items(reference, name)
+    hyp_network = WordNetwork.from_items(hypothesis, name)
+    limits.ALIGNMENT.check(len(ref_network.before) * len(hyp_network.before), f"{name}: the alignment")
+    refs = [spelling(word, aligner) for word in ref_network.words]
+    hyps = [spelling(word, aligner) for word in hyp_network.words]
     same = _matches(refs, hyps)
-    ref_side, hyp_side = (
-        (net.before, net.offsets, np.array([word.gap_cost for word in words], np.float32))
-        for net, words in zip(networks, (refs, hyps))
-    )
     mismatch = np.float32(_SCLITE_SUBSTITUTION if aligner.sclite else _UNIT_COST)
-    steps = []
-    for r, h in _cheapest_pairs(ref_side, hyp_side, same, mismatch, aligner.sclite).tolist()[::-1]:
-        ref, hyp = refs[r], hyps[h]
+    pairs = _cheapest_pairs(
+        _Arcs.of(ref_network, refs), _Arcs.of(hyp_network, hyps), same, mismatch, aligner.sclite
+    )
+
+    alignment = Alignment([], [])
+    for ref_arc, hyp_arc in reversed(pairs.tolist()):
+        ref = refs[ref_arc]
+        hyp = hyps[hyp_arc]
         if ref is not _NO_WORD and hyp is not _NO_WORD:
-            steps.append(Step(CORRECT if same[r, h] else SUBSTITUTION, ref.shown, hyp.shown))
+            step = Step(CORRECT if same[ref_arc, hyp_arc] else SUBSTITUTION, ref.shown, hyp.shown)
         elif ref is not _NO_WORD:
-            steps.append(Step(CORRECT if ref.optional else DELETION, ref.shown, None))
+            step = Step(CORRECT if ref.optional else DELETION, ref.shown, None)
         elif hyp is not _NO_WORD:
-            steps.append(Step(CORRECT if hyp.optional else INSERTION, None, hyp.shown))
-    return steps
+            step = Step(CORRECT if hyp.optional else INSERTION, None, hyp.shown)
+        else:
+            continue
+        alignment.steps.append(step)
+        alignment.hypothesis_words.append(hyp_network.words[hyp_arc])
+    return alignment
 
 
 @cache
-def _read(token: str | None, aligner: Aligner) -> _Word:
-    """sclite folds the case of ASCII only, and drops `;tags`, backslashes and a closing `*`."""
+def spelling(token: str | None, aligner: Aligner) -> AlignedSpelling:
+    """Read a token as the aligner does.
+
+    sclite folds the case of ASCII letters only, and drops `;tags`, backslashes and a closing `*`.
+    """
     if token is None:
         return _NO_WORD
     if not aligner.sclite:
-        return _Word(token, token, _UNIT_COST)
+        return AlignedSpelling(str(token), str(token), _UNIT_COST)
     shown = _TAGS.sub("", token).replace("\\", "").translate(_LOWER)
     shown = shown.removesuffix("*") or shown
     if aligner.optional_words and shown.startswith("(") and shown.endswith(")"):
         fragment = aligner.fragments and shown.endswith("-)")
-        return _Word(shown, shown[1:-1], _SCLITE_OPTIONAL_GAP, optional=True, fragment=fragment)
-    return _Word(shown, shown, _SCLITE_GAP, fragment=aligner.fragments and "-" in (shown[:1], shown[-1:]))
+        return AlignedSpelling(shown, shown[1:-1], _SCLITE_OPTIONAL_GAP, optional=True, fragment=fragment)
+    return AlignedSpelling(
+        shown, shown, _SCLITE_GAP, fragment=aligner.fragments and "-" in (shown[:1], shown[-1:])
+    )
 
 
-def _matches(refs: Sequence[_Word], hyps: Sequence[_Word]) -> Bools:
-    """Whether each reference word is right for each hypothesis word."""
+def _matches(refs: Sequence[AlignedSpelling], hyps: Sequence[AlignedSpelling]) -> Bools:
+    """Tell for each pair of a reference word and a hypothesis word whether they match."""
     same = np.equal.outer(*numbered([ref.letters for ref in refs], [hyp.letters for hyp in hyps]))
-    for r, ref in enumerate(refs):
+    for row, ref in enumerate(refs):
         if ref.fragment:
-            same[r] = [_fragment_matches(ref.letters, hyp.letters) for hyp in hyps]
-    for h, hyp in enumerate(hyps):
+            same[row] = [_fragment_matches(ref.letters, hyp.letters) for hyp in hyps]
+    for column, hyp in enumerate(hyps):
         if hyp.fragment:
-            same[:, h] = [_fragment_matches(ref.letters, hyp.letters) for ref in refs]
+            same[:, column] = [_fragment_matches(ref.letters, hyp.letters) for ref in refs]
     return same
 
 
 def _fragment_matches(reference: str, hypothesis: str) -> bool:
-    """`th-` matches a word that starts so, and `-ing` one that ends so. The reference's hyphen decides."""
+    """Match `th-` with a word that starts so, and `-ing` with one that ends so.
+
+    If both words are fragments, the reference's hyphen decides.
+    """
     for part, whole in (reference, hypothesis), (hypothesis, reference):
         if len(part) > 1 and part.startswith("-"):
             return whole.endswith(part[1:])
@@ -137,16 +196,17 @@ def _fragment_matches(reference: str, hypothesis: str) -> bool:
 
 @kernel
 def _cheapest_pairs(
-    reference: tuple[Ints, Ints, Floats],
-    hypothesis: tuple[Ints, Ints, Floats],
+    reference: _Arcs,
+    hypothesis: _Arcs,
     same: Bools,
     mismatch: np.float32,
     pairs_win_ties: bool,
 ) -> Ints:
-    """The (reference arc, hypothesis arc) of each column, last first, with arc 0 for a gap.
+    """Align two networks by dynamic programming, and return the pair of arcs in each column, last first.
 
-    Each side is a network's `before` and `offsets`, and the cost of leaving each arc unpaired. Sums are in
-    single precision, as sclite's are: their rounding decides some ties.
+    Arc 0 stands for a gap. `cost[r, h]` is that of the best alignment that ends with reference arc r and
+    hypothesis arc h. Sums are in single precision, as sclite's are, because their rounding decides some ties.
+    The two inner functions return a cost, and the pair of arcs that it comes from.
     """
     ref_before, ref_offsets, deletion = reference
     hyp_before, hyp_offsets, insertion = hypothesis
@@ -191,5 +251,6 @@ def _cheapest_pairs(
         _, from_r, from_h = cheapest_step(r, h)
         pairs[length, 0] = r if from_r != r else 0
         pairs[length, 1] = h if from_h != h else 0
-        r, h, length = from_r, from_h, length + 1
+        r, h = from_r, from_h
+        length += 1
     return pairs[:length]

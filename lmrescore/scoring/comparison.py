@@ -12,20 +12,27 @@ from lmrescore.util.bootstrap import Interval, paired_interval
 from lmrescore.util.tables import aligned
 
 Texts = Mapping[str, Sequence[str]]
+"""The words of each segment, by id."""
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """The errors of a baseline and of a system on the same references."""
+
     baseline: ErrorCounts
     system: ErrorCounts
     change: Interval
-    """In points of WER, with the 95% paired bootstrap interval over segments."""
+    """The difference in points of WER, with the 95% paired bootstrap interval over segments."""
 
     @classmethod
     def of(cls, references: Texts, baseline: Texts, system: Texts) -> Comparison:
-        before, after = (list(score(references, texts).values()) for texts in (baseline, system))
+        """Score both sets of hypotheses. A missing hypothesis counts as deletions."""
+        before = score(references, baseline).values()
+        after = score(references, system).values()
         change = paired_interval(
-            [c.errors for c in before], [c.errors for c in after], [c.words for c in after]
+            [counts.errors for counts in before],
+            [counts.errors for counts in after],
+            [counts.words for counts in after],
         )
         return cls(total(before), total(after), Interval(*(100 * value for value in change)))
 
@@ -37,17 +44,23 @@ class Comparison:
         }
 
     def table(self, perplexity: Perplexity | None = None) -> str:
-        rows = [["", "WER", "errors", "ins", "del", "sub"]]
-        for name, c in (("baseline", self.baseline), ("rescored", self.system)):
-            counts = (c.errors, c.insertions, c.deletions, c.substitutions)
-            rows.append([name, f"{100 * c.rate:.2f}", *map(str, counts)])
+        """Lay out the comparison for a terminal, with a column of perplexities if they are given."""
+        header = ["", "WER", "errors", "ins", "del", "sub"]
+        rows = [header]
+        for name, counts in (("baseline", self.baseline), ("rescored", self.system)):
+            errors = (counts.errors, counts.insertions, counts.deletions, counts.substitutions)
+            rows.append([name, f"{100 * counts.rate:.2f}", *map(str, errors)])
         rows.append(
             ["change", f"{self.change.value:+.2f}", f"{self.system.errors - self.baseline.errors:+d}"]
         )
         rows.append(["95% interval", f"{self.change.low:+.2f} to {self.change.high:+.2f}"])
         if perplexity is not None:
-            p = perplexity
-            change = f"{p.change:+.1f}%", f"{p.change_low:+.1f}% to {p.change_high:+.1f}%"
-            for row, cell in zip(rows, ("perplexity", f"{p.baseline:.2f}", f"{p.perplexity:.2f}", *change)):
-                row += [""] * (6 - len(row)) + [cell]
+            column = (
+                "perplexity",
+                f"{perplexity.baseline:.2f}",
+                f"{perplexity.perplexity:.2f}",
+                f"{perplexity.change:+.1f}%",
+                f"{perplexity.change_low:+.1f}% to {perplexity.change_high:+.1f}%",
+            )
+            rows = [[*row, *[""] * (len(header) - len(row)), cell] for row, cell in zip(rows, column)]
         return aligned(rows)

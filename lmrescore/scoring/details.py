@@ -16,6 +16,7 @@ _LINE_WIDTH = 100
 
 
 def by_speaker(system: Evaluation) -> dict[str, ErrorCounts]:
+    """Total a system's errors for each speaker, in alphabetical order."""
     totals: dict[str, ErrorCounts] = {}
     for segment in system.segments:
         totals[segment.speaker] = totals.get(segment.speaker, ErrorCounts()) + segment.counts
@@ -23,18 +24,24 @@ def by_speaker(system: Evaluation) -> dict[str, ErrorCounts]:
 
 
 def confusions(system: Evaluation, limit: int) -> dict[str, list[tuple[Step, int]]]:
-    """The `limit` commonest errors of each kind, with their counts. Ties are in alphabetical order."""
+    """List the `limit` commonest errors of each kind, with their counts. Ties are in alphabetical order."""
     errors = Counter(step for segment in system.segments for step in segment.steps if step.kind != CORRECT)
-    ranked = sorted(errors.items(), key=lambda entry: (-entry[1], entry[0]))
-    return {name: [e for e in ranked if e[0].kind == kind][:limit] for kind, name in _KIND_NAMES.items()}
+    ranked = sorted(errors, key=lambda step: (-errors[step], step))
+    return {
+        name: [(step, errors[step]) for step in ranked if step.kind == kind][:limit]
+        for kind, name in _KIND_NAMES.items()
+    }
 
 
 def side_by_side(alignments: Sequence[Sequence[Step]], names: Sequence[str]) -> list[str]:
-    """Lines that set each system's words under the reference's, with the kind of each error below.
+    """Lay out each system's words under the reference's, with the kind of each error below.
 
     Systems share one reference line, unless they took different choices of an alternation.
     """
-    if len({tuple(s.reference for s in steps if s.reference is not None) for steps in alignments}) > 1:
+    references = {
+        tuple(step.reference for step in steps if step.reference is not None) for steps in alignments
+    }
+    if len(references) > 1:
         return [line for steps, name in zip(alignments, names) for line in side_by_side([steps], [name])]
     columns: list[Sequence[Step | None]] = []
     all_gaps, all_words = zip(*map(_gaps_and_words, alignments))
@@ -50,7 +57,7 @@ def side_by_side(alignments: Sequence[Sequence[Step]], names: Sequence[str]) -> 
 
 
 def _gaps_and_words(steps: Sequence[Step]) -> tuple[list[list[Step]], list[Step]]:
-    """The steps without a reference word before each reference word and at the end, and those with one."""
+    """Separate the insertions before each reference word (and at the end) from the other steps."""
     gaps: list[list[Step]] = [[]]
     words = []
     for step in steps:
@@ -67,7 +74,7 @@ def _reference_of(column: Sequence[Step | None]) -> str:
 
 
 def _wrapped(rows: Sequence[Sequence[str]]) -> list[str]:
-    """The rows as a table in blocks that fit the line, each of which repeats the first column."""
+    """Lay out the rows as a table, in blocks that fit the line. Each block repeats the first column."""
     labels, *columns = zip(*rows)
     margin = [f"{label:5}" for label in labels]
     blocks = [margin]
@@ -82,6 +89,6 @@ def _wrapped(rows: Sequence[Sequence[str]]) -> list[str]:
 
 
 def _width(text: str) -> int:
-    """In a terminal's cells."""
+    """Return how many cells of a terminal the text fills."""
     visible = (letter for letter in text if unicodedata.category(letter) not in ("Mn", "Me", "Cf"))
     return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in visible)

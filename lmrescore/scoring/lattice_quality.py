@@ -6,8 +6,9 @@ import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from lmrescore.errors import InputError
 from lmrescore.lattice.lattice import Lattice, LatticeError
-from lmrescore.scoring.evaluation import case_differs, name_some
+from lmrescore.scoring.evaluation import case_differs, warn_about
 from lmrescore.scoring.wer import ErrorCounts, count_errors, total
 from lmrescore.search.oracle import arc_seconds, oracle_words
 from lmrescore.util.arrays import Seconds
@@ -16,8 +17,11 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Quality:
-    """`words` holds each oracle path by id, and nothing for a lattice that failed."""
+class LatticeQuality:
+    """The oracle errors and the size of a set of lattices.
+
+    `words` holds each oracle path by id, and no words for a lattice that failed.
+    """
 
     words: dict[str, list[str]] = field(default_factory=dict)
     counts: ErrorCounts = field(default_factory=ErrorCounts)
@@ -28,13 +32,18 @@ class Quality:
 
     @property
     def depth(self) -> float:
-        """How many arcs cross the average moment."""
+        """The mean number of arcs that cross a moment of time."""
         return self.arc_seconds / self.seconds if self.seconds else 0.0
 
 
-def measure(lattices: Iterable[Lattice | LatticeError], references: Mapping[str, Sequence[str]]) -> Quality:
-    """A bad lattice counts as deletions. As in Kaldi, a reference with no lattice is left out."""
-    quality = Quality()
+def measure(
+    lattices: Iterable[Lattice | LatticeError], references: Mapping[str, Sequence[str]]
+) -> LatticeQuality:
+    """Find each lattice's oracle path and depth.
+
+    A bad lattice counts as deletions. As in Kaldi, a reference with no lattice is left out.
+    """
+    quality = LatticeQuality()
     for lattice in lattices:
         if isinstance(lattice, Lattice) and lattice.id in references:
             quality.words[lattice.id] = oracle_words(lattice, references[lattice.id])
@@ -49,8 +58,10 @@ def measure(lattices: Iterable[Lattice | LatticeError], references: Mapping[str,
         log.warning("%s", lattice)
         quality.failed += 1
     quality.counts = total(count_errors(references[id], words) for id, words in quality.words.items())
-    name_some("no lattice, so not scored", [id for id in references if id not in quality.words])
-    name_some("empty reference", [id for id in quality.words if not references[id]])
+    if quality.done and not quality.counts.words:
+        raise InputError("the lattices' references hold no words, so there is no error rate; check --data")
+    warn_about("no lattice, so not scored", [id for id in references if id not in quality.words])
+    warn_about("empty reference", [id for id in quality.words if not references[id]])
     if case_differs(references.values(), quality.words.values()):
         log.warning("the lattices' case differs from the references'; put the references in the same case")
     return quality

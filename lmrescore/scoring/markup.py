@@ -10,15 +10,27 @@ from typing import Union
 import numpy as np
 
 from lmrescore.errors import InputError
+from lmrescore.io.fields import FIELD_CHARACTER, SEPARATORS
 from lmrescore.util import limits
 from lmrescore.util.arrays import Ints
 
 NO_WORD = "@"
 
 
+class ScoredWord(str):
+    """A hypothesis word that carries its confidence. In every other way it is a plain string."""
+
+    confidence: float
+
+    def __new__(cls, word: str, confidence: float = 1.0) -> ScoredWord:
+        scored = super().__new__(cls, word)
+        scored.confidence = confidence
+        return scored
+
+
 @dataclass(frozen=True)
 class Alternation:
-    """Any one of `choices` may stand here."""
+    """A place in a line where any one of several wordings is accepted."""
 
     choices: tuple[Sequence[Item], ...]
 
@@ -26,17 +38,21 @@ class Alternation:
 Item = Union[str, Alternation, None]
 """A word, a choice of wordings, or NIST's mark for no word."""
 
-_OUTSIDE = re.compile(r"\{|\S+")
-_INSIDE = re.compile(r"[{}/]|[^\s{}/]+")
+_TOKEN_OUTSIDE_BRACES = re.compile(rf"\{{|{FIELD_CHARACTER}+")
+_TOKEN_INSIDE_BRACES = re.compile(rf"[{{}}/]|[^{SEPARATORS}{{}}/]+")
 
 
 def parse_markup(text: str, place: str) -> list[Item]:
-    """The items of a line. Outside braces, `/` and `}` are letters, as they are to sclite."""
+    """Parse a line into its items. Outside braces, `/` and `}` are letters, as they are to sclite."""
     line: list[Item] = []
+    # For the line and for each open brace, the choices that have been read so far.
     unclosed = [[line]]
     position = 0
-    while match := (_INSIDE if len(unclosed) > 1 else _OUTSIDE).search(text, position):
-        token, position = match.group(), match.end()
+    while match := (_TOKEN_INSIDE_BRACES if len(unclosed) > 1 else _TOKEN_OUTSIDE_BRACES).search(
+        text, position
+    ):
+        token = match.group()
+        position = match.end()
         if token == "{":
             unclosed.append([[]])
             if len(unclosed) > limits.DEEPEST:
@@ -54,8 +70,8 @@ def parse_markup(text: str, place: str) -> list[Item]:
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
-    """Arcs in an order in which they can be read. Arc 0 is the start, and has no word.
+class WordNetwork:
+    """A line as a graph of word arcs in topological order. Arc 0 is the start, and has no word.
 
     Arc `a` can follow the arcs `before[offsets[a] : offsets[a + 1]]`. The last such row holds the arcs
     that can end the line.
@@ -66,12 +82,14 @@ class Network:
     offsets: Ints
 
     @classmethod
-    def from_items(cls, line: Sequence[Item], place: str) -> Network:
+    def from_items(cls, line: Sequence[Item], place: str) -> WordNetwork:
+        """Build the network of a line. `place` names the line in messages."""
         words: list[str | None] = [None]
         before: list[int] = []
         offsets = [0, 0]
 
         def add(items: Sequence[Item], ends: list[int]) -> list[int]:
+            """Append the items after the arcs `ends`, and return the arcs on which they end."""
             for item in items:
                 if isinstance(item, Alternation):
                     links = len(before) - len(words) + len(ends) * len(item.choices)

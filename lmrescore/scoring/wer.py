@@ -40,10 +40,11 @@ class ErrorCounts:
         return self if other == 0 else NotImplemented
 
     def as_data(self) -> dict[str, float]:
-        """For JSON, with the rate as a percentage."""
+        """Return the counts for JSON, with the rate as a percentage."""
         return {"wer": 100 * self.rate, "errors": self.errors, **asdict(self)}
 
     def kaldi_line(self) -> str:
+        """Format the counts as Kaldi's `%WER` line."""
         return (
             f"%WER {_percent(self.errors, self.words)} [ {self.errors} / {self.words}, "
             f"{self.insertions} ins, {self.deletions} del, {self.substitutions} sub ]"
@@ -51,23 +52,24 @@ class ErrorCounts:
 
 
 def _percent(part: int, whole: int) -> str:
-    """Kaldi rounds to single precision first, which decides the last digit of a figure such as 0.075."""
+    """Format a percentage. Kaldi rounds to single precision first, which can decide the last digit."""
     return f"{float(np.float32(100 * part / max(whole, 1))):.2f}"
 
 
 def total(counts: Iterable[ErrorCounts]) -> ErrorCounts:
+    """Add up the counts of many segments."""
     rows = [(each.words, each.insertions, each.deletions, each.substitutions) for each in counts]
     return ErrorCounts(*map(sum, zip(*rows)))
 
 
 def kaldi_report(per_segment: Mapping[str, ErrorCounts], absent: int = 0) -> str:
-    """The text of one of Kaldi's `wer_W_P` files. `absent` segments had no hypothesis."""
+    """Write the text of one of Kaldi's `wer_W_P` files. `absent` segments had no hypothesis."""
     wrong = sum(counts.errors > 0 for counts in per_segment.values())
     return kaldi_totals(total(per_segment.values()), len(per_segment), wrong, absent)
 
 
 def kaldi_totals(counts: ErrorCounts, segments: int, wrong: int, absent: int) -> str:
-    """`kaldi_report`, where `wrong` of the segments have an error."""
+    """Write the same text as `kaldi_report` from totals, where `wrong` segments have an error."""
     return (
         f"{counts.kaldi_line()}{' [PARTIAL]' if absent else ''}\n"
         f"%SER {_percent(wrong, segments)} [ {wrong} / {segments} ]\n"
@@ -76,12 +78,15 @@ def kaldi_totals(counts: ErrorCounts, segments: int, wrong: int, absent: int) ->
 
 
 def numbered(*sentences: Sequence[str]) -> list[Ints]:
-    """The sentences with a number in place of each word."""
+    """Replace each word with a number, which is the same in all the sentences."""
     numbers: dict[str, int] = {}
-    return [np.array([numbers.setdefault(w, len(numbers)) for w in words], np.int32) for words in sentences]
+    return [
+        np.array([numbers.setdefault(word, len(numbers)) for word in words], np.int32) for words in sentences
+    ]
 
 
 def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCounts:
+    """Count the fewest insertions, deletions and substitutions that turn a reference into a hypothesis."""
     errors, insertions = _errors_and_insertions(*numbered(reference, hypothesis))
     deletions = insertions + len(reference) - len(hypothesis)
     return ErrorCounts(len(reference), insertions, deletions, errors - insertions - deletions)
@@ -90,13 +95,13 @@ def count_errors(reference: Sequence[str], hypothesis: Sequence[str]) -> ErrorCo
 def score(
     references: Mapping[str, Sequence[str]], hypotheses: Mapping[str, Sequence[str]]
 ) -> dict[str, ErrorCounts]:
-    """The errors on each reference. A missing hypothesis counts as deletions."""
+    """Count the errors on each reference, by id. A missing hypothesis counts as deletions."""
     return {key: count_errors(words, hypotheses.get(key, ())) for key, words in references.items()}
 
 
 @kernel
 def edit_distances(reference: Ints, words: Ints, offsets: Ints) -> Ints:
-    """The errors of each hypothesis `words[offsets[h] : offsets[h + 1]]`."""
+    """Count the errors of many hypotheses, of which number h is `words[offsets[h] : offsets[h + 1]]`."""
     errors = np.empty(len(offsets) - 1, np.int32)
     for h in range(len(errors)):
         errors[h] = _errors_and_insertions(reference, words[offsets[h] : offsets[h + 1]])[0]
@@ -105,7 +110,10 @@ def edit_distances(reference: Ints, words: Ints, offsets: Ints) -> Ints:
 
 @kernel
 def _errors_and_insertions(reference: Ints, hypothesis: Ints) -> tuple[int, int]:
-    """Levenshtein's table, a row at a time. As in Kaldi, a tie goes to an insertion, then to a deletion."""
+    """Fill Levenshtein's table a row at a time, and return the errors and how many are insertions.
+
+    As in Kaldi, a tie goes to an insertion, and then to a deletion.
+    """
     errors = np.empty(len(reference) + 1, np.int64)
     insertions = np.empty(len(reference) + 1, np.int64)
     for r in range(len(errors)):

@@ -1,5 +1,6 @@
 import gzip
 import json
+import math
 import os
 
 import pytest
@@ -52,7 +53,7 @@ def wer(cli, tmp_path, monkeypatch):
 def test_every_format_gives_kaldis_report(wer, ref, hyp):
     result = wer(ref=ref, hyp=hyp)
     assert (result.status, result.err) == (0, "")
-    assert result.out.splitlines() == [
+    assert result.out.splitlines()[:4] == [
         LINE,
         "%SER 100.00 [ 3 / 3 ]",
         "Scored 3 sentences, 0 not present in hyp.",
@@ -74,6 +75,22 @@ def test_a_corpus_as_the_reference(cli, tmp_path, hyp):
     write_cuts(load_corpus(data), tmp_path / "cuts.jsonl.gz")
     assert cli("wer", data, out if hyp == HYP else path).out.startswith(LINE)
     assert cli("wer", tmp_path / "cuts.jsonl.gz", path).out.startswith(LINE)
+
+
+def test_confidences_are_measured_if_a_ctm_has_them(wer):
+    assert "Confidences" not in wer(ref=TEXT, hyp=UTTERANCE_CTM).out
+    # Four of the six words are right, and all have the confidence 0.9.
+    nce = 1 - (4 * math.log(0.9) + 2 * math.log(0.1)) / (4 * math.log(4 / 6) + 2 * math.log(2 / 6))
+    expected = f"Confidences: NCE {nce:.3f}, ROC area 0.500, calibration error 0.233, over 6 words\n"
+    assert wer(ref=STM, hyp=CTM).out.endswith(expected)
+    assert json.loads(wer("--json", ref=STM, hyp=CTM).out)["systems"][0]["confidences"][
+        "nce"
+    ] == pytest.approx(nce)
+
+
+def test_characters_are_counted_and_ascii_words_stay_whole(wer):
+    out = wer("--cer", ref="u1 今天 天气 very好\n", hyp="u1 今天天气 vary 好\n").out
+    assert out.startswith("%WER 16.67 [ 1 / 6, 0 ins, 0 del, 1 sub ]") and "Units: characters" in out
 
 
 def test_a_pipe_is_read_once(wer):
@@ -142,8 +159,6 @@ def test_what_does_not_pair_up_is_named(wer):
         "hyp: no hypothesis, so counted as deletions: u1",
         "ref: empty reference: u2",
     ]
-    assert wer(ref="u1\n", hyp="u1\n").out.startswith("%WER 0.00 [ 0 / 0,")
-    assert wer(ref=STM, hyp="").out.startswith("%WER 100.00 [ 6 / 6, 0 ins, 6 del,")
     assert "not scored: other A" in wer(ref=STM, hyp=CTM + "other A 0.1 0.1 x\n").err
 
 
@@ -183,6 +198,8 @@ def test_the_chosen_normaliser_is_followed_and_named(wer, tmp_path, options, cou
 @pytest.mark.parametrize(
     ("ref", "hyp", "message"),
     [
+        ("u1\n", "u1 a\n", "ref: holds no words"),
+        (TEXT, "", "hyp: holds no hypotheses"),
         ("", HYP, "ref: no reference transcripts"),
         (TEXT, HYP + "al-1 again\n", "hyp:4: al-1 comes twice"),
         (TRN, HYP_TRN + "again (AL-1)\n", "hyp: AL-1 comes twice"),

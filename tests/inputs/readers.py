@@ -169,6 +169,10 @@ def scored(reference, hypothesis, glm=None):
     return [segment.steps for segment in system.segments]
 
 
+def scored_as_both(path):
+    return scored(beside(path, "r", samples.TRN), path), scored(path, path)
+
+
 def sound(path):
     return read_header(path).duration, read_audio(Audio(str(path)))[0].tolist()
 
@@ -265,6 +269,11 @@ READERS = {
     "scored-text": Reader(
         "h", lambda p: scored(beside(p, "r", samples.TRN), p), samples.TEXT, recased=upper("é")
     ),
+    "mlf": Reader("h", scored_as_both, samples.MLF, recased=upper("é", r"\w-1")),
+    "sphinx-hyp": Reader("h", scored_as_both, samples.SPHINX_HYPOTHESES, recased=upper("é", r"\w-1")),
+    "sphinx-hypseg": Reader("h", scored_as_both, samples.SPHINX_SEGMENTS, recased=upper("é")),
+    "icefall": Reader("h", scored_as_both, samples.ICEFALL, recased=upper("é")),
+    "nemo-manifest": Reader("h", scored_as_both, samples.NEMO, recased=upper("é", r"\w-1")),
     "glm": Reader(
         "glm",
         lambda path: scored(beside(path, "r", samples.STM), beside(path, "h", samples.CTM), path),

@@ -107,6 +107,27 @@ call B ann 1.5 2.5 going to th-
 
 TRN = "the { café / coffee } (uh) (a-1)\ngoing to (b-1)\n"
 TEXT = "a-1 the café\nb-1 gonna\n"
+MLF = """#!MLF!#
+"*/a-1.rec"
+0 100 sil -1.5 !ENTER
+100 200 dh -2.5 the
+200 300 k -2.5 café
+300 400 ey -1.0
+///
+0 400 k -9.0 coffee
+.
+"*/b-1.rec"
+0 100 g -1.0 \\'gonna
+.
+"""
+SPHINX_HYPOTHESES = "the(2) <sil> café (dir/a-1 -2154)\ngonna (dir/b-1 -96)\n"
+SPHINX_SEGMENTS = (
+    "a-1 S 0 T -9 A -8 L -1 0 -5 0 <s> 9 -3 -1 café 20\nb-1 S 0 T -9 A -8 L -1 0 -8 -1 gonna(2) 9\n"
+)
+ICEFALL = "a-1:\tref=['the', 'café']\na-1:\thyp=['a', \"it's\", 'café']\na-1:\ttimestamp_hyp=[0.040]\n"
+NEMO = """{"audio_filepath": "d/a-1.wav", "duration": 1.5, "text": "the café", "pred_text": "a café"}
+{"audio_filepath": "d/b-1.wav", "offset": 0.0, "text": "going to", "pred_text": "gonna"}
+"""
 
 GLM = """;; A comment
 * case_sensitive = 'F'

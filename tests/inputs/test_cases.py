@@ -330,6 +330,6 @@ def test_the_normaliser_is_followed_and_named(cli):
 
 
 def test_an_empty_reference_and_a_stray_hypothesis_are_named(cli):
-    done = cli("wer", write("ref", "u\n"), write("hyp", "u a\nv b\n"))
-    assert done.out.startswith("%WER 100.00 [ 1 / 0, 1 ins,")
+    done = cli("wer", write("ref", "u\nw c\n"), write("hyp", "u a\nv b\nw c\n"))
+    assert done.out.startswith("%WER 100.00 [ 1 / 1, 1 ins,")
     assert "empty reference: u" in done.err and "no reference, so not scored: v" in done.err

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lmrescore.errors import InputError
-from lmrescore.scoring.alignment import Aligner, align, stats
+from lmrescore.scoring.alignment import Aligner, align, count_steps
 from lmrescore.scoring.markup import Alternation, parse_markup
 from lmrescore.scoring.wer import count_errors
 
@@ -19,7 +19,7 @@ def test_the_columns_spell_both_sides_and_give_kaldis_counts(reference, hypothes
     steps = align(reference, hypothesis)
     assert [step.reference for step in steps if step.reference] == reference
     assert [step.hypothesis for step in steps if step.hypothesis] == hypothesis
-    assert stats(steps) == count_errors(reference, hypothesis)
+    assert count_steps(steps) == count_errors(reference, hypothesis)
 
 
 @given(choices, choices)
@@ -31,7 +31,7 @@ def test_alternations_at_unit_costs_equal_brute_force(reference, hypothesis):
         return [Alternation(tuple(choice or [None] for choice in place)) for place in line]
 
     least = min(count_errors(r, h).errors for r in wordings(reference) for h in wordings(hypothesis))
-    assert stats(align(items(reference), items(hypothesis))).errors == least
+    assert count_steps(align(items(reference), items(hypothesis))).errors == least
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,21 @@ from lmrescore.scoring.transcripts import read_hypothesis, read_reference
 from tests.scoring.helpers import sclite_counts, sctk
 
 WORDS = ["a", "b", "A", "ab", "ba", "a-", "-a", "(a)", "(b)", "(a-)", "(-a)", "b;tag", "b*", "é", "É", "-"]
+MIXED_SCRIPTS = [
+    "你",
+    "你好",
+    "好吗",
+    "ok",
+    "OK吧",
+    "a你b",
+    "é",
+    "café",
+    "(好)",
+    "(你好)",
+    "好;tag",
+    "你-",
+    "a-",
+]
 PAIRS = [
     ("lvc_ref.stm", "lvc_hyp.ctm"),
     ("lvc_refe.stm", "lvc_hyp.ctm"),
@@ -48,7 +63,9 @@ GLM_WORDS = [
 
 def our_counts(reference, hypothesis, options, glm=None):
     aligner = Aligner(sclite=True, optional_words="-D" in options, fragments="-F" in options)
-    (system,) = evaluate(read_reference(reference), [read_hypothesis(hypothesis)], aligner, glm)
+    (system,) = evaluate(
+        read_reference(reference), [read_hypothesis(hypothesis)], aligner, glm, "-c" in options
+    )
     return {segment.id.lower(): segment.counts for segment in system.segments}
 
 
@@ -112,6 +129,14 @@ def random_stm_and_ctm(draw, folder, words, depth):
 @pytest.mark.parametrize("make", [random_trn, random_stm_and_ctm])
 def test_random_files_get_sclites_counts(tmp_path, make, options):
     files = make(random.Random("".join(options)), tmp_path, WORDS, depth=2)
+    assert our_counts(*files, options) == sclite_counts(*files, *options)
+
+
+@pytest.mark.parametrize("options", [[], ["-D"], ["-F", "-D"]], ids="".join)
+@pytest.mark.parametrize("make", [random_trn, random_stm_and_ctm])
+def test_random_files_get_sclites_counts_of_characters(tmp_path, make, options):
+    files = make(random.Random(0), tmp_path, MIXED_SCRIPTS, depth=0)
+    options = [*options, "-e", "utf-8", "-c", "NOASCII"]
     assert our_counts(*files, options) == sclite_counts(*files, *options)
 
 

@@ -1,8 +1,9 @@
 """Count word errors, or compare two systems.
 
-REF is Kaldi text, TRN, STM, a Kaldi data directory or cuts. HYP is Kaldi text, TRN, CTM or a folder
-that `rescore` wrote. The counts are those of Kaldi's compute-wer, or with --sclite those of sclite.
-With HYP2, its difference from HYP comes with a 95% paired bootstrap interval.
+REF and HYP are Kaldi text, TRN, HTK MLF, NeMo manifests, or Sphinx's or icefall's files. REF may also be
+STM, a Kaldi data directory or cuts, and HYP a CTM or a folder that `rescore` wrote. The counts are those of
+Kaldi's compute-wer, or with --sclite those of sclite. With HYP2, its difference from HYP comes with a 95%
+paired bootstrap interval. For a CTM with confidences, their NCE and ROC area are given too.
 
 examples:
   lmrescore wer data/test exp/baseline/text exp/rescored/text --speakers
@@ -13,7 +14,9 @@ from __future__ import annotations
 
 import argparse
 import json
+from dataclasses import replace
 
+from lmrescore.errors import InputError
 from lmrescore.io.escaping import printable_lines
 
 
@@ -21,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("reference", metavar="REF")
     parser.add_argument("hypothesis", metavar="HYP")
     parser.add_argument("second", metavar="HYP2", nargs="?")
+    parser.add_argument("--cer", action="store_true", help="count characters, as sclite's `-c NOASCII` does")
     nist = parser.add_argument_group("scoring as NIST does (each of these implies --sclite)")
     nist.add_argument("--sclite", action="store_true", help="count as `sclite -D` does")
     nist.add_argument("--fragments", action="store_true", help="let `th-` match `the`, as sclite's -F does")
@@ -38,20 +42,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lmrescore.errors import InputError
-    from lmrescore.scoring.alignment import KALDI, Aligner
-    from lmrescore.scoring.evaluation import evaluate
-    from lmrescore.scoring.summary import Summary
-    from lmrescore.scoring.transcripts import read_hypothesis, read_reference
+    from lmrescore.scoring.summary import score_files
 
     if args.confusions < 0:
         raise InputError(f"--confusions is {args.confusions}; give a count such as 10")
-    sclite = args.sclite or args.fragments or args.no_optional or args.glm is not None
-    aligner = Aligner(sclite, not args.no_optional, args.fragments) if sclite else KALDI
-    reference = read_reference(args.reference)
-    hypotheses = [read_hypothesis(path) for path in (args.hypothesis, args.second) if path is not None]
-    systems = evaluate(reference, hypotheses, aligner, args.glm)
-    summary = Summary(systems, aligner, args.glm, args.speakers, args.confusions, args.diff)
-    text = json.dumps(summary.as_data(), indent=2) if args.json else "\n".join(summary.lines())
+    report = score_files(
+        args.reference,
+        [path for path in (args.hypothesis, args.second) if path is not None],
+        sclite=args.sclite,
+        fragments=args.fragments,
+        optional_words=not args.no_optional,
+        glm=args.glm,
+        cer=args.cer,
+    )
+    report = replace(report, speakers=args.speakers, confusions=args.confusions, diff=args.diff)
+    text = json.dumps(report.as_data(), indent=2) if args.json else "\n".join(report.lines())
     print(printable_lines(text))
     return 0

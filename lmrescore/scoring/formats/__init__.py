@@ -1,0 +1,1 @@
+"""Readers of the files that hold references and hypotheses, one module for each tool."""
