@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmrescore.corpus.conversation import Conversation, Segment, Side, Timeline
-from lmrescore.corpus.formats.words.ctm import Token, Tokens, read_tokens
+from lmrescore.corpus.formats.words.ctm import CtmToken, CtmTokens, read_tokens
 from lmrescore.corpus.words import channel_index, channel_name
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def read_context(
-    path: PathLike, conversations: Iterable[Conversation], tokens: Tokens | None = None
+    path: PathLike, conversations: Iterable[Conversation], tokens: CtmTokens | None = None
 ) -> dict[str, dict[str, Timeline]]:
     """The CTM's words on each conversation's clock, by conversation id and side id.
 
@@ -36,11 +36,11 @@ def read_context(
 
 
 def place_tokens(
-    tokens: Tokens, path: PathLike, conversations: Sequence[Conversation]
+    tokens: CtmTokens, path: PathLike, conversations: Sequence[Conversation]
 ) -> dict[str, dict[str, dict[str | None, Timeline]]]:
     """A CTM's tokens by conversation, side and segment. The segment is None on a side that has none."""
     places = _Places(conversations, {channel for _, channel in tokens})
-    placed: dict[str, dict[str, dict[str | None, list[Token]]]] = {c.id: {} for c in conversations}
+    placed: dict[str, dict[str, dict[str | None, list[CtmToken]]]] = {c.id: {} for c in conversations}
     unknown = []
     for (name, channel), rows in tokens.items():
         if found := places.find(name, channel):
@@ -76,12 +76,12 @@ class _Place(NamedTuple):
     segments: list[tuple[str, Segment]]
     offset: float = 0.0
 
-    def share_out(self, rows: list[Token]) -> Iterable[tuple[str, str | None, Token]]:
+    def share_out(self, rows: list[CtmToken]) -> Iterable[tuple[str, str | None, CtmToken]]:
         """Each row goes to the segment that it sticks out of least."""
         starts = np.array([segment.start for _, segment in self.segments])
         ends = np.array([segment.end for _, segment in self.segments])
         for word, start, end, confidence in rows:
-            row = word, start + self.offset, end + self.offset, confidence
+            row = CtmToken(word, start + self.offset, end + self.offset, confidence)
             if self.segments:
                 nearest = np.maximum(starts - row[1], row[2] - ends).argmin() if len(starts) > 1 else 0
                 yield self.segments[nearest][0], self.segments[nearest][1].id, row

@@ -1,4 +1,4 @@
-"""Any corpus with word times, from its own files to conversations."""
+"""Reading any corpus with word times, from its own files, as `lmrescore prepare` does."""
 
 from __future__ import annotations
 
@@ -14,80 +14,102 @@ from lmrescore.corpus.conversation import NOTHING, Conversation, Segment, Side, 
 from lmrescore.corpus.ctm import place_tokens
 from lmrescore.corpus.formats.cuts import from_manifests
 from lmrescore.corpus.formats.manifests import Manifest, read_manifests
-from lmrescore.corpus.formats.words import ctm, word_formats
+from lmrescore.corpus.formats.words import WORD_FORMATS
+from lmrescore.corpus.formats.words.ctm import read_tokens
 from lmrescore.corpus.segmenter import Segmenter
 from lmrescore.corpus.speakers import as_id, assemble
-from lmrescore.corpus.words import Part
+from lmrescore.corpus.words import SpeakerTokens, WordFileOptions
 from lmrescore.errors import InputError
 from lmrescore.io.files import PACKED, PathLike, unpacked_name
 
 log = logging.getLogger(__name__)
 
 _ONE_SIDE = re.compile(r"(.+?)(?:[._-]|(?<=\d))([AB])")
+_NOT_TRANSCRIPTS = re.compile(
+    r"(^|/)alignment_analysis\.csv$|_DBconfig\.json$|(^|/)ctm/(tokens|segments)/[^/]+$"
+)
+"""The Montreal Forced Aligner, WebMAUS and the NeMo Forced Aligner leave these files among their words."""
 
 
 def read_timed_words(
-    form: str, sources: Sequence[PathLike], segmenter: Segmenter | None = None, audio: PathLike | None = None
+    format_name: str,
+    sources: Sequence[PathLike],
+    segmenter: Segmenter | None = None,
+    audio: PathLike | None = None,
+    options: WordFileOptions | None = None,
 ) -> list[Conversation]:
-    """The conversations in files of one format, or in folders of them."""
-    format = word_formats()[form]
-    parts = []
-    for path in _files(sources, format.ENDINGS):
-        found = format.read(path)
-        if not any(part.tokens for part in found):
+    """Return the conversations in files of one of `WORD_FORMATS`, or in folders of them."""
+    word_format = WORD_FORMATS[format_name]
+    speakers = []
+    for path in _find_files(sources, word_format.endings):
+        in_file = word_format.read(path, options or WordFileOptions())
+        if not any(speaker.tokens for speaker in in_file):
             log.warning("%s: has no words", path)
-        parts += found
-    _name_after_files(parts)
-    conversations = assemble(parts, segmenter or Segmenter())
+        speakers += in_file
+    _name_after_files(speakers)
+    conversations = assemble(speakers, segmenter or Segmenter())
     if not any(side.segments for conversation in conversations for side in conversation.sides):
         raise InputError(f"{sources[0]}: no words; give transcripts with a time for each word")
-    unplaced = {as_id(part.recording) for part in parts if not part.channel}
+    unplaced = {as_id(speaker.recording) for speaker in speakers if not speaker.channel}
     return attach_audio(conversations, audio, unplaced) if audio else conversations
 
 
-def _files(sources: Sequence[PathLike], endings: Sequence[str]) -> Iterator[Path]:
+def _find_files(sources: Sequence[PathLike], endings: Sequence[str]) -> Iterator[Path]:
+    """Yield each source that is a file, and the transcripts at any depth in each that is a folder."""
     wanted = re.compile(rf"^[^.].*\.({'|'.join(endings)}){PACKED}$", re.IGNORECASE)
     for source in map(Path, sources):
-        found = sorted(p for p in source.rglob("*") if wanted.search(p.name)) if source.is_dir() else [source]
+        if not source.is_dir():
+            yield source
+            continue
+        found = sorted(path for path in source.rglob("*") if wanted.search(path.name))
         if not found:
             raise InputError(f"{source}: holds no .{endings[0]} file; name the files themselves")
-        yield from found
+        yield from [path for path in found if not _NOT_TRANSCRIPTS.search(path.as_posix())] or found
 
 
-def _name_after_files(parts: list[Part]) -> None:
-    """A file that names no recording is one. Files NAME-A and NAME-B are two channels of recording NAME."""
-    unnamed = [(part, Path(unpacked_name(part.path)).stem) for part in parts if not part.recording]
+def _name_after_files(speakers: Sequence[SpeakerTokens]) -> None:
+    """Name a recording after its file, if the file does not name it.
+
+    The files NAME-A and NAME-B, if both are given, are the two channels of the recording NAME.
+    """
+    unnamed = [(each, Path(unpacked_name(each.path)).stem) for each in speakers if not each.recording]
     channels = defaultdict(set)
     for _, stem in unnamed:
         if side := _ONE_SIDE.fullmatch(stem):
             channels[side[1]].add(side[2])
-    files: dict[str, str] = {}
-    for part, stem in unnamed:
-        if files.setdefault(stem, part.path) != part.path:
-            raise InputError(f"{part.path}: {files[stem]} has the same name; name each after its recording")
+    file_of_stem: dict[str, str] = {}
+    for speaker, stem in unnamed:
+        if file_of_stem.setdefault(stem, speaker.path) != speaker.path:
+            raise InputError(
+                f"{speaker.path}: {file_of_stem[stem]} has the same name; name each after its recording"
+            )
         side = _ONE_SIDE.fullmatch(stem)
         if side and len(channels[side[1]]) == 2:
-            part.recording, part.channel = side[1], side[2]
+            speaker.recording, speaker.channel = side.groups()
         else:
-            part.recording = stem
+            speaker.recording = stem
 
 
 def add_word_times(
     conversations: Sequence[Conversation], ctms: Sequence[PathLike], segmenter: Segmenter
 ) -> list[Conversation]:
-    """The conversations with the CTMs' words in their segments. Reference texts stay as they are."""
-    placed = place_tokens(ctm.read_tokens(*_files(ctms, ctm.ENDINGS)), ctms[0], conversations)
+    """Put the CTMs' words into the conversations' segments. The reference texts stay as they are.
+
+    A side that only the CTMs have is added, cut into segments at pauses.
+    """
+    tokens = read_tokens(*_find_files(ctms, WORD_FORMATS["ctm"].endings))
+    placed = place_tokens(tokens, ctms[0], conversations)
     timed = []
     for conversation in conversations:
-        tokens = placed[conversation.id]
+        unclaimed = placed[conversation.id]
         sides = []
         for side in conversation.sides:
-            own = tokens.pop(side.id, {})
-            segments = (_with_tokens(s, own.get(s.id, NOTHING), segmenter) for s in side.segments)
+            own = unclaimed.pop(side.id, {})
+            segments = (_with_tokens(each, own.get(each.id, NOTHING), segmenter) for each in side.segments)
             sides.append(replace(side, segments=tuple(segments)))
-        for id, only_here in tokens.items():
-            heard = (replace(s, reference=None) for s in segmenter.segments(id, only_here[None]))
-            sides.append(Side(id, id[-1], tuple(heard)))
+        for side_id, own in unclaimed.items():
+            segments = (replace(each, reference=None) for each in segmenter.segments(side_id, own[None]))
+            sides.append(Side(side_id, side_id[-1], tuple(segments)))
         timed.append(Conversation(conversation.id, tuple(sides)))
     return timed
 

@@ -23,7 +23,7 @@ def test_nist_rows(tmp_path):
     )
     assert context(tmp_path, text, **BOTH) == {"c": {"c-A": HI, "c-B": YO}}
     first, second, *rest = read_ctm(tmp_path / "ctm")
-    assert first == ("c", "A", 10.5, 0.5, "hi", 0.75, 2)
+    assert first == ("c", "A", 10.5, 0.5, "hi", 0.75, 2, "", "")
     assert (second.start, second.word, len(rest)) == (None, "<ALT_BEGIN>", 5)
 
 

@@ -27,6 +27,7 @@ from lmrescore.corpus.datasets.switchboard.swda import read_swda
 from lmrescore.corpus.formats.cuts import read_cuts, segment_ids, write_cuts
 from lmrescore.corpus.formats.kaldi import read_data_dir
 from lmrescore.corpus.prepare import read_timed_words
+from lmrescore.corpus.words import WordFileOptions
 from lmrescore.jobs.parts import write_part
 from lmrescore.lattice.formats.k2.tokens import describe_tokens
 from lmrescore.lattice.lattice import Lattice
@@ -42,6 +43,7 @@ from lmrescore.scoring.alignment import Aligner
 from lmrescore.scoring.evaluation import evaluate
 from lmrescore.scoring.transcripts import read_hypothesis, read_reference
 from lmrescore.sources.counted.word_classes import read_classes
+from tests.corpus.formats.words import samples as word_samples
 from tests.corpus.helpers import contents
 from tests.inputs import samples, stored
 from tests.inputs.stored import CALL, STORED, saved
@@ -52,6 +54,9 @@ TESTS = Path(__file__).resolve().parents[1]
 K2, KALDI_LMS = TESTS / "lattice/formats/k2/k2_files", TESTS / "ngram/data"
 WORDS, TOKENS = (
     symbols_by_id(dict(enumerate(table.split()[::2])), "") for table in (samples.WORDS, samples.TOKENS)
+)
+WORD_FILE_OPTIONS = WordFileOptions(
+    sample_rate=word_samples.SAMPLE_RATE, frame_shift=word_samples.FRAME_SHIFT
 )
 
 
@@ -136,7 +141,7 @@ def through_cuts(conversations, path):
 
 
 def timed_words(form, path):
-    return through_cuts(read_timed_words(form, [path]), path)
+    return through_cuts(read_timed_words(form, [path], options=WORD_FILE_OPTIONS), path)
 
 
 def data_directory(path):
@@ -247,6 +252,10 @@ READERS = {
     "json": Reader("a", partial(timed_words, "json"), samples.JSON, recased=str.upper),
     "whisper": Reader("a", partial(timed_words, "whisper"), samples.WHISPER),
     "textgrid": Reader("a", partial(timed_words, "textgrid"), samples.TEXTGRID, binary_textgrid, str.upper),
+    **{
+        f"words-{name}": Reader("a", partial(timed_words, form), text)
+        for name, (form, text) in word_samples.SAMPLES.items()
+    },
     "isip": Reader(
         "sw2001A-ms98-a-word.text",
         lambda path: through_cuts(read_isip(path.parent), path),

@@ -12,98 +12,188 @@ from __future__ import annotations
 
 import argparse
 import logging
+import math
 from typing import TYPE_CHECKING
 
-from lmrescore.cli.options.rescoring import add_commands_argument
+from lmrescore.cli.options.lattices import frame_shift
+from lmrescore.cli.options.rescoring import add_commands_argument, positive_integer
 from lmrescore.cli.options.spelling import add_spelling_arguments
-from lmrescore.corpus.formats.words import word_formats
+from lmrescore.corpus.formats.words import WORD_FORMATS, WordFormat
+from lmrescore.corpus.words import DEFAULT_PAUSE, WordFileOptions
 
 if TYPE_CHECKING:
     from lmrescore.corpus.conversation import Conversation
+    from lmrescore.corpus.segmenter import Segmenter
 
 log = logging.getLogger(__name__)
-
-_CORPORA = {
-    "swbd": ("ISIP's word-aligned Switchboard transcripts", "swb_ms98_transcriptions"),
-    "librispeech": ("LibriSpeech's chapters, ready for `lmrescore align`", "LibriSpeech --joined audio/"),
-    "lhotse": ("Lhotse cuts, or supervisions and recordings", "supervisions.jsonl.gz recordings.jsonl.gz"),
-}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     formats = parser.add_subparsers(metavar="FORMAT", dest="format", required=True)
-    described = {
-        name: (str(module.__doc__).partition("\n")[0].rstrip("."), module.EXAMPLE)
-        for name, module in word_formats().items()
-    }
-    for name, (summary, example) in sorted({**_CORPORA, **described}.items()):
-        form = formats.add_parser(
+
+    def add_format(name: str, summary: str, example: str) -> argparse.ArgumentParser:
+        subparser = formats.add_parser(
             name,
             help=summary,
             description=f"{summary}.\n\nexample:\n  lmrescore prepare {name} {example} --out cuts.jsonl.gz",
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
-        form.add_argument("--out", metavar="CUTS", required=True, help="the file to write, NAME.jsonl.gz")
-        if name == "librispeech":
-            _add_librispeech_arguments(form)
-            continue
-        form.add_argument(
-            "--audio", metavar="DIR", help="holds audio named like the recordings, at any depth"
+        subparser.add_argument(
+            "--out", metavar="CUTS", required=True, help="the file to write, NAME.jsonl.gz"
         )
-        if name == "swbd":
-            form.add_argument("transcripts", metavar="TRANSCRIPTS", help="the folder of transcripts")
-            form.add_argument("--only", metavar="LIST", help="a file of the calls to take, such as sw2347")
-            form.add_argument("--swda", metavar="DIR", help="SwDA's CSV files, to add its dialog acts")
-        else:
-            _add_general_arguments(form, name)
+        return subparser
 
-
-def _add_librispeech_arguments(form: argparse.ArgumentParser) -> None:
-    form.add_argument("folders", metavar="FOLDER", nargs="+", help="the corpus, or subsets such as dev-clean")
-    form.add_argument("--joined", metavar="DIR", required=True, help="where to write each chapter's audio")
-    form.add_argument("--only", metavar="LIST", help="a file of the readers to take, such as 84")
-    form.add_argument(
-        "--minutes", metavar="M", type=float, default=float("inf"), help="take each reader's first M minutes"
+    for name, word_format in WORD_FORMATS.items():
+        _add_word_file_arguments(add_format(name, word_format.summary, word_format.example), word_format)
+    _add_lhotse_arguments(
+        add_format(
+            "lhotse",
+            "Lhotse cuts, or supervisions and recordings",
+            "supervisions.jsonl.gz recordings.jsonl.gz",
+        )
+    )
+    _add_librispeech_arguments(
+        add_format(
+            "librispeech",
+            "LibriSpeech's chapters, ready for `lmrescore align`",
+            "LibriSpeech --joined audio/",
+        )
+    )
+    _add_switchboard_arguments(
+        add_format("swbd", "ISIP's word-aligned Switchboard transcripts", "swb_ms98_transcriptions")
     )
 
 
-def _add_general_arguments(form: argparse.ArgumentParser, name: str) -> None:
-    form.add_argument(
-        "files", metavar="FILE", nargs="+", help="files" + ", or folders of them" * (name != "lhotse")
+def _add_word_file_arguments(parser: argparse.ArgumentParser, word_format: WordFormat) -> None:
+    parser.add_argument("files", metavar="FILE", nargs="+", help="files, or folders of them")
+    _add_audio_argument(parser)
+    _add_word_arguments(parser)
+    parser.add_argument(
+        "--pause", metavar="SECONDS", type=float, help="the pause that ends a segment (default: %(default)s)"
     )
-    add_spelling_arguments(form)
-    form.add_argument("--language", metavar="CODE", default="", help="tr or az lower-cases I to a dotless i")
-    form.set_defaults(pause=1.2, data=None)
-    if name != "lhotse":
-        form.add_argument(
-            "--pause",
-            metavar="SECONDS",
-            type=float,
-            help="the pause that ends a segment (default: %(default)s)",
+    parser.set_defaults(
+        pause=DEFAULT_PAUSE, data=None, tiers=[], columns=[], sample_rate=None, frame_shift=None
+    )
+    if word_format is WORD_FORMATS["ctm"]:
+        parser.add_argument("--data", metavar="DIR|CUTS", help="keep its segments, references and audio")
+        add_commands_argument(parser)
+    if "tiers" in word_format.options:
+        parser.add_argument(
+            "--tier", dest="tiers", metavar="NAME", action="append", help="a tier of words; may be repeated"
         )
-    if name == "ctm":
-        form.add_argument("--data", metavar="DIR|CUTS", help="keep its segments, references and audio")
-    if name in ("ctm", "lhotse"):
-        add_commands_argument(form)
+    if "columns" in word_format.options:
+        parser.add_argument(
+            "--column",
+            dest="columns",
+            metavar="ROLE=NAME",
+            type=_role_and_name,
+            action="append",
+            help="the column that holds the word, start, end, duration, speaker, channel, recording or tier",
+        )
+    if "sample_rate" in word_format.options:
+        parser.add_argument(
+            "--sample-rate", metavar="HZ", type=positive_integer, help="the audio's rate, for WebMAUS's CSV"
+        )
+    if "frame_shift" in word_format.options:
+        parser.add_argument(
+            "--frame-shift", metavar="SECONDS", type=frame_shift, help="for NeMo's times in frames"
+        )
+
+
+def _add_lhotse_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("files", metavar="FILE", nargs="+", help="manifests")
+    _add_audio_argument(parser)
+    _add_word_arguments(parser)
+    add_commands_argument(parser)
+
+
+def _add_librispeech_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "folders", metavar="FOLDER", nargs="+", help="the corpus, or subsets such as dev-clean"
+    )
+    parser.add_argument("--joined", metavar="DIR", required=True, help="where to write each chapter's audio")
+    parser.add_argument("--only", metavar="LIST", help="a file of the readers to take, such as 84")
+    parser.add_argument(
+        "--minutes", metavar="M", type=float, default=math.inf, help="take each reader's first M minutes"
+    )
+
+
+def _add_switchboard_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("transcripts", metavar="TRANSCRIPTS", help="the folder of transcripts")
+    _add_audio_argument(parser)
+    parser.add_argument("--only", metavar="LIST", help="a file of the calls to take, such as sw2347")
+    parser.add_argument("--swda", metavar="DIR", help="SwDA's CSV files, to add its dialog acts")
+
+
+def _add_audio_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--audio", metavar="DIR", help="holds audio named like the recordings, at any depth")
+
+
+def _add_word_arguments(parser: argparse.ArgumentParser) -> None:
+    add_spelling_arguments(parser)
+    parser.add_argument(
+        "--language", metavar="CODE", default="", help="tr or az lower-cases I to a dotless i"
+    )
+
+
+def _role_and_name(text: str) -> tuple[str, str]:
+    role, _, name = text.partition("=")
+    if not (role and name):
+        raise argparse.ArgumentTypeError(f"{text!r} is not ROLE=NAME, as in speaker=Who")
+    return role.lower(), name
 
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.formats.cuts import write_cuts
 
-    conversations = {"swbd": _switchboard, "librispeech": _librispeech}.get(args.format, _any_corpus)(args)
+    readers = {"lhotse": _read_lhotse, "librispeech": _read_librispeech, "swbd": _read_switchboard}
+    conversations = readers.get(args.format, _read_word_files)(args)
     write_cuts(conversations, args.out)
     sides = [side for conversation in conversations for side in conversation.sides]
     segments = [segment for side in sides for segment in side.segments]
     log.info(
         "Wrote %s: %d conversations, %d sides (%d with audio), %d segments, %d timed words",
-        *(args.out, len(conversations), len(sides), sum(side.audio is not None for side in sides)),
-        *(len(segments), sum(len(segment.words) for segment in segments)),
+        args.out,
+        len(conversations),
+        len(sides),
+        sum(side.audio is not None for side in sides),
+        len(segments),
+        sum(len(segment.words) for segment in segments),
     )
     return 0
 
 
-def _switchboard(args: argparse.Namespace) -> list[Conversation]:
-    from lmrescore.corpus.audio.attach import attach_audio
+def _read_word_files(args: argparse.Namespace) -> list[Conversation]:
+    from lmrescore.corpus.load import load_corpus
+    from lmrescore.corpus.prepare import add_word_times, read_timed_words
+
+    segmenter = _segmenter(args, args.pause)
+    if args.data:
+        timed = add_word_times(load_corpus(args.data, args.allow_commands), args.files, segmenter)
+        conversations = _with_audio(timed, args)
+    else:
+        options = WordFileOptions(tuple(args.tiers), dict(args.columns), args.sample_rate, args.frame_shift)
+        conversations = read_timed_words(args.format, args.files, segmenter, args.audio, options)
+    segmenter.report()
+    return conversations
+
+
+def _read_lhotse(args: argparse.Namespace) -> list[Conversation]:
+    from lmrescore.corpus.prepare import read_lhotse
+
+    segmenter = _segmenter(args, DEFAULT_PAUSE)
+    conversations = _with_audio(read_lhotse(args.files, segmenter, args.allow_commands), args)
+    segmenter.report()
+    return conversations
+
+
+def _read_librispeech(args: argparse.Namespace) -> list[Conversation]:
+    from lmrescore.corpus.datasets.librispeech import read_librispeech
+
+    return read_librispeech(args.folders, args.joined, args.only, args.minutes)
+
+
+def _read_switchboard(args: argparse.Namespace) -> list[Conversation]:
     from lmrescore.corpus.datasets.switchboard.disfluency_times import add_parts
     from lmrescore.corpus.datasets.switchboard.isip import read_calls, read_isip
     from lmrescore.corpus.datasets.switchboard.swda import read_swda
@@ -114,30 +204,17 @@ def _switchboard(args: argparse.Namespace) -> list[Conversation]:
     conversations = list(read_isip(args.transcripts, only))
     if args.swda:
         conversations = add_parts(add_acts(conversations, units), units)
-    return attach_audio(conversations, args.audio) if args.audio else conversations
+    return _with_audio(conversations, args)
 
 
-def _librispeech(args: argparse.Namespace) -> list[Conversation]:
-    from lmrescore.corpus.datasets.librispeech import read_librispeech
-
-    return read_librispeech(args.folders, args.joined, args.only, args.minutes)
-
-
-def _any_corpus(args: argparse.Namespace) -> list[Conversation]:
-    from lmrescore.corpus.audio.attach import attach_audio
-    from lmrescore.corpus.load import load_corpus
-    from lmrescore.corpus.prepare import add_word_times, read_lhotse, read_timed_words
+def _segmenter(args: argparse.Namespace, pause: float) -> Segmenter:
     from lmrescore.corpus.segmenter import Segmenter
     from lmrescore.corpus.spelling import Spelling
 
-    segmenter = Segmenter(Spelling(args.keep_case, args.keep_punctuation, args.language), args.pause)
-    if args.format == "lhotse":
-        conversations = read_lhotse(args.files, segmenter, args.allow_commands)
-    elif args.data:
-        conversations = add_word_times(load_corpus(args.data, args.allow_commands), args.files, segmenter)
-    else:
-        conversations = read_timed_words(args.format, args.files, segmenter, args.audio)
-    if args.audio and (args.format == "lhotse" or args.data):
-        conversations = attach_audio(conversations, args.audio)
-    segmenter.report()
-    return conversations
+    return Segmenter(Spelling(args.keep_case, args.keep_punctuation, args.language), pause)
+
+
+def _with_audio(conversations: list[Conversation], args: argparse.Namespace) -> list[Conversation]:
+    from lmrescore.corpus.audio.attach import attach_audio
+
+    return attach_audio(conversations, args.audio) if args.audio else conversations
