@@ -10,6 +10,7 @@ import numpy as np
 
 from lmrescore.context.moments import Candidates
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
+from lmrescore.context.store import ContextStore
 from lmrescore.context.transcript import transcripts
 from lmrescore.corpus.conversation import Conversation, Segment, Side
 from lmrescore.errors import InputError
@@ -18,6 +19,7 @@ from lmrescore.model.bucketing import bucketings, ratio_and_confidence
 from lmrescore.model.model import Model
 from lmrescore.model.weights import Weights
 from lmrescore.ngram.model import EOS, SPECIAL_WORDS, NgramLM
+from lmrescore.rescoring.decoding import BaselineResult
 from lmrescore.rescoring.engine import Engine
 from lmrescore.scoring.perplexity import word_scores
 from lmrescore.search.scored_lattice import Expansion
@@ -160,10 +162,10 @@ def _tokens(side: Side, segment: Segment, tokens: Ints) -> Ints:
 
 
 def explain_among(
-    passes: Engine, lattices: Iterable[Lattice | LatticeError], key: str, jobs: int = 1
+    engine: Engine, lattices: Iterable[Lattice | LatticeError], context: ContextStore, key: str, jobs: int = 1
 ) -> ExplainedLattice:
     """The lattice `key`, with those of its conversation as context. The others are only read."""
-    places = passes.dialogs.places
+    places = context.places
     conversation = places[key].conversation if key in places else None
     ids = {key, *(other for other, place in places.items() if place.conversation == conversation)}
     ours, example = [], ""
@@ -171,40 +173,45 @@ def explain_among(
         example = example or lattice.id
         if lattice.id in ids:
             ours.append(lattice)
-    wanted = next((lattice for lattice in ours if lattice.id == key), None)
-    if wanted is None:
+    position = next((i for i, lattice in enumerate(ours) if lattice.id == key), None)
+    if position is None:
         raise InputError(f"no lattice has the id {key!r}; ids look like {example!r}")
-    if isinstance(wanted, LatticeError):
-        raise wanted
-    if passes.sources:
-        passes.first_pass(ours, jobs)
-    return explain_lattice(passes, wanted)
+    if not engine.sources:
+        ours = [ours[position]]
+        position = 0
+    baseline = engine.baseline_pass_over(ours, context, jobs=jobs)[position]
+    if isinstance(baseline, LatticeError):
+        raise baseline
+    return explain_lattice(engine, baseline, context)
 
 
-def explain_lattice(passes: Engine, lattice: Lattice) -> ExplainedLattice:
-    """As `rescore` scores it. `passes` must have heard the first pass of the lattice's conversation."""
-    baseline = passes.with_ngram(lattice)
-    old = passes.with_factors(_best_only(baseline, passes.baseline))
-    new = _best_only(passes.with_factors(baseline), passes.weights)
-    return ExplainedLattice(lattice.id, passes.weights, _path(passes, old), _path(passes, new))
+def explain_lattice(engine: Engine, baseline: BaselineResult, context: ContextStore) -> ExplainedLattice:
+    """Explain a lattice as `rescore` scores it. `context` must hold its conversation's baseline words."""
+    expansion = baseline.expansion
+    old, rescored = engine.apply_factors([_best_only(expansion, engine.baseline), expansion], context)
+    if isinstance(old, LatticeError):
+        raise old
+    if isinstance(rescored, LatticeError):
+        raise rescored
+    paths = (_path(engine, path, context) for path in (old, _best_only(rescored, engine.weights)))
+    return ExplainedLattice(expansion.lattice.id, engine.weights, *paths)
 
 
 def _best_only(expansion: Expansion, weights: Weights) -> Expansion:
     return expansion.pruned(weights, math.inf, max_arcs=0)
 
 
-def _path(passes: Engine, path: Expansion) -> ExplainedPath:
-    """Of an expansion with one path. Every score is read from its columns, and none is computed again."""
-    weights, model, lattice = passes.weights, passes.expander.model, path.lattice
+def _path(engine: Engine, path: Expansion, context: ContextStore) -> ExplainedPath:
+    """Explain an expansion that has one path. Every score is read from its columns, not computed again."""
+    weights = engine.weights
+    lattice = path.lattice
     factors: dict[int, dict[str, Factor]] = {}
-    if model is not None and passes.sources:
-        side_context = passes.dialogs.side_context(
-            passes.place(lattice), model.factor_vocabulary, model.sentences.utterance_pause
-        )
-        memory = joint_memory(passes.sources.values())
-        _, arcs, candidates = passes.expander.candidates(path, side_context, memory, weights)
+    if engine.sources:
+        side_context = engine.side_context(lattice.id, context)
+        memory = joint_memory(engine.sources.values())
+        _, arcs, candidates = engine.factor_scorer.word_arcs(path, side_context, memory)
         log_s = {n: weights.factors[n] * column[arcs].astype(float) for n, column in path.factors.items()}
-        factors = dict(zip(arcs.tolist(), _factors(passes.sources, candidates, log_s, np.arange(len(arcs)))))
+        factors = dict(zip(arcs.tolist(), _factors(engine.sources, candidates, log_s, np.arange(len(arcs)))))
 
     rows = []
     for arc, label in enumerate(lattice.word.tolist()):

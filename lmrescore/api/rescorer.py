@@ -1,64 +1,83 @@
-"""Rescoring from Python: lattices and their cuts in, words, times and rescored lattices out."""
+"""Rescoring from Python: lattices and their cuts go in, and words, times and rescored lattices come out."""
 
 from __future__ import annotations
 
 import logging
-import math
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
 from lmrescore.context.store import ContextStore
+from lmrescore.corpus.conversation import Conversation, references
 from lmrescore.corpus.ctm import read_context, read_tokens
 from lmrescore.corpus.load import as_conversations
-from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
-from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
+from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.lattice.read import Lattices, ReadOptions
 from lmrescore.lattice.symbols import read_symbols
-from lmrescore.model.model import Model, load_model
+from lmrescore.model.model import Model
 from lmrescore.model.weights import Weights
-from lmrescore.ngram.load import load_lm
 from lmrescore.ngram.model import NgramLM
-from lmrescore.rescoring.engine import Engine, each
-from lmrescore.rescoring.expander import MAX_ARCS, Expander
+from lmrescore.rescoring import decoding
+from lmrescore.rescoring.batches import batches, usable
+from lmrescore.rescoring.engine import Engine
+from lmrescore.rescoring.options import MAX_ARCS, EngineOptions, OutputOptions, SweepPoint
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
-from lmrescore.sources.unbounded import Search
+
+if TYPE_CHECKING:
+    from lmrescore.rescoring.tuning import Tuned
 
 log = logging.getLogger(__name__)
+
+Cuts = Union[Iterable[Any], PathLike]
+"""Lhotse's cuts, a file of them, or a Kaldi data directory."""
 
 
 def read_lattices(
     *paths: PathLike, words: PathLike | None = None, frame_shift: float | None = None
 ) -> Iterable[Lattice | LatticeError]:
-    """The lattices in these files, folders or Kaldi specifiers. A bad one comes as its error."""
+    """Read the lattices in these files, folders or Kaldi specifiers. A bad one is yielded as its error."""
     options = ReadOptions(words=None if words is None else read_symbols(words), frame_shift=frame_shift)
     return Lattices([os.fspath(path) for path in paths], options)
 
 
 @dataclass(frozen=True, eq=False)
 class Rescored:
-    """What became of one lattice. If it was bad, `error` says why and the hypothesis is empty."""
+    """The result for one lattice. If the lattice was bad, `error` says why and the hypothesis is empty."""
 
     hypothesis: Hypothesis
     error: str | None = None
     expansion: Expansion | None = None
+    """The expanded lattice, with a column of scores for each source."""
     weights: Weights = field(default_factory=Weights)
+    baseline: Hypothesis | None = None
+    """The result without factors, decoded in the same way as `hypothesis`."""
 
     @property
     def lattice(self) -> Lattice | None:
-        """Expanded, with ln P_bs as its LM score, and neither LM weight nor word penalty applied."""
+        """The expanded lattice with ln P_bs as its LM score. No LM weight or word penalty is applied."""
         return None if self.expansion is None else self.expansion.rescored(self.weights)
 
     def nbest(self, n: int) -> list[Hypothesis]:
+        """Return the best path of each of the `n` best word strings."""
         return [] if self.expansion is None else self.expansion.nbest(self.weights, n)
+
+    def sweep(
+        self, lm_weights: Iterable[float], word_penalties: Iterable[float] = (0.0,), *, mbr: bool = False
+    ) -> dict[tuple[float, float], tuple[str, ...]]:
+        """Return the best words at every LM weight and word penalty, keyed by that pair."""
+        points = SweepPoint.grid(lm_weights, word_penalties)
+        if self.expansion is None:
+            return dict.fromkeys(points, ())
+        return dict(zip(points, decoding.sweep(self.expansion, self.weights, points, mbr)))
 
 
 class Rescorer:
-    """Rescores lattices as `lmrescore rescore` does, whose options these arguments are.
+    """Rescores lattices as `lmrescore rescore` does. The arguments are that command's options.
 
-    It remembers the first pass of every lattice that it has seen, as context for those that follow.
+    Once it has been given cuts, it remembers the baseline's words for every lattice that it sees, as context
+    for the lattices that follow. Until then, each lattice stands alone and nothing is remembered.
     """
 
     def __init__(
@@ -78,72 +97,96 @@ class Rescorer:
         neural_merge: int | None = None,
         neural_beam: float | None = None,
         neural_nbest: int | None = None,
+        allow_commands: bool = False,
     ) -> None:
-        loaded = model if model is None or isinstance(model, Model) else load_model(model)
-        if weights:
-            if loaded is None:
-                raise InputError("weights are given for sources, but there is no model; give one")
-            loaded = loaded.with_weights(weights)
-        symbols = None if words is None or arpa is old_arpa is None else read_symbols(words)
-        lm = _lm(arpa, symbols) or (loaded.lm if loaded else None)
-        tuned, baseline = (loaded.rescoring, loaded.baseline) if loaded else (Weights(), Weights())
-        if beam is None:
-            beam = (loaded.config.settings.beam if loaded else None) or math.inf
-        if not beam > 0:
-            raise InputError(f"the beam is {beam}; give a number above 0, or inf for no pruning")
-        given: dict[str, Any] = {"merge": neural_merge, "beam": neural_beam, "nbest": neural_nbest}
-        search = {name: value for name, value in given.items() if value is not None}
-        Search(**search)
-        self._context = None if context is None else (context, read_tokens(context))
-        self.passes = Engine(
-            Expander(loaded, lm, _lm(old_arpa, symbols), max_arcs, search),
-            ContextStore(),
-            baseline.overridden(lm_weight, word_penalty),
-            tuned.overridden(lm_weight, word_penalty),
-            beam,
-            normalised,
-            placed=False,
+        options = EngineOptions(
+            model=model,
+            arpa=arpa,
+            old_arpa=old_arpa,
+            words=words,
+            lm_weight=lm_weight,
+            word_penalty=word_penalty,
+            weights=weights or {},
+            normalised=normalised,
+            beam=beam,
+            max_arcs=max_arcs,
+            neural_merge=neural_merge,
+            neural_beam=neural_beam,
+            neural_nbest=neural_nbest,
         )
+        self.passes = Engine.load(options)
+        """The engine, which runs the baseline pass and the second pass."""
+        self._context = ContextStore()
+        self._ctm_path = context
+        self._ctm_tokens = None if context is None else read_tokens(context)
+        self._allow_commands = allow_commands
 
-    def place(self, cuts: Iterable[Any] | PathLike) -> None:
+    def place(self, cuts: Cuts) -> None:
         """Learn where segments lie, from Lhotse's cuts, a file of them, or a Kaldi data directory.
 
         Only ids, times and the audio are kept. From now on, a lattice that is no known segment is an error.
         """
-        conversations = as_conversations(cuts)
-        self.passes.dialogs.add(conversations)
-        self.passes.placed = True
-        if self._context is not None:
-            path, tokens = self._context
-            so_far = [self.passes.dialogs.conversation(conversation.id) for conversation in conversations]
-            self.passes.dialogs.set_ctm(read_context(path, so_far, tokens))
+        self._add_conversations(as_conversations(cuts, self._allow_commands), self._context)
 
     def first_pass(
-        self, lattices: Iterable[Lattice | LatticeError], cuts: Iterable[Any] | PathLike | None = None
+        self, lattices: Iterable[Lattice | LatticeError], cuts: Cuts | None = None
     ) -> dict[str, Hypothesis]:
-        """The baseline's best paths by id. Run it over all batches first, and each is context for all."""
-        if cuts is not None:
-            self.place(cuts)
-        return self.passes.first_pass(lattices)
+        """Run the baseline pass alone, and return its best paths by id. Bad lattices are passed over.
+
+        If it is run over all batches before any is rescored, every batch is context for every other.
+        """
+        context = self._context_with(cuts)
+        best: dict[str, Hypothesis] = {}
+        for batch in batches(lattices):
+            baselines = usable(self.passes.baseline_pass(batch, context))
+            self.passes.add_context(baselines, context)
+            best.update((baseline.context.id, baseline.context) for baseline in baselines)
+        return best
 
     def rescore(
-        self, lattices: Iterable[Lattice | LatticeError], cuts: Iterable[Any] | PathLike | None = None
+        self,
+        lattices: Iterable[Lattice | LatticeError],
+        cuts: Cuts | None = None,
+        *,
+        mbr: bool = False,
+        confidence: bool = False,
     ) -> list[Rescored]:
-        """One result for each lattice, in order. All are held in memory, so pass a batch at a time."""
-        if cuts is not None:
-            self.place(cuts)
-        passes, batch = self.passes, list(lattices)
-        if passes.sources:
-            passes.first_pass(batch)
+        """Return one result for each lattice, in order. All are held in memory, so pass a batch at a time.
+
+        With `mbr`, the words are chosen by minimum Bayes risk. With that or `confidence`, each hypothesis
+        has its words' confidences.
+        """
+        context = self._context_with(cuts)
         results = []
-        for found in each(lambda lattice: passes.with_factors(passes.with_ngram(lattice)), batch):
-            if isinstance(found, LatticeError):
-                log.error("%s", found)
-                results.append(Rescored(Hypothesis(found.id), str(found)))
-            else:
-                results.append(Rescored(found.best(passes.weights), None, found, passes.weights))
+        for result in self.passes.rescore(lattices, context, OutputOptions(mbr, confidence)):
+            if result.error:
+                log.error("%s", result.error)
+            error = result.error or None
+            results.append(
+                Rescored(result.best, error, result.expansion, self.passes.weights, result.baseline)
+            )
         return results
 
+    def tune(self, lattices: Iterable[Lattice | LatticeError], cuts: Cuts, *, jobs: int = 1) -> Tuned:
+        """Tune the model's weights on dev lattices, as `lmrescore tune` does. The cuts hold the references.
 
-def _lm(given: NgramLM | PathLike | None, symbols: Symbols | None) -> NgramLM | None:
-    return given if given is None or isinstance(given, NgramLM) else load_lm(given, symbols)
+        The result's `model` is a tuned copy, to rescore with or to save. This rescorer stays as it was.
+        """
+        from lmrescore.rescoring.tuning import tune
+
+        conversations = as_conversations(cuts, self._allow_commands)
+        context = ContextStore()
+        self._add_conversations(conversations, context)
+        return tune(self.passes, lattices, context, references(conversations), jobs)
+
+    def _context_with(self, cuts: Cuts | None) -> ContextStore:
+        """Add any cuts, and return the store to rescore in. Lattices that stand alone get a passing one."""
+        if cuts is not None:
+            self.place(cuts)
+        return self._context if self._context.has_conversations else ContextStore()
+
+    def _add_conversations(self, conversations: list[Conversation], context: ContextStore) -> None:
+        context.add(conversations)
+        if self._ctm_path is not None:
+            so_far = [context.conversation(conversation.id) for conversation in conversations]
+            context.set_ctm(read_context(self._ctm_path, so_far, self._ctm_tokens))

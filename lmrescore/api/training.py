@@ -23,19 +23,30 @@ def train(
     config: Mapping[str, Any] | PathLike,
     arpa: PathLike | None = None,
     checkpoints: PathLike | None = None,
+    allow_commands: bool = False,
 ) -> Model:
-    """A model, to rescore with or to `save`. Cuts are Lhotse's or a file; a config is a mapping or a file.
+    """Train a model, to rescore with or to `save`.
 
-    With a folder for `checkpoints`, a second call goes on from where the first stopped.
+    Cuts are Lhotse's or a file of them, and a config is a mapping or a file. With a folder for
+    `checkpoints`, a second call resumes where the first stopped. `allow_commands` lets the commands that
+    the cuts name run, to get their audio.
     """
     parsed = read_config(config) if isinstance(config, (str, os.PathLike)) else Config.parse(config, "config")
-    lm, folder = None if arpa is None else load_lm(arpa), None if checkpoints is None else Path(checkpoints)
-    return training.train(load_timed(cuts), load_timed(dev), parsed, lm, folder)
+    lm = None if arpa is None else load_lm(arpa)
+    folder = None if checkpoints is None else Path(checkpoints)
+    return training.train(
+        load_timed(cuts, allow_commands), load_timed(dev, allow_commands), parsed, lm, folder
+    )
 
 
 def perplexity(
-    model: Model | PathLike, cuts: Iterable[Any] | PathLike, *, arpa: PathLike | None = None
+    model: Model | PathLike,
+    cuts: Iterable[Any] | PathLike,
+    *,
+    arpa: PathLike | None = None,
+    allow_commands: bool = False,
 ) -> measuring.Perplexity:
-    """The fields are those of `lmrescore perplexity --json`."""
+    """Measure a model on timed transcripts. The fields are those of `lmrescore perplexity --json`."""
     loaded = model if isinstance(model, Model) else load_model(model)
-    return measuring.perplexity(loaded, load_timed(cuts), None if arpa is None else load_lm(arpa))
+    lm = None if arpa is None else load_lm(arpa)
+    return measuring.perplexity(loaded, load_timed(cuts, allow_commands), lm)

@@ -1,6 +1,6 @@
-"""What rescoring knows of the conversations: where each segment lies, the audio, and first-pass words.
+"""What rescoring knows about conversations: where each segment lies, the audio, and recognised words.
 
-Nothing here keeps a reference, so no feature can reach one.
+The store never keeps a reference transcript, so no feature can reach one.
 """
 
 from __future__ import annotations
@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +16,16 @@ from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.side import SideContext, SpeakerTrack, side_contexts
 from lmrescore.corpus.conversation import Audio, Conversation, Segment, Side, Timeline
 from lmrescore.corpus.spelling import is_wordless
+from lmrescore.lattice.lattice import LatticeError
 from lmrescore.util.arrays import Seconds
 
-_SCENES_KEPT = 16
+_CONVERSATIONS_CACHED = 16
+"""How many conversations keep their `SideContext`s, with everything that the sources have cached in them."""
 
 
 class Place(NamedTuple):
+    """Where a segment lies: in which conversation, on which side, and when."""
+
     conversation: str
     side: str
     channel: str
@@ -31,81 +34,119 @@ class Place(NamedTuple):
 
 
 @dataclass
-class _Heard:
+class _SideRecord:
+    """Everything that is known so far about one side of a conversation."""
+
     channel: str = "1"
     segments: dict[str, Segment] = field(default_factory=dict)
     audio: Audio | None = None
-    first_pass: dict[str, Timeline] = field(default_factory=dict)
-    given: Timeline | None = None
+    hypotheses: dict[str, Timeline] = field(default_factory=dict)
+    """The baseline pass's words, by segment id."""
+    ctm_words: Timeline | None = None
+    """The side's words in a CTM that the user gave. They are used instead of `hypotheses`."""
 
-    def voice(self, side_id: str) -> SpeakerTrack:
-        segments = (self.first_pass[segment] for segment in sorted(self.first_pass))
-        words = Timeline.merged(segments) if self.given is None else self.given
+    def speaker_track(self, side_id: str) -> SpeakerTrack:
+        words = self.ctm_words
+        if words is None:
+            words = Timeline.merged(self.hypotheses[segment_id] for segment_id in sorted(self.hypotheses))
         spoken = np.array([not is_wordless(word) for word in words.text], bool)
         openings = sorted(segment.start for segment in self.segments.values())
         return SpeakerTrack(side_id, words.select(spoken), audio=self.audio, openings=openings)
 
 
+class _CachedContexts(NamedTuple):
+    """The contexts of one conversation's sides, and the model's settings that they were built with."""
+
+    factor_vocabulary: FactorVocabulary
+    utterance_pause: Seconds
+    by_side: Mapping[str, SideContext]
+
+
 class ContextStore:
-    def __init__(self, conversations: Iterable[Conversation] = ()) -> None:
+    """The context that lattices are rescored in. It is the only part of rescoring that changes as it runs.
+
+    Until conversations are given, each lattice is taken to be a conversation of its own. Once they have
+    been given, even as an empty list, a lattice that is none of their segments is an error.
+    """
+
+    def __init__(self, conversations: Iterable[Conversation] | None = None) -> None:
         self.places: dict[str, Place] = {}
-        self._sides: dict[str, dict[str, _Heard]] = {}
-        self._scenes = lru_cache(_SCENES_KEPT)(self._build_scenes)
-        self.add(conversations)
+        self.has_conversations = False
+        self._sides: dict[str, dict[str, _SideRecord]] = {}
+        self._cached: dict[str, _CachedContexts] = {}
+        if conversations is not None:
+            self.add(conversations)
+
+    def __len__(self) -> int:
+        """Return the number of conversations."""
+        return len(self._sides)
 
     def add(self, conversations: Iterable[Conversation]) -> None:
-        """Take the segments' times and the audio. A conversation may come a few segments at a time."""
+        """Record the segments' times and the audio. A conversation may arrive a few segments at a time."""
+        self.has_conversations = True
         for conversation in map(Conversation.without_references, conversations):
             for side in conversation.sides:
-                heard = self._heard(conversation.id, side.id)
-                heard.channel, heard.audio = side.channel, side.audio
+                record = self._record_to_change(conversation.id, side.id)
+                record.channel = side.channel
+                record.audio = side.audio
                 for segment in side.segments:
-                    heard.segments[segment.id] = segment
+                    record.segments[segment.id] = segment
                     place = Place(conversation.id, side.id, side.channel, segment.start, segment.end)
                     self.places[segment.id] = place
 
-    def __len__(self) -> int:
-        return len(self._sides)
+    def place(self, lattice_id: str) -> Place:
+        """Return where a lattice lies, or raise a `LatticeError` if the conversations do not have it."""
+        if lattice_id not in self.places:
+            if self.has_conversations:
+                raise LatticeError(lattice_id, "no segment has this id; give the data that was decoded")
+            self.places[lattice_id] = Place(lattice_id, lattice_id, "1", 0.0, math.inf)
+            self._record_to_change(lattice_id, lattice_id)
+        return self.places[lattice_id]
 
     def conversation(self, conversation_id: str) -> Conversation:
-        """With all its segments so far."""
-        sides = self._sides[conversation_id].items()
-        known = (Side(key, h.channel, tuple(h.segments.values()), h.audio) for key, h in sides if h.segments)
-        return Conversation(conversation_id, tuple(known))
-
-    def add_alone(self, segment_id: str) -> None:
-        """A segment of which nothing is known is a conversation of its own."""
-        self.places[segment_id] = Place(segment_id, segment_id, "1", 0.0, math.inf)
-        self._heard(segment_id, segment_id)
+        """Return a conversation with all the segments that have been added to it so far."""
+        sides = (
+            Side(side_id, record.channel, tuple(record.segments.values()), record.audio)
+            for side_id, record in self._sides[conversation_id].items()
+            if record.segments
+        )
+        return Conversation(conversation_id, tuple(sides))
 
     def add_hypothesis(self, segment_id: str, words: Timeline) -> None:
-        """Take the first pass's words for one segment."""
-        place = self.places[segment_id]
-        self._heard(place.conversation, place.side).first_pass[segment_id] = words
+        """Record the baseline pass's words for one segment."""
+        place = self.place(segment_id)
+        self._record_to_change(place.conversation, place.side).hypotheses[segment_id] = words
 
-    def first_pass(self, place: Place) -> Mapping[str, Timeline]:
-        """What has been heard of this side, by segment."""
-        return self._sides[place.conversation][place.side].first_pass
+    def hypotheses(self, place: Place) -> Mapping[str, Timeline]:
+        """Return the baseline pass's words on this side, by segment id."""
+        return self._sides[place.conversation][place.side].hypotheses
 
-    def set_ctm(self, context: Mapping[str, Mapping[str, Timeline]]) -> None:
-        """Take whole sides' words, by conversation and side, in place of the first pass's."""
-        for conversation, sides in context.items():
-            # A side that only an earlier context had may now be known under another id.
-            self._sides[conversation] = {k: h for k, h in self._sides[conversation].items() if h.segments}
-            for side, words in sides.items():
-                self._heard(conversation, side).given = words
+    def set_ctm(self, words: Mapping[str, Mapping[str, Timeline]]) -> None:
+        """Use these words of whole sides, given by conversation and side, instead of the baseline pass's."""
+        for conversation_id, sides in words.items():
+            # A side that only an earlier CTM had may now be known under another id.
+            known = self._sides[conversation_id]
+            self._sides[conversation_id] = {key: record for key, record in known.items() if record.segments}
+            self._cached.pop(conversation_id, None)
+            for side_id, timeline in sides.items():
+                self._record_to_change(conversation_id, side_id).ctm_words = timeline
 
     def side_context(
         self, place: Place, factor_vocabulary: FactorVocabulary, utterance_pause: Seconds
     ) -> SideContext:
-        return self._scenes(place.conversation, factor_vocabulary, utterance_pause)[place.side]
+        """Return the conversation as this side sees it. It is cached until the conversation changes."""
+        cached = self._cached.pop(place.conversation, None)
+        if cached is None or cached[:2] != (factor_vocabulary, utterance_pause):
+            records = self._sides[place.conversation]
+            tracks = [records[side_id].speaker_track(side_id) for side_id in sorted(records)]
+            by_side = side_contexts(tracks, factor_vocabulary, utterance_pause)
+            cached = _CachedContexts(factor_vocabulary, utterance_pause, by_side)
+        self._cached[place.conversation] = cached
+        if len(self._cached) > _CONVERSATIONS_CACHED:
+            least_recently_used = next(iter(self._cached))
+            del self._cached[least_recently_used]
+        return cached.by_side[place.side]
 
-    def _heard(self, conversation: str, side: str) -> _Heard:
-        self._scenes.cache_clear()
-        return self._sides.setdefault(conversation, {}).setdefault(side, _Heard())
-
-    def _build_scenes(
-        self, conversation: str, factor_vocabulary: FactorVocabulary, pause: Seconds
-    ) -> Mapping[str, SideContext]:
-        sides = self._sides[conversation]
-        return side_contexts([sides[side].voice(side) for side in sorted(sides)], factor_vocabulary, pause)
+    def _record_to_change(self, conversation_id: str, side_id: str) -> _SideRecord:
+        self._cached.pop(conversation_id, None)
+        return self._sides.setdefault(conversation_id, {}).setdefault(side_id, _SideRecord())

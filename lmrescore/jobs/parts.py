@@ -11,6 +11,7 @@ import pickle
 import re
 import struct
 import zlib
+from collections import deque
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -40,10 +41,23 @@ def read_part(path: Path, classes: Iterable[type]) -> Iterator[Any]:
 
     They may hold only plain values, arrays of numbers and instances of `classes`, so no file can run code.
     """
+    return _loaded(path, _records(path), classes)
+
+
+def read_last_record(path: Path, classes: Iterable[type]) -> Any:
+    """Return the last record of a part, as `read_part` would, without unpickling the others."""
+
+    def last() -> Iterator[bytes]:
+        yield deque(_records(path), maxlen=1).pop()
+
+    return next(_loaded(path, last(), classes))
+
+
+def _loaded(path: Path, records: Iterable[bytes], classes: Iterable[type]) -> Iterator[Any]:
     makers: list[Any] = [*classes, _array, _plain]
     allowed = {(each.__module__, each.__qualname__): each for each in makers}
     try:
-        for data in _records(path):
+        for data in records:
             yield _Unpickler(data, allowed).load()
     except (*MALFORMED, pickle.UnpicklingError, EOFError) as error:
         raise InputError(f"{path}: not finished work ({error}); delete it, and run again") from None

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass, replace
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Callable
 
 import numpy as np
 
@@ -25,6 +27,10 @@ class Timing(str, Enum):
     TRANSDUCER = "transducer"
     """Each token holds one frame and comes late, so a word's end says next to nothing."""
 
+    def __reduce_ex__(self, protocol: object) -> tuple[type[Timing], tuple[str]]:
+        """Pickle by value. Python 3.11 would use `getattr`, which a run's stored batches may not call."""
+        return Timing, (self.value,)
+
 
 class LatticeError(InputError):
     """This error concerns one lattice only. A reader yields it in that lattice's place, and continues."""
@@ -34,6 +40,10 @@ class LatticeError(InputError):
         super().__init__(f"{prefix}lattice {lattice_id}: {cause}")
         self.id = lattice_id
         self.cause = cause
+        self.place = place
+
+    def __reduce__(self) -> tuple[type[LatticeError], tuple[str, str, str]]:
+        return type(self), (self.id, self.cause, self.place)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +55,20 @@ class Symbols:
     """
 
     words: tuple[str, ...]
+
+    def __reduce__(self) -> tuple[Callable[[str], Symbols], tuple[str]]:
+        """Pickle the table so that its copies, which reach a worker batch by batch, are one object there."""
+        return shared_symbols, (self._as_json,)
+
+    @cached_property
+    def _as_json(self) -> str:
+        return json.dumps(self.words)
+
+
+@lru_cache(maxsize=4)
+def shared_symbols(words_as_json: str) -> Symbols:
+    """Return the table of these words, which is the same object as when it was last asked for."""
+    return Symbols(tuple(json.loads(words_as_json)))
 
 
 @dataclass(frozen=True, eq=False)

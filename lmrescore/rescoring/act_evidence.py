@@ -1,23 +1,26 @@
-"""A recogniser's evidence for units whose times are given (section 5.1.2).
+"""A recogniser's evidence for the dialog acts of units whose times are given (Stolcke et al., section 5.1.2).
 
-It cuts lattices at the reference's units, so it serves tagging accuracy and never a word error rate.
+Lattices are cut at the reference's unit boundaries, so this serves tagging accuracy and never a WER.
 """
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from lmrescore.context.store import ContextStore
 from lmrescore.corpus.conversation import NOTHING, Conversation, Timeline
 from lmrescore.errors import InputError
 from lmrescore.lattice.build import build
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.model.weights import Weights
 from lmrescore.ngram.model import NgramLM
-from lmrescore.rescoring.expander import MAX_ARCS, Expander
+from lmrescore.rescoring.batches import logging_errors, map_batches
+from lmrescore.rescoring.engine import Engine
+from lmrescore.rescoring.options import MAX_ARCS
 from lmrescore.search.expand import NO_WORD, Numbered, by_ngram
 from lmrescore.search.nbest import best_strings
 from lmrescore.search.paths import backward, forward
@@ -25,8 +28,6 @@ from lmrescore.search.scored_lattice import Expansion
 from lmrescore.tagging.dialog import Dialog, Utterance, dialog_of, in_time_order
 from lmrescore.tagging.words import ActLMs
 from lmrescore.util.arrays import Floats, Seconds
-
-log = logging.getLogger(__name__)
 
 BEAM = 8.0
 
@@ -92,16 +93,15 @@ def first_pass(
     lm: NgramLM | None,
     weights: Weights,
 ) -> list[Expansion]:
-    """The lattices of these conversations' segments, with `lm` or else their own scores."""
-    starts = {s.id: s.start for c in conversations for side in c.sides for s in side.segments}
-    expander, found = Expander(lm=lm), []
-    for lattice in lattices:
-        if isinstance(lattice, LatticeError):
-            log.error("%s", lattice)
-        elif lattice.id in starts:
-            if not lattice.aligned:
-                raise LatticeError(lattice.id, "its words have no true times; run lattice-align-words first")
-            found.append(expander.with_ngram(lattice, starts[lattice.id], weights))
+    """Expand the lattices of these conversations' segments by `lm`, or keep their own scores without one."""
+    context = ContextStore(conversations)
+    engine = Engine(lm=lm, baseline=weights)
+    relevant = (lattice for lattice in logging_errors(lattices) if lattice.id in context.places)
+    found = list(logging_errors(map_batches(partial(engine.apply_ngram, context=context), relevant)))
+    for expansion in found:
+        if not expansion.lattice.aligned:
+            cause = "its words have no true times; run lattice-align-words first"
+            raise LatticeError(expansion.lattice.id, cause)
     if not found:
         raise InputError("no lattice has the id of a segment of the cuts; give the cuts that were decoded")
     return found

@@ -1,129 +1,272 @@
-"""Rescoring's two passes: the baseline's best paths give the context, and then the factors are applied."""
+"""The engine that the API, the commands, tuning, explanations and the studies all rescore with.
+
+Rescoring has two passes. The baseline pass expands each lattice by the n-gram and finds its best words,
+which become the context of the other segments in the conversation. The second pass applies the factors in
+that context, and decodes.
+"""
 
 from __future__ import annotations
 
 import math
-from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
-from typing import Callable, TypeVar
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
-from lmrescore.context.store import ContextStore, Place
+import numpy as np
+
+from lmrescore.context.side import SideContext
+from lmrescore.context.store import ContextStore
 from lmrescore.errors import InputError
-from lmrescore.lattice.lattice import Lattice, LatticeError
+from lmrescore.io.files import PathLike
+from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
+from lmrescore.lattice.symbols import read_symbols
+from lmrescore.model.model import Model, load_model
 from lmrescore.model.weights import Weights
-from lmrescore.rescoring.expander import Expander
+from lmrescore.ngram.load import load_lm
+from lmrescore.ngram.model import NgramLM
+from lmrescore.rescoring.batches import OrError, batches, map_batches, map_each, usable
+from lmrescore.rescoring.checks import check_frame_shift, check_word_times
+from lmrescore.rescoring.decoding import BaselineResult, DecodeResult, decode, decode_result, failed_result
+from lmrescore.rescoring.factor_scores import FactorScorer
+from lmrescore.rescoring.ngram_scores import unknown_words, with_ngram
+from lmrescore.rescoring.options import MAX_ARCS, EngineOptions, OutputOptions
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
 from lmrescore.sources.base import Source
+from lmrescore.sources.unbounded import Search
 
-_T = TypeVar("_T")
-_FRAME_SHIFT_ERRORS = (2, 3, 4, 1 / 2, 1 / 3, 1 / 4)
-_SLACK = 0.5
-"""Seconds by which a lattice's length may differ from its segment's."""
+BEST_PATH_ONLY = OutputOptions()
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Engine:
-    expander: Expander
-    dialogs: ContextStore
-    baseline: Weights
-    weights: Weights
+    """A model, its LMs and its weights, with the steps of rescoring as methods.
+
+    An engine never changes: `dataclasses.replace` makes one with other weights, and all that is learnt about
+    the conversations goes into a `ContextStore`. Each step takes a batch and returns one item for each
+    lattice. A bad lattice travels through the steps as its `LatticeError`.
+    """
+
+    model: Model | None = None
+    lm: NgramLM | None = None
+    """The n-gram that replaces the lattices' own LM scores. Without one, those scores stand."""
+    old_lm: NgramLM | None = None
+    """The LM that the lattices were decoded with, if only its part of their graph scores is replaced."""
+    baseline: Weights = field(default_factory=Weights)
+    """The weights of the baseline pass."""
+    weights: Weights = field(default_factory=Weights)
+    """The weights of the second pass."""
     beam: float = math.inf
-    """Paths that the baseline puts further than this from its best are dropped before factors apply."""
+    """Paths further than this from the baseline's best are dropped before the factors are applied."""
     normalised: bool = False
-    placed: bool = True
-    """Whether every lattice must be a segment of `dialogs`. If not, one that is none stands alone."""
+    """Whether to score with P_n instead of P_bs."""
+    max_arcs: int = MAX_ARCS
+    neural_search: Mapping[str, float] = field(default_factory=dict)
+    """Fields of `Search` that override those of every neural source."""
+    source_names: Collection[str] | None = None
+    """The sources to apply. By default they are those whose weight is not 0, and the others cost nothing."""
 
-    @property
-    def sources(self) -> Mapping[str, Source]:
-        """Those with a weight. The others cost nothing."""
-        model = self.expander.model
-        return {n: s for n, s in model.sources.items() if self.weights.factors.get(n)} if model else {}
+    def __post_init__(self) -> None:
+        if not self.beam > 0:
+            raise InputError(f"the beam is {self.beam}; give a number above 0, or inf for no pruning")
+        if self.old_lm is not None and self.lm is None:
+            raise InputError("--old-arpa takes an LM away and none is put in its place; give --arpa too")
+        if self.max_arcs < 1:
+            raise InputError(f"--max-arcs is {self.max_arcs}; give a number above 0")
+        replace(Search(), **self.neural_search)  # type: ignore[arg-type]  # This checks the values.
 
-    def place(self, lattice: Lattice) -> Place:
-        if lattice.id not in self.dialogs.places:
-            if self.placed:
-                raise LatticeError(lattice.id, "no segment has this id; give the data that was decoded")
-            self.dialogs.add_alone(lattice.id)
-        return self.dialogs.places[lattice.id]
-
-    def with_ngram(self, lattice: Lattice) -> Expansion:
-        place = self.place(lattice)
-        _check_frame_shift(lattice, place)
-        return self.expander.with_ngram(lattice, place.start, self.baseline)
-
-    def with_factors(self, baseline: Expansion, sources: Mapping[str, Source] | None = None) -> Expansion:
-        """With the weighted sources, unless others are named. The first pass must have been heard."""
-        model, sources = self.expander.model, self.sources if sources is None else sources
-        if model is None or not sources:
-            return baseline
-        place = self.place(baseline.lattice)
-        _check_length(baseline.lattice, place)
-        if self.beam < math.inf:
-            baseline = baseline.pruned(self.baseline, self.beam)
-        side_context = self.dialogs.side_context(
-            place, model.factor_vocabulary, model.sentences.utterance_pause
+    @classmethod
+    def load(cls, options: EngineOptions) -> Engine:
+        """Read the files that the options name, and fill in what they leave open from the model."""
+        model = _load_model(options)
+        has_lms = options.arpa is not None or options.old_arpa is not None
+        symbols = read_symbols(options.words) if options.words is not None and has_lms else None
+        baseline = model.baseline if model else Weights()
+        weights = model.rescoring if model and not options.baseline_only else baseline
+        model_beam = model.config.settings.beam if model else None
+        search = {"merge": options.neural_merge, "beam": options.neural_beam, "nbest": options.neural_nbest}
+        return cls(
+            model=model,
+            lm=_load_lm(options.arpa, symbols) or (model.lm if model else None),
+            old_lm=_load_lm(options.old_arpa, symbols),
+            baseline=baseline.overridden(options.lm_weight, options.word_penalty),
+            weights=weights.overridden(options.lm_weight, options.word_penalty),
+            beam=(model_beam or math.inf) if options.beam is None else options.beam,
+            normalised=options.normalised,
+            max_arcs=options.max_arcs,
+            neural_search={name: value for name, value in search.items() if value is not None},
         )
-        return self.expander.with_factors(baseline, side_context, sources, self.weights, self.normalised)
 
-    def context_from(self, baseline: Expansion) -> Hypothesis:
-        model = self.expander.model
-        if model and any(source.wants_confidence for source in model.sources.values()):
-            return baseline.consensus(self.baseline, mbr=False)
-        return baseline.best(self.baseline)
+    @cached_property
+    def sources(self) -> Mapping[str, Source]:
+        """The sources that the second pass applies, by name."""
+        names = self.source_names
+        if names is None:
+            names = [name for name, k in self.weights.factors.items() if k]
+        available = self.model.sources if self.model else {}
+        return {name: source for name, source in available.items() if name in names}
 
-    def first_pass(self, lattices: Iterable[Lattice | LatticeError], jobs: int = 1) -> dict[str, Hypothesis]:
-        """The baseline's best paths, which are remembered as context. Bad lattices are passed over."""
-        best = {}
-        for found in each(lambda lattice: self.context_from(self.with_ngram(lattice)), lattices, jobs):
-            if isinstance(found, Hypothesis):
-                best[found.id] = found
-                self.dialogs.add_hypothesis(found.id, found.timeline())
-        return best
+    def rescore(
+        self,
+        lattices: Iterable[OrError[Lattice]],
+        context: ContextStore,
+        outputs: OutputOptions = BEST_PATH_ONLY,
+    ) -> list[DecodeResult]:
+        """Run both passes. The lattices are context for each other, and for those of later calls."""
+        baselines = self.baseline_pass_over(lattices, context, outputs)
+        return [
+            result for batch in batches(baselines) for result in self.second_pass(batch, context, outputs)
+        ]
+
+    # The baseline pass.
+
+    def baseline_pass(
+        self,
+        lattices: Sequence[OrError[Lattice]],
+        context: ContextStore,
+        outputs: OutputOptions = BEST_PATH_ONLY,
+    ) -> list[OrError[BaselineResult]]:
+        """Expand each lattice by the n-gram and decode it. The context only says where the segments lie."""
+        baselines = self.decode_baselines(self.apply_ngram(lattices, context), outputs.mbr)
+        if not outputs.diagnostics:
+            return baselines
+        return [self._with_diagnostics(*pair) for pair in zip(baselines, lattices)]
+
+    def baseline_pass_over(
+        self,
+        lattices: Iterable[OrError[Lattice]],
+        context: ContextStore,
+        outputs: OutputOptions = BEST_PATH_ONLY,
+        jobs: int = 1,
+    ) -> list[OrError[BaselineResult]]:
+        """Run the baseline pass over any number of lattices in `jobs` processes, and add them as context."""
+        step = partial(self.baseline_pass, context=context, outputs=outputs)
+        baselines = list(map_batches(step, lattices, jobs))
+        if self.sources:
+            self.add_context(baselines, context)
+        return baselines
+
+    def apply_ngram(
+        self, lattices: Sequence[OrError[Lattice]], context: ContextStore
+    ) -> list[OrError[Expansion]]:
+        """Place each lattice in its recording, and expand and score it with the n-gram if there is one."""
+
+        def apply(lattice: Lattice) -> Expansion:
+            place = context.place(lattice.id)
+            check_frame_shift(lattice, place)
+            original = Expansion.of(lattice, place.start)
+            if self.lm is None:
+                return original
+            return with_ngram(original, self.lm, self.old_lm, self.baseline, self.max_arcs)
+
+        return map_each(apply, lattices)
+
+    def decode_baselines(
+        self, expansions: Sequence[OrError[Expansion]], mbr: bool = False
+    ) -> list[OrError[BaselineResult]]:
+        """Find the baseline's words in each lattice, and then prune it for the factors."""
+
+        def decode_baseline(expansion: Expansion) -> BaselineResult:
+            best_path = expansion.best(self.baseline)
+            best = decode(expansion, self.baseline, mbr=True) if mbr else best_path
+            context = self._context_words(expansion, best_path)
+            if self.sources and self.beam < math.inf:
+                expansion = expansion.pruned(self.baseline, self.beam)
+            return BaselineResult(expansion, best, context)
+
+        return map_each(decode_baseline, expansions)
+
+    @staticmethod
+    def add_context(baselines: Iterable[OrError[BaselineResult]], context: ContextStore) -> None:
+        """Make the baseline's words the context of the other segments in their conversations."""
+        for baseline in usable(baselines):
+            context.add_hypothesis(baseline.context.id, baseline.context.timeline())
+
+    # The second pass. The context must hold the baseline's words for the lattices' conversations.
+
+    def second_pass(
+        self,
+        baselines: Sequence[OrError[BaselineResult]],
+        context: ContextStore,
+        outputs: OutputOptions = BEST_PATH_ONLY,
+    ) -> list[DecodeResult]:
+        """Apply the factors to each lattice, and decode all that `outputs` asks for."""
+        is_baseline = not self.sources and self.weights.setting == self.baseline.setting
+        results = []
+        for baseline, expansion in zip(baselines, self.rescored_lattices(baselines, context)):
+            if isinstance(baseline, LatticeError):
+                results.append(failed_result(baseline, outputs))
+            elif isinstance(expansion, LatticeError):
+                results.append(failed_result(expansion, outputs))
+            else:
+                best = baseline.best
+                if not is_baseline or outputs.confidence:
+                    best = decode(expansion, self.weights, outputs.mbr, outputs.confidence)
+                results.append(decode_result(baseline, expansion, best, self.weights, outputs))
+        return results
+
+    def rescored_lattices(
+        self, baselines: Sequence[OrError[BaselineResult]], context: ContextStore
+    ) -> list[OrError[Expansion]]:
+        """Return the lattices that the baseline pass left, with a column of scores for each source."""
+        return self.apply_factors(map_each(lambda baseline: baseline.expansion, baselines), context)
+
+    def apply_factors(
+        self, expansions: Sequence[OrError[Expansion]], context: ContextStore
+    ) -> list[OrError[Expansion]]:
+        """Expand each lattice by the history that the sources need, and add their columns of scores."""
+        if not self.sources:
+            return list(expansions)
+
+        def apply(expansion: Expansion) -> Expansion:
+            check_word_times(expansion.lattice, context.place(expansion.lattice.id))
+            return self.factor_scorer.score(expansion, self.side_context(expansion.lattice.id, context))
+
+        return map_each(apply, expansions)
+
+    def side_context(self, segment_id: str, context: ContextStore) -> SideContext:
+        """Return the conversation as the model's sources see it from one segment."""
+        assert self.model is not None
+        place = context.place(segment_id)
+        return context.side_context(place, self.model.factor_vocabulary, self.model.sentences.utterance_pause)
+
+    @cached_property
+    def factor_scorer(self) -> FactorScorer:
+        assert self.model is not None
+        return FactorScorer(
+            self.sources,
+            self.model.factor_vocabulary,
+            self.lm,
+            self.weights,
+            self.normalised,
+            self.neural_search,
+            self.max_arcs,
+        )
+
+    def _context_words(self, expansion: Expansion, best_path: Hypothesis) -> Hypothesis:
+        """Return the words that other segments see of this one: its best path, perhaps with posteriors."""
+        if any(source.wants_confidence for source in self.sources.values()):
+            return decode(expansion, self.baseline, confidence=True)
+        return best_path
+
+    def _with_diagnostics(
+        self, baseline: OrError[BaselineResult], lattice: OrError[Lattice]
+    ) -> OrError[BaselineResult]:
+        if isinstance(baseline, LatticeError) or isinstance(lattice, LatticeError):
+            return baseline
+        unknown = () if self.lm is None else unknown_words(lattice, self.lm)
+        return replace(baseline, word_arcs=int(np.count_nonzero(lattice.word)), unknown_words=unknown)
 
 
-def each(
-    work: Callable[[Lattice], _T], lattices: Iterable[Lattice | LatticeError], jobs: int = 1
-) -> Iterator[_T | LatticeError]:
-    """The work on each lattice, in order, or its error. Kernels release the GIL, so jobs are threads."""
-
-    def attempt(lattice: Lattice | LatticeError) -> _T | LatticeError:
-        try:
-            return lattice if isinstance(lattice, LatticeError) else work(lattice)
-        except LatticeError as error:
-            return error
-
-    if jobs < 1:
-        raise InputError(f"--jobs is {jobs}; give 1 or more")
-    if jobs == 1:
-        yield from map(attempt, lattices)
-        return
-    with ThreadPoolExecutor(jobs) as pool:
-        running: deque[Future[_T | LatticeError]] = deque()
-        for lattice in lattices:
-            running.append(pool.submit(attempt, lattice))
-            if len(running) > 4 * jobs:
-                yield running.popleft().result()
-        yield from (future.result() for future in running)
+def _load_model(options: EngineOptions) -> Model | None:
+    if options.model is None:
+        if options.weights:
+            raise InputError("weights are given for sources, but there is no model; give one")
+        return None
+    model = options.model if isinstance(options.model, Model) else load_model(options.model)
+    if options.without:
+        model = model.without(options.without)
+    return model.with_weights(options.weights) if options.weights else model
 
 
-def _check_frame_shift(lattice: Lattice, place: Place) -> None:
-    """A wrong frame shift would stretch every time of every lattice, and no score would show it."""
-    length, expected = float(lattice.time[-1]), place.end - place.start
-    shift = getattr(lattice.alignment, "frame_shift", None)
-    if shift is None or math.isinf(expected) or abs(length - expected) < _SLACK:
-        return
-    for scale in _FRAME_SHIFT_ERRORS:
-        if abs(length * scale - expected) < 0.04 * max(scale, 1) + 0.01 * expected:
-            raise InputError(
-                f"lattice {lattice.id}: lasts {length:.2f} s but its segment {expected:.2f} s; "
-                f"try --frame-shift {scale * shift:.3g}"
-            )
-
-
-def _check_length(lattice: Lattice, place: Place) -> None:
-    length, expected = float(lattice.time[-1]), place.end - place.start
-    if lattice.aligned and length > expected + _SLACK:
-        cause = f"lasts {length:.2f} s but its segment {expected:.2f} s; check --frame-shift and --data"
-        raise LatticeError(lattice.id, cause)
+def _load_lm(lm: NgramLM | PathLike | None, symbols: Symbols | None) -> NgramLM | None:
+    return lm if lm is None or isinstance(lm, NgramLM) else load_lm(lm, symbols)

@@ -49,6 +49,15 @@ class Expansion:
     capped: bool = False
     """Whether it was pruned to stay under the cap on its size."""
 
+    @classmethod
+    def of(cls, lattice: Lattice, offset: Seconds = 0.0) -> Expansion:
+        """Wrap a lattice as it is, so that its own LM scores are the baseline."""
+        return cls(lattice, offset, lattice.lm, np.zeros(lattice.num_arcs, np.int32))
+
+    @property
+    def num_arcs(self) -> int:
+        return self.lattice.num_arcs
+
     def language(self, weights: Weights) -> Floats:
         """Of each arc, ln P_bs."""
         total = self.lattice.lm.copy()
@@ -86,6 +95,17 @@ class Expansion:
         found, kind = paths.best_labels(self.lattice, self.language(weights), settings)
         words = [self._words(labels) for labels in found]
         return [words[i] for i in kind]
+
+    def best_words_without_each(self, weights: Weights) -> dict[str, tuple[str, ...]]:
+        """Return, for each source, the words of the best path when that source's weight is 0."""
+        if not self.factors:
+            return {}
+        scores = self.scores(weights)
+        found = {}
+        for name, column in self.factors.items():
+            labels = self.lattice.word[paths.best_arcs(self.lattice, scores - weights.factors[name] * column)]
+            found[name] = self._words(labels[labels != EPSILON])
+        return found
 
     def nbest(self, weights: Weights, n: int) -> list[Hypothesis]:
         """The best path of each of the `n` best word strings."""

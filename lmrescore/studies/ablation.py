@@ -140,18 +140,21 @@ def wer_cells(plan: Plan, set_up: SetUp) -> list[list[str]]:
     """The same in WER, after the cross-validated change on dev when the row's part is left out."""
     sources = fit_sources(set_up.training, plan.config)
     start = {name: UNTUNED_WEIGHT for name in sources if name in plan.everything}
-    passes, dev_references = set_up.passes(plan.config, sources, start), references(set_up.training.dev)
-    baseline, dev, _ = expand_dev(passes, set_up.dev_lattices, dev_references, set_up.jobs, BEAM)
+    untuned = set_up.engine(plan.config, sources, start)
+    dev_references = references(set_up.training.dev)
+    engine, baseline, dev, _ = expand_dev(
+        untuned, set_up.dev_lattices, set_up.context(), dev_references, set_up.jobs, BEAM
+    )
     pool, objective = dev.descend(replace(baseline.weights, factors=start))
     weights, held_out = {}, {}
     for system in plan.systems:
         free = np.array([name in system for name in dev.names])
         weights[system] = dev.weights(objective.minimise(pool, free)) if system else baseline.weights
-        held_out[system] = dev.decode(dev.cross_validate(pool, objective, free)[0])
+        held_out[system] = dev.decode(dev.cross_validate(pool, objective, free).weights)
     log.info("Weights of all together: %s", weights[plan.everything])
     tuned_on = dev.references
     del dev
-    decoded = set_up.decode(replace(passes, beam=BEAM), sources, weights)
+    decoded = set_up.decode(engine, weights)
 
     def change(truth: Texts, texts: Mapping[System, Texts], before: System, after: System | None) -> str:
         if after is None:

@@ -104,9 +104,9 @@ def _log_probabilities(trained: _Trained, set_up: SetUp) -> tuple[Floats, Ints]:
 
 
 def _decoded(trained: _Trained, set_up: SetUp) -> Texts:
-    passes = set_up.passes(*trained, dict.fromkeys(trained.sources, 1.0))
-    passes.beam = trained.config.settings.beam or passes.beam
-    tuned = tune(passes, set_up.dev_lattices, references(set_up.training.dev), set_up.jobs)[0]
-    passes.weights = tuned.weights
+    engine = set_up.engine(*trained, dict.fromkeys(trained.sources, 1.0))
+    engine = replace(engine, beam=trained.config.settings.beam or engine.beam)
+    tuned = tune(engine, set_up.dev_lattices, set_up.context(), references(set_up.training.dev), set_up.jobs)
     log.info("Dev WER %.2f with %s", 100 * (tuned.held_out or tuned.fitted).system.rate, tuned.weights)
-    return set_up.decode(passes, passes.sources, {"": tuned.weights})[""]
+    engine = replace(engine, baseline=tuned.baseline, weights=tuned.weights)
+    return set_up.decode(engine, {"": tuned.weights})[""]

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
+from lmrescore.context.store import ContextStore
 from lmrescore.errors import InputError
 from lmrescore.io.files import writing
 from lmrescore.lattice.lattice import Lattice, LatticeError
-from lmrescore.rescoring.engine import Engine, each
+from lmrescore.rescoring.batches import logging_errors, map_batches
+from lmrescore.rescoring.engine import Engine
 from lmrescore.scoring.comparison import Comparison, Texts
 from lmrescore.sources.unbounded import Search, Unbounded
 from lmrescore.util.extras import optional
 from lmrescore.util.tables import Rows, with_interval
-
-log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -41,35 +41,37 @@ Measured = Sequence[tuple[Point, Comparison]]
 
 
 def measure(
-    passes: Engine, lattices: Iterable[Lattice | LatticeError], references: Texts, searches: Sequence[Search]
+    engine: Engine,
+    lattices: Iterable[Lattice | LatticeError],
+    context: ContextStore,
+    references: Texts,
+    searches: Sequence[Search],
+    jobs: int = 1,
 ) -> Measured:
-    model, weights = passes.expander.model, passes.weights
-    neural = {name: source for name, source in passes.sources.items() if isinstance(source, Unbounded)}
-    if model is None or not neural:
+    """Time each search of the neural sources. `jobs` serve only the passes before, which are not timed."""
+    neural = [name for name, source in engine.sources.items() if isinstance(source, Unbounded)]
+    if not neural:
         raise InputError("the model has no neural source with a weight; train one from conf/lstm.yaml")
-    others = {name: source for name, source in passes.sources.items() if name not in neural}
-    points, without, warmed = [Point(search) for search in searches], {}, set()
-    expanders = [replace(passes.expander, search=vars(search)) for search in searches]
+    others = replace(engine, source_names=[name for name in engine.sources if name not in neural])
+    points = [Point(search) for search in searches]
+    searchers = [replace(engine, source_names=neural, neural_search=vars(search)) for search in searches]
 
-    def work(lattice: Lattice) -> None:
-        cheap, place = passes.with_factors(passes.with_ngram(lattice), others), passes.place(lattice)
-        side_context = passes.dialogs.side_context(
-            place, model.factor_vocabulary, model.sentences.utterance_pause
-        )
-        if side_context not in warmed:  # Reading the call's first pass is the same work for every search.
-            expanders[0].with_unbounded(cheap, side_context, neural, weights)
+    baselines = engine.baseline_pass_over(lattices, context, jobs=jobs)
+    expansions = map_batches(partial(others.rescored_lattices, context=context), baselines, jobs)
+    without = {}
+    warmed = set()
+    for expansion in logging_errors(expansions):
+        segment = expansion.lattice.id
+        side_context = engine.side_context(segment, context)
+        if side_context not in warmed:  # Reading the call's baseline words is the same work for every search.
+            searchers[0].apply_factors([expansion], context)
             warmed.add(side_context)
-        without[lattice.id] = cheap.best(weights).words
-        for point, expander in zip(points, expanders):
+        without[segment] = expansion.best(engine.weights).words
+        for point, searcher in zip(points, searchers):
             began = time.process_time()
-            point.texts[lattice.id] = (
-                expander.with_unbounded(cheap, side_context, neural, weights).best(weights).words
-            )
+            for searched in logging_errors(searcher.apply_factors([expansion], context)):
+                point.texts[segment] = searched.best(engine.weights).words
             point.seconds += time.process_time() - began
-
-    passes.first_pass(lattices)
-    for failure in filter(None, each(work, lattices)):
-        log.error("%s", failure)
     if not (ours := {key: references[key] for key in without if key in references}):
         raise InputError("no usable lattice has a reference; give --data with the text of these lattices")
     return [(point, Comparison.of(ours, without, point.texts)) for point in points]

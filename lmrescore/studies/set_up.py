@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from lmrescore.context.store import ContextStore
@@ -13,12 +13,12 @@ from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.model.config import Config
 from lmrescore.model.model import Model
 from lmrescore.model.weights import Weights
-from lmrescore.rescoring.engine import Engine, each
-from lmrescore.rescoring.expander import Expander
+from lmrescore.rescoring.batches import OrError, logging_errors, map_batches, map_each
+from lmrescore.rescoring.decoding import BaselineResult
+from lmrescore.rescoring.engine import Engine
 from lmrescore.scoring.comparison import Texts
+from lmrescore.search.scored_lattice import Hypothesis
 from lmrescore.sources.base import Source, Training
-
-log = logging.getLogger(__name__)
 
 _Key = TypeVar("_Key")
 
@@ -31,26 +31,37 @@ class SetUp:
     test_lattices: Iterable[Lattice | LatticeError] = ()
     jobs: int = 1
 
-    def passes(self, config: Config, sources: Mapping[str, Source], k: Mapping[str, float]) -> Engine:
-        """For dev and test, with tuning to start from `k`."""
-        training, start, lm = self.training, Weights(factors=k), self.training.predicted_vocabulary.lm
+    def engine(self, config: Config, sources: Mapping[str, Source], k: Mapping[str, float]) -> Engine:
+        """Return an untuned engine for these sources, whose tuning is to start from the weights `k`."""
+        training = self.training
+        lm = training.predicted_vocabulary.lm
+        start = Weights(factors=k)
         model = Model(
             config, training.factor_vocabulary, lm, training.sentences, sources, k, start, Weights()
         )
-        return Engine(Expander(model, lm), ContextStore([*training.dev, *self.test]), Weights(), start)
+        return Engine(model, lm, weights=start)
 
-    def decode(
-        self, passes: Engine, sources: Mapping[str, Source], weights: Mapping[_Key, Weights]
-    ) -> Mapping[_Key, Texts]:
-        """The best paths of test under each set of weights, from one expansion of each lattice."""
+    def context(self) -> ContextStore:
+        """Return a new store that knows where the segments of dev and test lie."""
+        return ContextStore([*self.training.dev, *self.test])
+
+    def decode(self, engine: Engine, weights: Mapping[_Key, Weights]) -> Mapping[_Key, Texts]:
+        """Return the best paths of test under each set of weights, from one expansion of each lattice."""
+        context = self.context()
+        baselines = engine.baseline_pass_over(self.test_lattices, context, jobs=self.jobs)
+        step = partial(_best_paths, engine, context, list(weights.values()))
         decoded: dict[_Key, dict[str, Sequence[str]]] = {key: {} for key in weights}
-
-        def work(lattice: Lattice) -> None:
-            expansion = passes.with_factors(passes.with_ngram(lattice), sources)
-            for key, ours in weights.items():
-                decoded[key][lattice.id] = expansion.best(ours).words
-
-        passes.first_pass(self.test_lattices, self.jobs)
-        for failure in filter(None, each(work, self.test_lattices, self.jobs)):
-            log.error("%s", failure)
+        for hypotheses in logging_errors(map_batches(step, baselines, self.jobs)):
+            for key, hypothesis in zip(weights, hypotheses):
+                decoded[key][hypothesis.id] = hypothesis.words
         return decoded
+
+
+def _best_paths(
+    engine: Engine,
+    context: ContextStore,
+    weights: Sequence[Weights],
+    baselines: list[OrError[BaselineResult]],
+) -> list[OrError[list[Hypothesis]]]:
+    expansions = engine.rescored_lattices(baselines, context)
+    return map_each(lambda expansion: [expansion.best(each) for each in weights], expansions)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from lmrescore.analysis.explain import explain_among, explain_utterance
 from lmrescore.analysis.explain_text import lattice_text, utterance_text
 from lmrescore.api.rescorer import Rescorer
+from lmrescore.context.store import ContextStore
 from lmrescore.model.config import Config
 from lmrescore.model.train import train
 from lmrescore.model.weights import Weights
@@ -67,8 +68,8 @@ def test_the_columns_add_up_to_the_scores_of_rescoring(graph, options):
     model = every_kind()
     model = replace(model, rescoring=Weights(7.0, 0.4, model.k))
     rescorer = Rescorer(model, **options)
-    rescorer.place([around([])])
-    found = explain_among(rescorer.passes, [one_path(BEFORE), graph, one_path(OTHER)], "it")
+    context = ContextStore([around([])])
+    found = explain_among(rescorer.passes, [one_path(BEFORE), graph, one_path(OTHER)], context, "it")
 
     best = helpers.rescored(graph, model, **options).hypothesis
     assert found.new.words == best.words
@@ -85,7 +86,7 @@ def test_the_columns_add_up_to_the_scores_of_rescoring(graph, options):
 
 
 def explained(model, graph):
-    return explain_among(Rescorer(replace(model, lm=None)).passes, [graph], graph.id)
+    return explain_among(Rescorer(replace(model, lm=None)).passes, [graph], ContextStore(), graph.id)
 
 
 def test_it_names_the_source_that_made_the_new_path_win():

@@ -123,11 +123,13 @@ def test_k2_finds_the_best_of_all_paths_each_scored_alone(rescorer, language, se
 
     lattice.scores = lattice.scores - lattice.lm_scores
     lattice.lm_scores = 0 * lattice.lm_scores
-    passes = live.rescorer.passes
+    engine = live.rescorer.passes
+    context = live.rescorer._context
     for index, found in enumerate(rescored.hypotheses):
         paths = k2_graphs.timed_frame_paths(language, lattice[index], 1.0)
-        alone = (passes.with_factors(passes.with_ngram(one_path(found.id, *path))) for path in paths.items())
-        best = max((each.best(passes.weights) for each in alone), key=lambda hypothesis: hypothesis.score)
+        baselines = engine.baseline_pass([one_path(found.id, *path) for path in paths.items()], context)
+        alone = engine.second_pass(baselines, context)
+        best = max((each.best for each in alone), key=lambda hypothesis: hypothesis.score)
         assert (found.words, found.score) == (best.words, pytest.approx(best.score, abs=1e-3))
         assert (found.start, found.end) == (pytest.approx(best.start), pytest.approx(best.end))
 
@@ -178,7 +180,8 @@ def test_one_expansion_gives_icefall_a_best_path_for_each_scale(rescorer, langua
     assert texts_of(by_scale["lm_scale_0.1"]) != texts_of(by_scale["lm_scale_4"])
     for scale in (0.1, 4):
         live = rescorer()
-        live.rescorer.passes.weights = replace(live.rescorer.passes.weights, lm_weight=scale)
+        engine = live.rescorer.passes
+        live.rescorer.passes = replace(engine, weights=replace(engine.weights, lm_weight=scale))
         assert_k2_agrees(by_scale[f"lm_scale_{scale}"], live.rescore(*batch).hypotheses)
 
 

@@ -10,6 +10,7 @@ from lmrescore.api.rescorer import Rescorer
 from lmrescore.context.feature import TIME_BUCKETS, all_features, find_feature
 from lmrescore.context.history import Memory
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
+from lmrescore.context.store import ContextStore
 from lmrescore.context.transcript import Sentences, transcripts
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.errors import InputError
@@ -70,14 +71,12 @@ def test_causal_features_see_nothing_after_the_onset(at_pauses):
 def test_each_feature_asks_for_all_the_history_that_it_needs(graph):
     """Expanded for that feature alone, a lattice gives each path the values that its transcript has."""
     model = paper_model()
-    rescorer = Rescorer(model)
-    rescorer.first_pass([graph, one_path(BEFORE), one_path(OTHER)], [around([])])
-    passes = rescorer.passes
-    side_context = passes.dialogs.side_context(passes.place(graph), model.factor_vocabulary, 1.2)
+    engine = Rescorer(model).passes
+    context = ContextStore([around([])])
+    baseline = engine.baseline_pass_over([graph, one_path(BEFORE), one_path(OTHER)], context)[0]
+    side_context = engine.side_context(graph.id, context)
     for memory in {feature.memory for feature in CAUSAL}:
-        expansion, arcs, found = passes.expander.candidates(
-            passes.with_ngram(graph), side_context, memory, passes.weights
-        )
+        expansion, arcs, found = engine.factor_scorer.word_arcs(baseline.expansion, side_context, memory)
         for path in list(all_paths(expansion.lattice))[:6]:
             expected = moments_of(around(rows_of(expansion.lattice, path, OFFSET)), memory)
             rows = found.row[np.isin(arcs, path)][:-1]

@@ -12,10 +12,10 @@ from pathlib import Path
 import pytest
 
 from lmrescore import Rescorer, perplexity, read_lattices
-from lmrescore.rescoring.runs import shards as shares
-from lmrescore.rescoring.runs.data import Data
-from lmrescore.rescoring.runs.outputs import Outputs
-from lmrescore.rescoring.runs.stages import Rescoring
+from lmrescore.rescoring.runs import shards
+from lmrescore.rescoring.runs.data import RunData
+from lmrescore.rescoring.runs.outputs import OutputFiles
+from lmrescore.rescoring.runs.stages import SecondPassStage
 from tests.jobs.helpers import calls, files, set_trap
 from tests.search.helpers import trained
 
@@ -51,7 +51,7 @@ def test_batches_score_as_if_all_were_in_memory(corpus, cli):
 @pytest.mark.parametrize("one_stream", [True, False])
 def test_two_jobs_write_the_same_bytes(corpus, cli, undisturbed, monkeypatch, one_stream):
     if not one_stream:
-        monkeypatch.setattr(shares, "_FILES", 1)
+        monkeypatch.setattr(shards, "_MAX_STREAM_FILES", 1)
     set_trap("nowhere", "kill")
     assert cli(*corpus, *WRITTEN, "--out", "out", "--jobs", 2).status == 0
     assert files("out") == undisturbed
@@ -81,7 +81,7 @@ def test_a_killed_run_goes_on_to_the_same_output(corpus, cli, undisturbed, site,
 
 @pytest.mark.parametrize(
     ("owner", "step", "call"),
-    [(Data, "add", 2), (Rescoring, "work", 3), (Outputs, "add", 2), (Outputs, "stage", 1)],
+    [(RunData, "add", 2), (SecondPassStage, "work", 3), (OutputFiles, "add", 2), (OutputFiles, "stage", 1)],
 )
 def test_a_full_disk_keeps_finished_work_and_an_earlier_run(corpus, cli, monkeypatch, owner, step, call):
     """From one call of this step on, the system lets no file grow past a few lines."""
@@ -103,7 +103,7 @@ def test_a_full_disk_keeps_finished_work_and_an_earlier_run(corpus, cli, monkeyp
     assert done.status == 1
     assert done.err.endswith("make room and run again: finished work is kept\n")
     assert {name: data for name, data in files("out").items() if name[0] != "."} == earlier
-    assert ("Rescoring: resuming" in cli(*corpus, "--out", "out").err) == (owner is not Data)
+    assert ("Rescoring: resuming" in cli(*corpus, "--out", "out").err) == (owner is not RunData)
     assert files("out") == files("whole")
 
 
@@ -111,7 +111,7 @@ def test_a_damaged_batch_is_done_again(corpus, cli, undisturbed):
     set_trap("call1B", "fail")  # The fifth of six sides, each of 35 lattices.
     assert cli(*corpus, *WRITTEN, "--out", "out").err.endswith("trap: Input/output error\n")
     assert os.listdir("out") == [".unfinished"]
-    part = next(Path("out").rglob("rescoring/0/1-35"))
+    part = next(Path("out").rglob("rescoring/1/0-35"))
     part.write_bytes(part.read_bytes()[:-100])
     assert "Rescoring: resuming from the 105 lattices" in cli(*corpus, *WRITTEN, "--out", "out").err
     assert files("out") == undisturbed
@@ -128,7 +128,7 @@ def test_only_the_same_inputs_and_settings_go_on(corpus, cli):
     def goes_on(*options):
         set_trap("call0A", "fail")
         Path("sprung").unlink(missing_ok=True)
-        return "First pass: resuming from the 210 lattices" in cli(*corpus, "--out", "out", *options).err
+        return "Baseline pass: resuming from the 210 lattices" in cli(*corpus, "--out", "out", *options).err
 
     assert not goes_on()
     assert goes_on("--jobs", 2)
@@ -155,7 +155,7 @@ def test_a_second_run_is_kept_out_of_the_folder(corpus, cli):
 
 
 def test_the_first_of_two_lattices_stands_whichever_worker_has_them(corpus, cli, undisturbed, monkeypatch):
-    monkeypatch.setattr(shares, "_FILES", 1)
+    monkeypatch.setattr(shards, "_MAX_STREAM_FILES", 1)
     shutil.copy("lat/lat.1.gz", "lat/lat.3.gz")
     done = cli(*corpus, *WRITTEN, "--out", "out", "--jobs", 2)
     assert "lat/lat.3.gz: lattice call0-000: duplicate id, first seen in lat/lat.1.gz" in done.err

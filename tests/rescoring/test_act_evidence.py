@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from lmrescore.model.weights import Weights
 from lmrescore.rescoring.act_evidence import cut, lattice_sum, nbest_sum
-from lmrescore.rescoring.expander import Expander
+from lmrescore.search.scored_lattice import Expansion
 from lmrescore.tagging.dialog import Dialog, Utterance
 from lmrescore.tagging.words import ActLMs
 from tests.search.helpers import TRAIN, WORDS, all_paths, random_lattices, rows_of
@@ -43,7 +43,7 @@ def test_the_lattice_sum_equals_brute_force(graph):
 @settings(max_examples=25)
 @given(random_lattices(), random_lattices(), st.floats(0, 1.5), st.floats(0.01, 1.5))
 def test_a_unit_across_two_segments_sums_like_brute_force(first, second, start, more):
-    expansions = [Expander().with_ngram(graph, at, WEIGHTS) for graph, at in ((first, 0.0), (second, 50.0))]
+    expansions = [Expansion.of(graph, at) for graph, at in ((first, 0.0), (second, 50.0))]
     end = 50 + more
     pairs = [
         (early[0] + late[0], early[1] + late[1])
@@ -62,5 +62,5 @@ def test_the_nbest_sum_takes_the_first_passes_best_strings(graph, n):
         best.setdefault(words, acoustic)
     strings = list(best)[:n]
     scores = lms().log_likelihoods(strings) + np.array([[best[words]] for words in strings])
-    unit = cut([Expander().with_ngram(graph, 0.0, WEIGHTS)], 0, 99, WEIGHTS)
+    unit = cut([Expansion.of(graph)], 0, 99, WEIGHTS)
     np.testing.assert_allclose(nbest_sum(unit, lms(), n), np.logaddexp.reduce(scores), atol=1e-6)

@@ -1,5 +1,4 @@
 import random
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +7,6 @@ from scipy.optimize import approx_fprime
 from lmrescore.api.rescorer import Rescorer
 from lmrescore.corpus.conversation import references
 from lmrescore.rescoring.mwer import NBestPool
-from lmrescore.rescoring.tuning import tune
 from lmrescore.scoring.wer import score, total
 from tests.search.helpers import PAPER, SYMBOLS, WORDS, lattice, made_up, trained
 from tests.search.test_pruned import hashed
@@ -31,16 +29,14 @@ def test_helpful_sources_are_weighted_and_a_harmful_one_gets_zero():
     model.sources["backwards"].arrays["log_s"] = -model.sources["duration_rate"].arrays["log_s"]
     dev, rng = [made_up(f"tuning{i}") for i in range(5)], random.Random(0)
     lattices = [confusions(s, rng) for c in dev for side in c.sides for s in side.segments]
-    rescorer = Rescorer(model)
-    rescorer.place(dev)
-    tuned, done, failed = tune(rescorer.passes, lattices, references(dev))
+    tuned = Rescorer(model).tune(lattices, dev)
 
-    assert (done, failed) == (200, 0)
+    assert (tuned.done, tuned.failed) == (200, 0)
     assert 2.5 < tuned.baseline.lm_weight < 6
     assert tuned.weights.factors["duration_rate"] > 0.3
     assert tuned.weights.factors["backwards"] == 0
     assert tuned.held_out.change.high < 0
-    again = Rescorer(replace(model, rescoring=tuned.weights, baseline=tuned.baseline)).rescore(lattices, dev)
+    again = Rescorer(tuned.model).rescore(lattices, dev)
     errors = score(references(dev), {result.hypothesis.id: result.hypothesis.words for result in again})
     assert total(errors.values()) == tuned.fitted.system
 
@@ -50,9 +46,7 @@ def test_the_baseline_is_the_same_whatever_a_neural_search_prunes():
     lattices = [confusions(s, rng) for c in dev for side in c.sides for s in side.segments]
 
     def baseline(sources):
-        rescorer = Rescorer(trained(sources))
-        rescorer.place(dev)
-        tuned = tune(rescorer.passes, lattices, references(dev))[0]
+        tuned = Rescorer(trained(sources)).tune(lattices, dev)
         return tuned.baseline, tuned.fitted.baseline, tuned.held_out.baseline
 
     assert baseline({"it": hashed(search={"beam": 0.1})}) == baseline({"duration_rate": {}})

@@ -9,12 +9,11 @@ from lmrescore.corpus.datasets.switchboard.swda import SwdaRow, Unit
 from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.lattice.write import lattice_writer
-from lmrescore.model.weights import Weights
 from lmrescore.ngram.estimate import estimate
 from lmrescore.ngram.formats.arpa import write_arpa
 from lmrescore.ngram.model import BOS
-from lmrescore.rescoring.expander import Expander
 from lmrescore.scoring.wer import count_errors
+from lmrescore.search.scored_lattice import Expansion
 from lmrescore.sources.structure.hidden import UNHEARD, pause_buckets
 from lmrescore.studies.meteer_iyer.nbest import NBest
 from lmrescore.studies.meteer_iyer.parts import Call
@@ -107,7 +106,7 @@ def test_a_list_has_each_strings_words_pauses_and_errors_after_the_first_pass():
         (2, 3, "like", -1, 0),
         (2, 3, None, -9, 0),
     ]
-    expansion = Expander().with_ngram(lattice("it", arcs, [0, 0.2, 0.6, 0.9], SYMBOLS), 10.0, Weights())
+    expansion = Expansion.of(lattice("it", arcs, [0, 0.2, 0.6, 0.9], SYMBOLS), 10.0)
     found = NBest.of(expansion, Place("c", "s", "A", 10.0, 11.0), ["i", "like"], speller, 9)
     strings = [["i", "like"], ["like"], ["i"], []]
     assert found.errors.tolist() == [count_errors(["i", "like"], words).errors for words in strings]

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import argparse
 import math
-import os
-from typing import TYPE_CHECKING, Any
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from lmrescore.cli.options.lattices import add_lattice_arguments, open_lattices
 from lmrescore.errors import InputError
 
 if TYPE_CHECKING:
-    from lmrescore.corpus.conversation import Conversation
+    from lmrescore.context.store import ContextStore
     from lmrescore.lattice.read import Lattices
     from lmrescore.rescoring.engine import Engine
+    from lmrescore.rescoring.options import EngineOptions
+    from lmrescore.scoring.comparison import Texts
 
 
 def add_rescoring_arguments(
     parser: argparse.ArgumentParser, tuning: bool = False, optional_lattices: bool = False
 ) -> None:
+    """Add the lattices, the model, the LMs and the data. For `tuning`, the model and data are required."""
     add_lattice_arguments(parser, optional_lattices)
     parser.add_argument("--model", required=tuning, help="a trained model")
     parser.add_argument(
@@ -30,14 +34,14 @@ def add_rescoring_arguments(
         metavar="LM",
         help="the first pass's LM (ARPA, G.fst or G.carpa): only its score is replaced",
     )
-    parser.add_argument("--context", metavar="CTM", help="first-pass words, if the lattices do not hold all")
+    parser.add_argument("--context", metavar="CTM", help="recognised words, if the lattices do not hold all")
     parser.add_argument(
         "--max-arcs",
         type=positive_integer,
         metavar="N",
         help="prune a lattice that expands past this (5 million)",
     )
-    parser.add_argument("--jobs", type=positive_integer, default=1, metavar="N")
+    parser.add_argument("--jobs", type=positive_integer, default=1, metavar="N", help="worker processes")
     add_commands_argument(parser)
     neural = parser.add_argument_group("search with neural sources (defaults: the model's)")
     neural.add_argument(
@@ -48,6 +52,7 @@ def add_rescoring_arguments(
 
 
 def add_weight_arguments(parser: argparse._ActionsContainer) -> None:
+    """Add the options that override the model's weights."""
     parser.add_argument("--lm-weight", type=float, metavar="W", help="default: the model's, or 10")
     parser.add_argument("--word-penalty", type=float, metavar="P", help="default: the model's, or 0")
     add_source_weight_argument(parser)
@@ -76,44 +81,63 @@ def add_scheduler_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def rescorer_options(args: argparse.Namespace, **options: Any) -> dict[str, Any]:
-    """The arguments of `Rescorer` that `args` give, but for its context, with these further ones."""
+def engine_options(args: argparse.Namespace) -> EngineOptions:
+    """Return the engine's options that a command's arguments give. Not every command has all of them."""
+    from lmrescore.rescoring.options import MAX_ARCS, EngineOptions
+
     if args.context and not args.data:
         raise InputError("--context needs --data, to place the lattices among its words; give both")
-    if args.max_arcs:
-        options["max_arcs"] = args.max_arcs
-    options |= {name: value for name, value in vars(args).items() if name.startswith("neural_")}
-    if "weight" in args:
-        options |= {
-            "lm_weight": args.lm_weight,
-            "word_penalty": args.word_penalty,
-            "weights": dict(args.weight),
-        }
-    return options | {name: getattr(args, name) for name in ("model", "arpa", "old_arpa", "words")}
+    given = vars(args)
+    return EngineOptions(
+        model=args.model,
+        arpa=args.arpa,
+        old_arpa=args.old_arpa,
+        words=args.words,
+        lm_weight=given.get("lm_weight"),
+        word_penalty=given.get("word_penalty"),
+        weights=dict(given.get("weight", ())),
+        without=tuple(given.get("without", ())),
+        baseline_only=given.get("first_pass", False),
+        normalised=given.get("normalised", False),
+        beam=given.get("beam"),
+        max_arcs=args.max_arcs or MAX_ARCS,
+        neural_merge=args.neural_merge,
+        neural_beam=args.neural_beam,
+        neural_nbest=args.neural_nbest,
+    )
 
 
-def open_rescoring(args: argparse.Namespace, **options: Any) -> tuple[Engine, Lattices, list[Conversation]]:
-    """The passes that `args` and these further options of `Rescorer` set up, the lattices, and the data."""
-    from lmrescore.api.rescorer import Rescorer
-    from lmrescore.corpus.formats.cuts import segment_ids
-    from lmrescore.corpus.load import load_corpus
+class RescoringInputs(NamedTuple):
+    """What a command needs in order to rescore with the whole corpus in memory."""
 
-    options = rescorer_options(args, **options)
-    conversations = load_corpus(args.data, args.allow_commands) if args.data else []
-    segments = [segment.id for c in conversations for side in c.sides for segment in side.segments]
-    lattices = open_lattices(args, segments if args.data else None)
-    if args.data and os.path.isfile(args.data):
-        known = set(segments)
-        lattices.renamed = {
-            cut: segment for cut, segment in segment_ids(args.data).items() if cut not in known
-        }
-    rescorer = Rescorer(context=args.context, **options)
-    if args.data:
-        rescorer.place(conversations)
-    return rescorer.passes, lattices, conversations
+    engine: Engine
+    lattices: Lattices
+    context: ContextStore
+    references: Texts
+
+
+def open_rescoring(args: argparse.Namespace) -> RescoringInputs:
+    """Load the engine, the lattices and the data. The data is read by the same code as in `rescore`."""
+    from lmrescore.context.store import ContextStore
+    from lmrescore.rescoring.engine import Engine
+    from lmrescore.rescoring.runs.data import RunData
+
+    options = engine_options(args)
+    context = ContextStore([] if args.data else None)
+    if not args.data:
+        lattices = open_lattices(args)
+        return RescoringInputs(Engine.load(options), lattices, context, {})
+    with tempfile.TemporaryDirectory(prefix="lmrescore-") as scratch:
+        data = RunData(Path(scratch))
+        for conversation in data.read(args.data, args.context, args.allow_commands):
+            data.load_conversation(conversation.id, context)
+        lattices = open_lattices(args, data.segments.keys())
+        lattices.renamed = data.renamed_cuts()
+        return RescoringInputs(Engine.load(options), lattices, context, dict(data.references()))
 
 
 def positive_integer(text: str) -> int:
+    """Parse an argument that must be a whole number above 0."""
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
     return int(text)

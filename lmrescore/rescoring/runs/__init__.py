@@ -1,1 +1,1 @@
-"""A rescoring run goes from files to files, in stages that workers share and that can be resumed."""
+"""A rescoring run from files to files: its stages, its workers, resuming, its outputs and its summary."""

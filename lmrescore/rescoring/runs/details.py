@@ -1,4 +1,4 @@
-"""What a run's folder keeps for `lmrescore report`, so that it needs neither the model nor the lattices."""
+"""The details that a run keeps for `lmrescore report`, which then needs no model and no lattices."""
 
 from __future__ import annotations
 
@@ -18,9 +18,12 @@ from lmrescore.util import limits
 from lmrescore.util.arrays import Ints
 
 NAME = "details.zip"
-KIND, VERSION = "run details", 1
+KIND = "run details"
+VERSION = 1
+MILLISECONDS = 1000
+"""Word times are stored in milliseconds, which is the precision of the CTM."""
 
-_HEADER = {
+_HEADER_FORM = {
     "ids": [str],
     "places": [[str]],
     "words": [str],
@@ -32,6 +35,8 @@ _HEADER = {
 
 @dataclass(frozen=True, eq=False)
 class Utterance:
+    """One segment's words with and without factors."""
+
     id: str
     place: Place
     baseline: Timeline
@@ -46,19 +51,23 @@ class Utterance:
 
 @dataclass(frozen=True, eq=False)
 class Details:
+    """The details of a whole run, with its segments sorted by id."""
+
     utterances: Sequence[Utterance]
     labels: Mapping[str, Sequence[str]]
-    """Of each feature's buckets. A word with no bucket has the number after the last."""
+    """The names of each feature's buckets. A word with no bucket has the number after the last."""
 
 
 def read_details(folder: Path) -> Details:
+    """Read and check the details in a run's folder."""
     path = folder / NAME
     if not path.exists():
         raise InputError(f"{folder}: has no {NAME}; give a folder that `lmrescore rescore --out` wrote")
     header, arrays = read_archive(path, KIND, VERSION)
     with damaged_as(f"{path}: damaged; run `lmrescore rescore` again"):
-        require_form(header, _HEADER)
-        baseline, rescored = (list(_unpacked(n, arrays, header["words"])) for n in ("baseline", "rescored"))
+        require_form(header, _HEADER_FORM)
+        baseline = list(_timelines("baseline", arrays, header["words"]))
+        rescored = list(_timelines("rescored", arrays, header["words"]))
         require_shape(arrays, "buckets", len(header["labels"]), sum(map(len, baseline)), kinds="i")
         buckets = np.split(arrays["buckets"], np.cumsum(arrays["baseline/sizes"]), axis=1)
         spans = arrays["span"].astype(float).reshape(len(header["ids"]), 2).tolist()
@@ -79,11 +88,12 @@ def read_details(folder: Path) -> Details:
         return Details(sorted(utterances, key=lambda utterance: utterance.id), header["labels"])
 
 
-def _unpacked(name: str, arrays: Arrays, words: Sequence[str]) -> Iterator[Timeline]:
+def _timelines(name: str, arrays: Arrays, words: Sequence[str]) -> Iterator[Timeline]:
+    """Unpack each segment's words from the flat arrays of the "baseline" or the "rescored" hypotheses."""
     require_shape(arrays, f"{name}/sizes", None, kinds="i", least=0)
     require_shape(arrays, f"{name}/times", 2, sum(arrays[f"{name}/sizes"].tolist()), kinds="i")
     text = tuple(words[number] for number in arrays[f"{name}/words"].tolist())
-    start, end = arrays[f"{name}/times"].reshape(2, len(text)) / 1000
+    start, end = arrays[f"{name}/times"].reshape(2, len(text)) / MILLISECONDS
     offsets = [0, *accumulate(arrays[f"{name}/sizes"].tolist())]
     for first, last in zip(offsets, offsets[1:]):
         yield Timeline(text[first:last], start[first:last], end[first:last])

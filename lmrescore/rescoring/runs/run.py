@@ -1,214 +1,195 @@
-"""A rescoring run, from files to files. It streams them, and goes on from where it was stopped."""
+"""A rescoring run, from files to files. It streams the lattices, and resumes if it was stopped."""
 
 from __future__ import annotations
 
-import os
 import shutil
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Callable
+from typing import Callable
 
 import numpy as np
 
+from lmrescore.context.store import ContextStore
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.corpus.fingerprint import audio_files
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
-from lmrescore.io.fingerprint import digest, files_fingerprint
+from lmrescore.io.fingerprint import files_fingerprint
 from lmrescore.jobs.journal import Journal, open_journal
 from lmrescore.jobs.workers import Workers, open_workers
-from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
+from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.lattice.read import LatticeFile, Lattices
 from lmrescore.model.bucketing import all_bucketings
-from lmrescore.rescoring.decoding import OutputOptions
-from lmrescore.rescoring.engine import Engine
-from lmrescore.rescoring.runs import inputs
-from lmrescore.rescoring.runs.data import Data
-from lmrescore.rescoring.runs.outputs import Outputs
+from lmrescore.rescoring.options import OutputOptions
+from lmrescore.rescoring.runs.data import RunData, SegmentIds
+from lmrescore.rescoring.runs.fingerprint import is_copy, run_fingerprint
+from lmrescore.rescoring.runs.outputs import OutputFiles
+from lmrescore.rescoring.runs.records import BatchRecord
 from lmrescore.rescoring.runs.shards import share_out
-from lmrescore.rescoring.runs.stages import MOST, FirstPass, Measuring, Rescoring, Setup
+from lmrescore.rescoring.runs.stages import (
+    BaselineStage,
+    EngineHandle,
+    PerplexityStage,
+    SecondPassStage,
+    SinglePassStage,
+)
 from lmrescore.rescoring.runs.stats import RunStats
-from lmrescore.rescoring.runs.summary import Summary
-from lmrescore.sources.outside import outside_fingerprint
-
-if TYPE_CHECKING:
-    from lmrescore.scoring.perplexity import Perplexity
+from lmrescore.rescoring.runs.summary import RunPerplexity, RunSummary
 
 UNFINISHED = ".unfinished"
+"""The folder inside `--out` where finished batches wait until the whole run has succeeded."""
 
-_Write = Callable[[Lattice], None]
+_SEGMENTS_PER_PERPLEXITY_BATCH = 128
+
+LatticeWriter = Callable[[Lattice], None]
 
 
 @dataclass(frozen=True)
 class Run:
-    setup: Setup
+    """Everything that `lmrescore rescore` is asked to do, apart from where and with which workers."""
+
+    handle: EngineHandle
     lattices: Lattices
-    wanted: OutputOptions
+    outputs: OutputOptions
     data: PathLike | None = None
     context: PathLike | None = None
     allow_commands: bool = False
+    writer: AbstractContextManager[LatticeWriter] | None = None
+    """If there is one, it is given the rescored lattices in the order of the input."""
 
-    def into(
-        self,
-        folder: Path,
-        jobs: int = 1,
-        scheduler: str | None = None,
-        writer: AbstractContextManager[_Write] | None = None,
-    ) -> Summary:
-        """`writer` is given the rescored lattices, in the order of the input, if they are wanted."""
-        passes = self.setup.passes
-        labels = {name: each.buckets.labels for name, each in all_bucketings(passes.sources).items()}
+    def into(self, folder: Path, jobs: int = 1, scheduler: str | None = None) -> RunSummary:
+        """Do the run, and write its files into `folder`."""
+        engine = self.handle.engine
+        labels = {name: each.buckets.labels for name, each in all_bucketings(engine.sources).items()}
         with open_journal(folder / UNFINISHED) as journal:
-            data, outputs = Data(journal.scratch), Outputs(journal.scratch, self.wanted, labels)
-            corpus = self._read_corpus(data, journal.scratch)
-            journal = journal.of(self._fingerprint(corpus.audio))
-            stats = RunStats(len(self.wanted.sweep), passes.expander.max_arcs, corpus.has_references)
-            # Workers end first, since a forked one would keep the writer's pipe open.
-            with writer or nullcontext() as write, open_workers(jobs, scheduler) as workers:
-                _merge(self._records(journal, workers, data), outputs, stats, write)
-                stats.finish(data, outputs)
-                measured = self._perplexity(journal, workers, data, corpus)
-            summary = Summary(stats, passes, self.wanted.sweep, *measured)
-            outputs.stage(summary.wer_files(), summary.to_dict())
-            outputs.publish(folder)
+            data = RunData(journal.scratch)
+            corpus = self._read_corpus(data)
+            settings = self.outputs, self.allow_commands, self.writer is not None, *corpus.audio_fingerprints
+            journal = journal.of(
+                run_fingerprint(self.handle, self.lattices, self.data, self.context, settings)
+            )
+            files = OutputFiles(journal.scratch, self.outputs, labels)
+            stats = RunStats(len(self.outputs.sweep), engine.max_arcs, corpus.has_references)
+            # The workers must end first, since a forked one would keep the writer's pipe open.
+            with self.writer or nullcontext() as write, open_workers(jobs, scheduler) as workers:
+                _merge(self._records(journal, workers, data), files, stats, write)
+                stats.finish(data, files)
+                perplexity = self._perplexity(journal, workers, data, corpus)
+            summary = RunSummary(stats, engine, self.outputs.sweep, perplexity)
+            files.stage(summary.wer_files(), summary.to_dict())
+            files.publish(folder)
         return summary
 
-    def _read_corpus(self, data: Data, scratch: Path) -> _Corpus:
-        corpus, passes = _Corpus([], []), self.setup.passes
-        if self.data is None:
-            return corpus
-        from lmrescore.corpus.ctm import read_context
-        from lmrescore.corpus.stream import stream_corpus
-
-        conversations: Iterable[Conversation] = stream_corpus(
-            self.data, self.allow_commands, scratch, data.cuts
-        )
-        if self.context is not None:
-            conversations = list(conversations)
-            data.context.add(read_context(self.context, conversations).items())
-        size = MOST
-        for conversation in conversations:
-            data.add(conversation, whole=bool(passes.weights.factors))
-            segments = [segment for side in conversation.sides for segment in side.segments]
-            corpus.has_references |= any(segment.reference is not None for segment in segments)
-            corpus.audio.append(files_fingerprint(audio_files(conversation)))
-            if any(len(segment.words) for segment in segments):
-                if size >= MOST // 4:
-                    corpus.timed.append([])
-                    size = 0
-                corpus.timed[-1].append(conversation.id)
-                size += len(segments)
+    def _read_corpus(self, data: RunData) -> _CorpusFacts:
+        corpus = _CorpusFacts()
+        if self.data is not None:
+            has_factors = bool(self.handle.engine.weights.factors)
+            for conversation in data.read(self.data, self.context, self.allow_commands, has_factors):
+                corpus.add(conversation)
         return corpus
 
-    def _fingerprint(self, audio: Sequence[str]) -> str:
-        reading, model = self.lattices.options, self.setup.passes.expander.model
-        named = [self.context, reading.tokens, reading.lexicon, *self.setup.options.values()]
-        files = (
-            [path for path in named if isinstance(path, (str, os.PathLike))],
-            inputs.lattice_inputs(self.lattices.files),
-            inputs.data_inputs(self.data) if self.data else (),
-            [Path(__file__).parents[2]],  # This package, with its ready models.
-        )
-        variables = sorted(item for item in os.environ.items() if item[0].startswith("LMRESCORE_"))
-        settings = self.setup.options, self.wanted, reading, self.allow_commands, variables, np.__version__
-        outside = [
-            outside_fingerprint(source.options) for source in (model.sources.values() if model else ())
-        ]
-        return digest([*settings, *map(files_fingerprint, files), *outside, *audio])
-
-    def _records(self, journal: Journal, workers: Workers, data: Data) -> Iterator[Any]:
-        reader, total = copy(self.lattices), len(data.segments)
-        reader.files = []
-        if total:
-            reader.options = replace(reader.options, ids=_Ids(data))
+    def _records(
+        self, journal: Journal, workers: Workers, data: RunData
+    ) -> Iterator[list[Lattice] | BatchRecord]:
+        """Run the stages that rescore, and yield the last one's records in the order of the input."""
+        reader = copy(self.lattices)
+        reader.files = []  # Each task names its own.
+        if data.segments:
+            reader.options = replace(reader.options, ids=SegmentIds(data))
         files = self.lattices.files
         if workers.remote:
-            files = [_shared(file, journal.scratch) for file in files]
+            files = [_visible_to_all(file, journal.scratch) for file in files]
         elif workers.size > 1:
-            _load_kernels(self.setup.passes, reader.read(files[0]))
+            self._load_kernels(reader.read(files[0]))
         streams, readers = share_out(files, workers.size)
-        if total and self.setup.passes.sources:
-            first_pass = journal.run(FirstPass(self.setup, reader, data), streams, workers, readers, total)
-            total = sum(map(data.add_hypothesis, first_pass))
-        yield from journal.run(
-            Rescoring(self.setup, reader, data, self.wanted), streams, workers, readers, total
-        )
+        common = self.handle, data, replace(self.outputs, diagnostics=True), self.writer is not None
+
+        if not (data.segments and self.handle.engine.sources):
+            stage = SinglePassStage(*common, reader)
+            yield from journal.run(stage, streams, workers, readers, len(data.segments))
+            return
+        baseline_stage = BaselineStage(*common, reader)
+        parts = list(journal.parts(baseline_stage, streams, workers, readers, len(data.segments)))
+        total = 0
+        for segments in map(baseline_stage.words_in, parts):
+            data.add_baseline_words(segments)
+            total += len(segments)
+        yield from journal.run(SecondPassStage(*common), parts, workers, total=total)
+
+    def _load_kernels(self, lattices: Iterable[Lattice | LatticeError]) -> None:
+        """Decode one lattice before the workers are forked, so that they do not each load the kernels."""
+        if first := next(iter(lattices), None):
+            self.handle.engine.baseline_pass([first], ContextStore())
 
     def _perplexity(
-        self, journal: Journal, workers: Workers, data: Data, corpus: _Corpus
-    ) -> tuple[Perplexity | None, str | None]:
-        """And what it is of."""
-        passes = self.setup.passes
-        if passes.expander.model is None or not passes.weights.factors or not corpus.has_references:
-            return None, None
+        self, journal: Journal, workers: Workers, data: RunData, corpus: _CorpusFacts
+    ) -> RunPerplexity | None:
+        """Measure the model on the references if they have word times, or else quote its dev figure."""
+        engine = self.handle.engine
+        if engine.model is None or not engine.weights.factors or not corpus.has_references:
+            return None
         from lmrescore.scoring.perplexity import Perplexity, from_sums
 
-        if passes.expander.lm is not None and corpus.timed:
-            total = sum(map(len, corpus.timed))
-            sums = np.concatenate(
-                [*journal.run(Measuring(self.setup, data), corpus.timed, workers, total=total)]
-            )
+        if engine.lm is not None and corpus.timed_batches:
+            total = sum(map(len, corpus.timed_batches))
+            sums = journal.run(PerplexityStage(self.handle, data), corpus.timed_batches, workers, total=total)
+            all_sums = np.concatenate(list(sums))
             with suppress(InputError):  # The n-gram knows none of the words.
-                return from_sums(sums), "data"
-        dev = passes.expander.model.notes.get("dev_perplexity")
-        return (Perplexity(**dev), "dev") if dev else (None, None)
+                return RunPerplexity(from_sums(all_sums), "data")
+        on_dev = engine.model.notes.get("dev_perplexity")
+        return RunPerplexity(Perplexity(**on_dev), "dev") if on_dev else None
 
 
 @dataclass
-class _Corpus:
-    audio: list[str]
-    """A fingerprint of each conversation's."""
-    timed: list[list[str]]
-    """The conversations that have word times, in batches."""
+class _CorpusFacts:
+    """The little that a run remembers of its corpus in memory."""
+
+    audio_fingerprints: list[str] = field(default_factory=list)
+    timed_batches: list[list[str]] = field(default_factory=list)
+    """The ids of the conversations that have word times, in batches for measuring perplexity."""
     has_references: bool = False
+    _segments_in_last_batch: int = 0
+
+    def add(self, conversation: Conversation) -> None:
+        segments = [segment for side in conversation.sides for segment in side.segments]
+        self.has_references |= any(segment.reference is not None for segment in segments)
+        self.audio_fingerprints.append(files_fingerprint(audio_files(conversation)))
+        if any(len(segment.words) for segment in segments):
+            if not self.timed_batches or self._segments_in_last_batch >= _SEGMENTS_PER_PERPLEXITY_BATCH:
+                self.timed_batches.append([])
+                self._segments_in_last_batch = 0
+            self.timed_batches[-1].append(conversation.id)
+            self._segments_in_last_batch += len(segments)
 
 
-class _Ids(Sequence[str]):
-    """The segments' ids in order, which are fetched only for k2 files that hold none."""
-
-    def __init__(self, data: Data) -> None:
-        self._segments = data.segments
-
-    @cached_property
-    def _ids(self) -> tuple[str, ...]:
-        return tuple(self._segments.keys())
-
-    def __len__(self) -> int:
-        return len(self._segments)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._ids[index]
+def _visible_to_all(file: LatticeFile, scratch: Path) -> LatticeFile:
+    """Move a pipe's copy out of the temporary folder, which other machines may not see."""
+    return replace(file, path=Path(shutil.copy(file.path, scratch))) if is_copy(file) else file
 
 
-def _load_kernels(passes: Engine, lattices: Iterable[Lattice | LatticeError]) -> None:
-    """Before workers are forked, so that they do not each load or compile them, for each pass."""
-    if isinstance(first := next(iter(lattices), None), Lattice):
-        with suppress(LatticeError):
-            passes.expander.with_ngram(first, 0.0, passes.baseline).best(passes.baseline)
-
-
-def _shared(file: LatticeFile, scratch: Path) -> LatticeFile:
-    """A pipe's copy is in a temporary folder, which other machines may not see."""
-    return replace(file, path=Path(shutil.copy(file.path, scratch))) if inputs.is_copy(file) else file
-
-
-def _merge(records: Iterable[Any], outputs: Outputs, stats: RunStats, write: _Write | None) -> None:
-    """A lattice that cannot be written counts as failed, though its words stand."""
-    symbols, unwritten = Symbols(()), dict[str, str]()
+def _merge(
+    records: Iterable[list[Lattice] | BatchRecord],
+    files: OutputFiles,
+    stats: RunStats,
+    write: LatticeWriter | None,
+) -> None:
+    """Add the workers' records to the outputs. An unwritable lattice fails, but its words stand."""
+    write_errors: dict[str, str] = {}
     for record in records:
-        if isinstance(record, Symbols):
-            symbols = symbols if record.words == symbols.words else record
-        elif not isinstance(record, Lattice):
-            if unwritten:
-                rows = [row._replace(error=unwritten.pop(row.id, row.error)) for row in record.rows]
-                record = record._replace(rows=rows)
-            stats.add(record, outputs.add(record))
-        elif write is not None and record.id not in outputs:
-            try:
-                write(replace(record, symbols=symbols))
-            except LatticeError as error:
-                unwritten[record.id] = str(error)
+        if isinstance(record, BatchRecord):
+            if write_errors:
+                lattices = [
+                    each._replace(error=write_errors.pop(each.id, each.error)) for each in record.lattices
+                ]
+                record = record._replace(lattices=lattices)
+            stats.add(record, files.add(record))
+        elif write is not None:
+            for lattice in record:
+                try:
+                    if lattice.id not in files:
+                        write(lattice)
+                except LatticeError as error:
+                    write_errors[lattice.id] = str(error)

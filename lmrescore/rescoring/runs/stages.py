@@ -1,180 +1,253 @@
-"""What workers do in a rescoring run: the first pass, the rescoring, and perplexity."""
+"""What the workers of a rescoring run do, stage by stage.
+
+With factors and `--data`, a lattice's context may lie in any other file. So `BaselineStage` first goes
+through all the files and stores each expanded lattice, and `SecondPassStage` goes on from those. Otherwise
+`SinglePassStage` does both at once. `PerplexityStage` measures the model on the references.
+"""
 
 from __future__ import annotations
 
 import uuid
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import groupby
 from operator import itemgetter
-from typing import Any, Callable, NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.store import ContextStore, Place
 from lmrescore.corpus.conversation import NOTHING, Timeline
 from lmrescore.jobs.journal import Stage
+from lmrescore.jobs.parts import read_last_record, read_part
 from lmrescore.lattice.formats.kaldi.archive import TransitionIds
-from lmrescore.lattice.lattice import Alignment, Lattice, LatticeError, Symbols
+from lmrescore.lattice.lattice import Alignment, Lattice, LatticeError, Timing, shared_symbols
 from lmrescore.lattice.read import LatticeFile, Lattices
-from lmrescore.rescoring.decoding import OutputOptions, buckets, rescore
-from lmrescore.rescoring.engine import Engine, each
-from lmrescore.rescoring.runs.batch import Batch, Row, batch_of
-from lmrescore.rescoring.runs.data import Data, Reference
-from lmrescore.rescoring.runs.details_writer import Block
+from lmrescore.rescoring.batches import OrError, batches
+from lmrescore.rescoring.decoding import BaselineResult, DecodeResult
+from lmrescore.rescoring.engine import Engine
+from lmrescore.rescoring.options import EngineOptions, OutputOptions
+from lmrescore.rescoring.runs.buckets import word_buckets
+from lmrescore.rescoring.runs.data import RunData, SegmentWords
+from lmrescore.rescoring.runs.details_writer import DetailsBlock
+from lmrescore.rescoring.runs.records import BatchRecord, LatticeRecord, Origin, batch_record
+from lmrescore.search.scored_lattice import Expansion, Hypothesis
 from lmrescore.util.arrays import Floats
 
-LEAST, MOST = 32, 512
-"""Lattices in a batch. With factors it ends as soon as it may, but not within a side."""
+MIN_BATCH, MAX_BATCH = 32, 512
+"""The lattices in a unit of work. With factors, it ends at the first change of side after `MIN_BATCH`."""
 _CONVERSATIONS_KEPT = 16
 
 
 @dataclass(frozen=True)
-class Setup:
-    """How a process gets its passes, which is `opener(**options)`, once. Only this goes to a cluster."""
+class EngineHandle:
+    """Stands for an engine in what is sent to workers. Each process loads it from the options, once."""
 
-    opener: Callable[..., Engine] = field(compare=False)
-    options: Mapping[str, Any] = field(compare=False)
+    options: EngineOptions = field(compare=False)
     run: uuid.UUID = field(default_factory=uuid.uuid4)
 
     @property
-    def passes(self) -> Engine:
-        return _opened(self)
+    def engine(self) -> Engine:
+        return _loaded_engine(self)
 
 
 @lru_cache(1)
-def _opened(setup: Setup) -> Engine:
-    return setup.opener(**setup.options)
+def _loaded_engine(handle: EngineHandle) -> Engine:
+    return Engine.load(handle.options)
 
 
-class _Read(NamedTuple):
-    lattice: Lattice | LatticeError
-    file: str
-    place: Place | None
-    reference: Reference
+class ReadLattice(NamedTuple):
+    """A lattice as it was read, or its error."""
+
+    lattice: OrError[Lattice]
+    origin: Origin
+
+    @property
+    def num_arcs(self) -> int:
+        return 0 if isinstance(self.lattice, LatticeError) else self.lattice.num_arcs
+
+
+class StoredBaseline(NamedTuple):
+    """A lattice as it waits on disk between the two passes, or its error."""
+
+    baseline: OrError[BaselineResult]
+    origin: Origin
+
+    @property
+    def num_arcs(self) -> int:
+        return 0 if isinstance(self.baseline, LatticeError) else self.baseline.num_arcs
 
 
 @dataclass
-class _OfLattices(Stage):
-    setup: Setup
-    reader: Lattices
-    data: Data
+class _RescoringStage(Stage):
+    """What the stages that rescore have in common."""
+
+    handle: EngineHandle
+    data: RunData
+    outputs: OutputOptions
+    keeps_lattices: bool
+    """Whether the rescored lattices are to be written."""
 
     things = "lattices"
 
-    def batches(self, stream: Sequence[LatticeFile]) -> Iterator[Iterator[_Read]]:
-        return (map(itemgetter(1), batch) for _, batch in groupby(self._numbered(stream), itemgetter(0)))
+    def classes(self) -> tuple[Any, ...]:
+        between_passes = StoredBaseline, Origin, Place, BaselineResult, Expansion, Hypothesis, LatticeError
+        records = SegmentWords, Timeline, BatchRecord, LatticeRecord, DetailsBlock
+        classes = (*between_passes, *records, Lattice, Timing, shared_symbols)
+        if not self.keeps_lattices:
+            return classes
+        from lmrescore.lattice.formats.k2.convert import FrameArcs
 
-    def _numbered(self, files: Sequence[LatticeFile]) -> Iterator[tuple[int, _Read]]:
-        least = LEAST if self.setup.passes.sources else MOST
-        number, size, side = 0, 0, None
-        for file in files:
-            for lattice in self.reader.read(file):
-                read = (
-                    self._placed(lattice, file.name)
-                    if self.data.segments
-                    else _Read(lattice, file.name, None, None)
-                )
-                before, side = side, read.place and read.place.side
-                if size >= (MOST if side is not None and side == before else least):
-                    number, size = number + 1, 0
-                size += 1
-                yield number, read
+        return (*classes, Alignment, TransitionIds, FrameArcs)
 
-    def _placed(self, lattice: Lattice | LatticeError, file: str) -> _Read:
-        known = self.data.segments.get(lattice.id)
-        if known is None and isinstance(lattice, Lattice) and (segment := self.data.cuts.get(lattice.id)):
-            lattice, known = replace(lattice, id=segment), self.data.segments.get(segment)
-        return _Read(lattice, file, *(known or (None, None)))
-
-    def _passes(self, dialogs: ContextStore) -> Engine:
-        return replace(self.setup.passes, dialogs=dialogs, placed=bool(self.data.segments))
-
-
-class FirstPass(_OfLattices):
-    name = "First pass"
-
-    def classes(self) -> tuple[type, ...]:
-        return (Timeline,)
-
-    def work(self, batch: Iterable[_Read]) -> Iterator[list[tuple[str, str, Timeline]]]:
-        """The baseline's words of each segment. A bad lattice has none."""
-        passes = self._passes(ContextStore())
-        places = passes.dialogs.places
-
-        def lattices() -> Iterator[Lattice | LatticeError]:
-            for read in batch:
-                if read.place is not None:
-                    places[read.lattice.id] = read.place
-                    yield read.lattice
-
-        found = each(lambda lattice: passes.context_from(passes.with_ngram(lattice)), lattices())
-        yield [
-            (
-                places[best.id].conversation,
-                best.id,
-                NOTHING if isinstance(best, LatticeError) else best.timeline(),
-            )
-            for best in found
-        ]
+    def _records(
+        self, decoded: Iterable[tuple[list[DecodeResult], list[Origin]]], context: ContextStore
+    ) -> Iterator[list[Lattice] | BatchRecord]:
+        """Yield any rescored lattices as they are decoded, and then the record of the whole batch."""
+        engine = self.handle.engine
+        all_results: list[DecodeResult] = []
+        all_origins: list[Origin] = []
+        for results, origins in decoded:
+            if self.keeps_lattices:
+                yield [each.expansion.rescored(engine.weights) for each in results if each.expansion]
+            all_results += (replace(result, expansion=None) for result in results)
+            all_origins += origins
+        if not self.data.segments:
+            places = (context.places.get(result.best.id) for result in all_results)
+            all_origins = [Origin(origin.file, place, None) for origin, place in zip(all_origins, places)]
+        buckets = word_buckets(engine, [result.baseline for result in all_results], context)
+        yield batch_record(all_results, all_origins, buckets)
 
 
 @dataclass
-class Rescoring(_OfLattices):
-    wanted: OutputOptions
-    _dialogs: ContextStore | None = None
+class _ReadingStage(_RescoringStage):
+    """A stage whose streams are lists of lattice files."""
+
+    reader: Lattices
+
+    def batches(self, stream: Sequence[LatticeFile]) -> Iterator[Iterator[ReadLattice]]:
+        return (map(itemgetter(1), batch) for _, batch in groupby(self._numbered(stream), itemgetter(0)))
+
+    def _numbered(self, files: Sequence[LatticeFile]) -> Iterator[tuple[int, ReadLattice]]:
+        """Yield each lattice with the number of its batch. A lattice is read only when it is asked for."""
+        min_size = MIN_BATCH if self.handle.engine.sources else MAX_BATCH
+        number = 0
+        ids: set[str] = set()
+        size = 0
+        last_side = None
+        for file in files:
+            for lattice, entry in map(self.data.look_up, self.reader.read(file)):
+                side = entry.place and entry.place.side
+                if size >= (MAX_BATCH if side is not None and side == last_side else min_size):
+                    number += 1
+                    ids.clear()
+                    size = 0
+                if lattice.id in ids:
+                    lattice = LatticeError(lattice.id, "duplicate id")
+                ids.add(lattice.id)
+                size += 1
+                last_side = side
+                yield number, ReadLattice(lattice, Origin(file.name, *entry))
+
+    def _placed(
+        self, batch: Iterable[ReadLattice], context: ContextStore
+    ) -> Iterator[tuple[list[OrError[Lattice]], list[Origin]]]:
+        """Cut a batch into the engine's smaller ones, and tell `context` where their lattices lie."""
+        for part in batches(batch):
+            context.places.update((lattice.id, origin.place) for lattice, origin in part if origin.place)
+            yield [each.lattice for each in part], [each.origin for each in part]
+
+    def _new_context(self) -> ContextStore:
+        return ContextStore([]) if self.data.segments else ContextStore()
+
+
+class SinglePassStage(_ReadingStage):
+    """Rescores lattices that need no context from outside their batch."""
 
     name = "Rescoring"
 
-    def classes(self) -> tuple[type, ...]:
-        if not self.wanted.lattices:
-            return Batch, Row, Block
-        from lmrescore.lattice.formats.k2.convert import FrameArcs
+    def work(self, batch: Iterable[ReadLattice]) -> Iterator[list[Lattice] | BatchRecord]:
+        engine = self.handle.engine
+        context = self._new_context()
+        decoded = (
+            (engine.rescore(lattices, context, self.outputs), origins)
+            for lattices, origins in self._placed(batch, context)
+        )
+        return self._records(decoded, context)
 
-        return Batch, Row, Block, Lattice, Symbols, Alignment, TransitionIds, FrameArcs
 
-    def work(self, batch: Iterable[_Read]) -> Iterator[Symbols | Lattice | Batch]:
-        """Any lattices that are wanted, each without the `Symbols` that came last, and then the `Batch`."""
-        in_context = bool(self.setup.passes.sources and self.data.segments)
-        if self._dialogs is None or not in_context or len(self._dialogs) > _CONVERSATIONS_KEPT:
-            self._dialogs = ContextStore()
-        passes, files, references = self._passes(self._dialogs), [], []
+class BaselineStage(_ReadingStage):
+    """Runs the baseline pass. A part holds the expanded lattices, and its last record holds their words."""
 
-        def lattices() -> Iterator[Lattice | LatticeError]:
-            seen = set()
-            for lattice, file, place, reference in batch:
-                if place is not None and lattice.id not in passes.dialogs.places:
-                    if in_context:
-                        self.data.introduce(place.conversation, passes.dialogs)
-                    passes.dialogs.places[lattice.id] = place
-                files.append(file)
-                references.append(reference)
-                yield LatticeError(lattice.id, "duplicate id") if lattice.id in seen else lattice
-                seen.add(lattice.id)
+    name = "Baseline pass"
 
-        decoded, symbols = [], None
-        for one, rescored in rescore(passes, lattices(), self.wanted):
-            decoded.append(one)
-            if rescored is not None:
-                if rescored.symbols is not symbols:
-                    yield (symbols := rescored.symbols)
-                yield replace(rescored, symbols=Symbols(()))
-        of_words = buckets(passes, [one.baseline for one in decoded])
-        yield batch_of(decoded, files, passes.dialogs.places, references, of_words)
+    def work(self, batch: Iterable[ReadLattice]) -> Iterator[list[StoredBaseline] | list[SegmentWords]]:
+        context = self._new_context()
+        segments = []
+        for lattices, origins in self._placed(batch, context):
+            baselines = self.handle.engine.baseline_pass(lattices, context, self.outputs)
+            yield [StoredBaseline(self._trimmed(each), origin) for each, origin in zip(baselines, origins)]
+            for lattice, baseline, origin in zip(lattices, baselines, origins):
+                if origin.place is not None:
+                    words = NOTHING if isinstance(baseline, LatticeError) else baseline.context.timeline()
+                    segments.append(SegmentWords(origin.place.conversation, lattice.id, words))
+        yield segments
+
+    def words_in(self, part: Path) -> list[SegmentWords]:
+        """Return the baseline's words in a finished part, without loading its lattices."""
+        return read_last_record(part, self.classes())
+
+    def _trimmed(self, baseline: OrError[BaselineResult]) -> OrError[BaselineResult]:
+        """Drop the format's own alignment, unless it is to be written out again."""
+        if isinstance(baseline, LatticeError) or self.keeps_lattices:
+            return baseline
+        lattice = replace(baseline.expansion.lattice, alignment=None)
+        return replace(baseline, expansion=replace(baseline.expansion, lattice=lattice))
 
 
 @dataclass
-class Measuring(Stage):
-    setup: Setup
-    data: Data
+class SecondPassStage(_RescoringStage):
+    """Applies the factors to what `BaselineStage` stored. Each of its streams is one part of that stage."""
 
-    name, things = "Perplexity", "conversations"
+    _context: ContextStore = field(default_factory=lambda: ContextStore([]))
+
+    name = "Rescoring"
+
+    def batches(self, stream: Path) -> list[Iterator[StoredBaseline]]:
+        stored = (each for record in read_part(stream, self.classes()) for each in record)
+        return [(each for each in stored if isinstance(each, StoredBaseline))]
+
+    def work(self, batch: Iterable[StoredBaseline]) -> Iterator[list[Lattice] | BatchRecord]:
+        if len(self._context) > _CONVERSATIONS_KEPT:
+            self._context = ContextStore([])
+        return self._records(map(self._decode, batches(batch)), self._context)
+
+    def _decode(self, stored: Sequence[StoredBaseline]) -> tuple[list[DecodeResult], list[Origin]]:
+        for baseline, origin in stored:
+            if isinstance(baseline, BaselineResult) and baseline.best.id not in self._context.places:
+                assert origin.place is not None
+                self.data.load_conversation(origin.place.conversation, self._context)
+        baselines = [each.baseline for each in stored]
+        results = self.handle.engine.second_pass(baselines, self._context, self.outputs)
+        return results, [each.origin for each in stored]
+
+
+@dataclass
+class PerplexityStage(Stage):
+    """Scores the reference transcripts. Each stream is one batch of conversations' ids."""
+
+    handle: EngineHandle
+    data: RunData
+
+    name = "Perplexity"
+    things = "conversations"
 
     @cached_property
-    def _support(self) -> PredictedVocabulary:
-        expander = self.setup.passes.expander
-        assert expander.lm is not None and expander.model is not None
-        return PredictedVocabulary(expander.lm, expander.model.factor_vocabulary)
+    def _predicted_vocabulary(self) -> PredictedVocabulary:
+        engine = self.handle.engine
+        assert engine.lm is not None and engine.model is not None
+        return PredictedVocabulary(engine.lm, engine.model.factor_vocabulary)
 
     def batches(self, stream: Sequence[str]) -> list[Sequence[str]]:
         return [stream]
@@ -182,6 +255,7 @@ class Measuring(Stage):
     def work(self, batch: Iterable[str]) -> Iterator[Floats]:
         from lmrescore.scoring.perplexity import sentence_sums
 
-        model = self.setup.passes.expander.model
+        model = self.handle.engine.model
         assert model is not None
-        yield sentence_sums(model, (self.data.conversations[key] for key in batch), self._support)
+        conversations = (self.data.conversations[key] for key in batch)
+        yield sentence_sums(model, conversations, self._predicted_vocabulary)

@@ -1,17 +1,15 @@
-"""What a rescoring run came to: WER against the baseline, perplexity, and what went wrong."""
+"""The summary of a rescoring run: its WER against the baseline's, its perplexity, and what went wrong."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-import numpy as np
-
-from lmrescore.rescoring.decoding import Setting
 from lmrescore.rescoring.engine import Engine
-from lmrescore.rescoring.runs.batch import BASELINE, FIRST_SETTING, SYSTEM
+from lmrescore.rescoring.options import SweepPoint
+from lmrescore.rescoring.runs.records import BASELINE, FIRST_SWEEP_POINT, SYSTEM
 from lmrescore.rescoring.runs.stats import RunStats
 from lmrescore.scoring.wer import kaldi_totals
 
@@ -20,66 +18,80 @@ if TYPE_CHECKING:
     from lmrescore.scoring.perplexity import Perplexity
 
 
+class RunPerplexity(NamedTuple):
+    """The perplexity that a run reports. Where it cannot be measured, the model's dev figure stands in."""
+
+    figures: Perplexity
+    measured_on: Literal["data", "dev"]
+
+
 @dataclass(frozen=True)
-class Summary:
+class RunSummary:
+    """The results of a finished run, for the terminal and for `summary.json`."""
+
     stats: RunStats
-    passes: Engine
-    sweep: Sequence[Setting]
-    perplexity: Perplexity | None
-    perplexity_of: str | None
-    """"data", or "dev" where the model's own dev figure stands in."""
+    engine: Engine
+    sweep: Sequence[SweepPoint]
+    perplexity: RunPerplexity | None
 
     @cached_property
     def wer(self) -> Comparison | None:
-        if not self.stats.segments:
+        """The WER of the baseline and of the system, or None if no lattice has a reference."""
+        if not self.stats.scored_segments:
             return None
         from lmrescore.scoring.comparison import Comparison
         from lmrescore.util.bootstrap import Interval, paired_interval
 
-        change = Interval(*(100 * value for value in paired_interval(*np.concatenate(self.stats.segments).T)))
-        return Comparison(self.stats.counts(BASELINE), self.stats.counts(SYSTEM), change)
+        change = paired_interval(*self.stats.segment_errors())
+        in_points = Interval(*(100 * value for value in change))
+        return Comparison(self.stats.counts(BASELINE), self.stats.counts(SYSTEM), in_points)
 
-    def wer_files(self) -> dict[Setting, str]:
+    def wer_files(self) -> dict[SweepPoint, str]:
+        """Return the text of Kaldi's `wer_W_P` file for each point of the sweep."""
         stats = self.stats
-        segments = sum(map(len, stats.segments))
+        if not stats.scored_segments:
+            return {}
         return {
-            setting: kaldi_totals(stats.counts(i), segments, int(stats.wrong[i]), stats.absent)
-            for i, setting in enumerate(self.sweep if segments else (), FIRST_SETTING)
+            point: kaldi_totals(
+                stats.counts(i), stats.scored_segments, int(stats.wrong_segments[i]), stats.absent
+            )
+            for i, point in enumerate(self.sweep, FIRST_SWEEP_POINT)
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the contents of `summary.json`."""
         return {
             "done": self.stats.done,
             "failed": self.stats.failed,
             "pruned": self.stats.capped,
-            "unknown_arcs": sum(self.stats.unknown.values()),
-            "weights": asdict(self.passes.weights),
-            "baseline_weights": asdict(self.passes.baseline),
+            "unknown_arcs": sum(self.stats.unknown_words.values()),
+            "weights": asdict(self.engine.weights),
+            "baseline_weights": asdict(self.engine.baseline),
             "wer": self.wer and self.wer.to_dict(),
-            "perplexity": self.perplexity and self.perplexity.to_dict(),
-            "perplexity_of": self.perplexity_of,
+            "perplexity": self.perplexity and self.perplexity.figures.to_dict(),
+            "perplexity_of": self.perplexity and self.perplexity.measured_on,
         }
 
     def report(self) -> str:
-        """Kaldi's line first. Empty if there are no references."""
+        """Return the text to print, which begins with Kaldi's %WER line. It is empty without references."""
         if self.wer is None:
             return ""
         lines = [self.wer.system.kaldi_line()]
-        if self.passes.expander.model is not None:
-            lines.append(self.wer.table(self.perplexity))
-            if self.perplexity_of == "dev":
-                lines.append(
-                    "The perplexity is the model's on its dev cuts: here it needs word times and an n-gram."
-                )
-        if self.sweep:
-            counts = {at: self.stats.counts(i) for i, at in enumerate(self.sweep, FIRST_SETTING)}
-            best = min(counts, key=lambda at: counts[at].errors)
+        if self.engine.model is not None:
+            lines.append(self.wer.table(self.perplexity.figures if self.perplexity else None))
+        if self.perplexity and self.perplexity.measured_on == "dev":
             lines.append(
-                f"Best of the sweep, at W = {best[0]:g} and P = {best[1]:g}: {counts[best].kaldi_line()}"
+                "The perplexity is the model's on its dev cuts: here it needs word times and an n-gram."
             )
+        if self.sweep:
+            counts = {point: self.stats.counts(i) for i, point in enumerate(self.sweep, FIRST_SWEEP_POINT)}
+            best = min(counts, key=lambda point: counts[point].errors)
+            where = f"W = {best.lm_weight:g} and P = {best.word_penalty:g}"
+            lines.append(f"Best of the sweep, at {where}: {counts[best].kaldi_line()}")
         lines.append("Errors are counted at unit costs, on the references as they are.")
         return "\n".join(lines) + "\n"
 
     def closing_line(self) -> str:
+        """Return the count of finished and failed lattices, in the form that Kaldi's tools end with."""
         pruned = f", pruned {len(self.stats.capped)}" if self.stats.capped else ""
         return f"Done {self.stats.done}, failed for {len(self.stats.failed)}{pruned}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from lmrescore.errors import InputError
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError
 from lmrescore.model.weights import Weights
 from lmrescore.ngram.model import BOS, EOS, NgramLM, walk
-from lmrescore.rescoring.expander import Expander
+from lmrescore.rescoring.batches import map_batches
+from lmrescore.rescoring.engine import Engine
 from lmrescore.rescoring.mwer import FIRST_SOURCE, NBestPool, Objective
 from lmrescore.scoring.wer import edit_distances
 from lmrescore.search.nbest import best_strings
@@ -117,15 +118,19 @@ def word_error_rates(
     n: int,
 ) -> Rows:
     """Each system's LM weight and word penalty are tuned on dev. Changes are from the first system."""
-    said, places = references([*dev, *test]), ContextStore([*dev, *test]).places
-    expander, lists, lost = Expander(lm=first_pass), [], []
-    for lattice in lattices:
-        if isinstance(lattice, LatticeError):
-            log.error("%s", lattice)
-            lost.append(lattice.id)
-        elif lattice.id in said:
-            expansion = expander.with_ngram(lattice, places[lattice.id].start, _FIRST_PASS)
-            lists.append(NBest.of(expansion, places[lattice.id], said[lattice.id], segments.speller, n))
+    said = references([*dev, *test])
+    context = ContextStore([*dev, *test])
+    engine = Engine(lm=first_pass, baseline=_FIRST_PASS)
+    relevant = (each for each in lattices if isinstance(each, LatticeError) or each.id in said)
+    lists = []
+    lost = []
+    for expansion in map_batches(partial(engine.apply_ngram, context=context), relevant):
+        if isinstance(expansion, LatticeError):
+            log.error("%s", expansion)
+            lost.append(expansion.id)
+        else:
+            key = expansion.lattice.id
+            lists.append(NBest.of(expansion, context.place(key), said[key], segments.speller, n))
     in_test = references(test)
     is_test = np.array([found.id in in_test for found in lists], bool)
     if is_test.all() or not is_test.any():

@@ -19,9 +19,10 @@ from lmrescore.model.train import prepare_training
 from lmrescore.model.weights import Weights
 from lmrescore.ngram.model import NgramLM
 from lmrescore.rescoring.act_evidence import Recognised, first_pass
+from lmrescore.rescoring.batches import logging_errors
+from lmrescore.rescoring.dev_set import DevSet
 from lmrescore.rescoring.engine import Engine
-from lmrescore.rescoring.expander import Expander
-from lmrescore.rescoring.tuning import BEAM, Baseline, DevSet, Tuned, expand_dev, tuned_with
+from lmrescore.rescoring.tuning import BEAM, ExpandedDev, TunedWeights, expand_dev, tuned_with
 from lmrescore.scoring.alignment import CORRECT, align
 from lmrescore.scoring.comparison import Comparison, Texts
 from lmrescore.scoring.perplexity import word_scores
@@ -80,7 +81,7 @@ class Rescoring:
     @cached_property
     def recognised(self) -> Recognised:
         """The baseline's dev and test lattices, as evidence for tagging."""
-        baseline, dev = self._tuning
+        _, baseline, dev, _ = self._tuning
         return Recognised.of([*self.dev, *self.test], [*dev.expansions, *self._test], baseline.weights)
 
     def word_errors(self) -> Rows:
@@ -137,7 +138,7 @@ class Rescoring:
         return {**sources, ORACLE: Oracle(sources["causal"], [*self.dev, *self.test])}
 
     @cached_property
-    def _passes(self) -> Engine:
+    def _engine(self) -> Engine:
         training, k = self._training, dict.fromkeys(self._sources, 0.2)
         weights, config = Weights(factors=k), Config(Settings(), {})
         model = Model(
@@ -150,20 +151,18 @@ class Rescoring:
             weights,
             Weights(),
         )
-        return Engine(
-            Expander(model, self.lm), ContextStore([*self.dev, *self.test]), Weights(), weights, BEAM
-        )
+        return Engine(model, self.lm, weights=weights)
 
     @cached_property
-    def _tuning(self) -> tuple[Baseline, DevSet]:
-        return expand_dev(self._passes, self.dev_lattices, references(self.dev))[:2]
+    def _tuning(self) -> ExpandedDev:
+        return expand_dev(self._engine, self.dev_lattices, ContextStore(self.dev), references(self.dev))
 
     @property
     def _baseline(self) -> Weights:
-        return self._tuning[0].weights
+        return self._tuning.baseline.weights
 
-    def _tuned(self, name: str) -> Tuned:
-        baseline, dev = self._tuning
+    def _tuned(self, name: str) -> TunedWeights:
+        _, baseline, dev, _ = self._tuning
         alone = [replace(e, factors={name: e.factors[name]}) for e in dev.expansions]
         dev = DevSet.of(alone, dev.references, dev.fold)
         dev.grow(baseline.weights)
@@ -177,11 +176,11 @@ class Rescoring:
 
     @cached_property
     def _test_with_factors(self) -> list[Expansion]:
-        for expansion in self._test:
-            self._passes.dialogs.add_hypothesis(
-                expansion.lattice.id, expansion.best(self._baseline).timeline()
-            )
-        return [self._passes.with_factors(expansion) for expansion in self._test]
+        engine = self._tuning.engine
+        context = ContextStore(self.test)
+        baselines = engine.decode_baselines(self._test)
+        engine.add_context(baselines, context)
+        return list(logging_errors(engine.rescored_lattices(baselines, context)))
 
     @cached_property
     def _references(self) -> Texts:

@@ -63,5 +63,5 @@ def _of_utterance(args: argparse.Namespace) -> ExplainedUtterance:
 def _of_lattice(args: argparse.Namespace) -> ExplainedLattice:
     from lmrescore.analysis.explain import explain_among
 
-    passes, lattices, _ = open_rescoring(args, normalised=args.normalised, beam=args.beam)
-    return explain_among(passes, lattices, args.id, args.jobs)
+    engine, lattices, context, _ = open_rescoring(args)
+    return explain_among(engine, lattices, context, args.id, args.jobs)

@@ -3,7 +3,7 @@
 A path scores  acoustic / W + ln P_bs - P * words.  With neither --model nor --arpa, the lattice's own
 scores are used. DIR gets `text`, `ctm`, the baseline's `baseline.txt` and `summary.json`.
 A bad lattice is named and gets an empty hypothesis; the others finish, and the exit status is 1.
-A run that was stopped goes on from its finished work when the same command is given again.
+A run that was stopped resumes from its finished work when the same command is given again.
 
 example:
   lmrescore rescore test/lattices --model tuned.model --data data/test --out exp/rescored
@@ -12,27 +12,28 @@ example:
 from __future__ import annotations
 
 import argparse
-import itertools
 import logging
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from lmrescore.cli.options.lattices import open_lattices
 from lmrescore.cli.options.rescoring import (
     add_rescoring_arguments,
     add_scheduler_argument,
     add_weight_arguments,
+    engine_options,
     positive_integer,
-    rescorer_options,
 )
 
 if TYPE_CHECKING:
-    from lmrescore.rescoring.engine import Engine
+    from lmrescore.rescoring.options import SweepPoint
 
 log = logging.getLogger(__name__)
 
-_SWEEP_WEIGHTS, _SWEEP_PENALTIES = "7:17", "0,0.5,1"
+_SWEEP_WEIGHTS = "7:17"
+_SWEEP_PENALTIES = "0,0.5,1"
+_LONGEST_RANGE = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_scheduler_argument(parser)
     search = parser.add_argument_group("search")
     add_weight_arguments(search)
-    search.add_argument("--first-pass", action="store_true", help="the baseline alone, as for --context")
+    search.add_argument("--first-pass", action="store_true", help="the baseline pass alone, as for --context")
     search.add_argument("--normalised", action="store_true", help="use P_n, not P_bs; much slower")
     search.add_argument(
         "--beam",
@@ -68,52 +69,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.errors import InputError
-    from lmrescore.rescoring.decoding import OutputOptions
+    from lmrescore.rescoring.options import OutputOptions
     from lmrescore.rescoring.runs.run import Run
-    from lmrescore.rescoring.runs.stages import Setup
+    from lmrescore.rescoring.runs.stages import EngineHandle
 
     if args.out.exists() and not args.out.is_dir():
         raise InputError(f"{args.out}: is a file; give --out a folder")
-    lattices, spec, writer = open_lattices(args), args.write_lattices, None
-    options = rescorer_options(args, normalised=args.normalised, beam=args.beam)
-    setup = Setup(_passes, {**options, "first_pass": args.first_pass})
-    if setup.passes.sources and not args.data:
+    lattices = open_lattices(args)
+    handle = EngineHandle(engine_options(args))
+    if handle.engine.sources and not args.data:
         log.warning("With no --data, each lattice stands alone: no other side, and no earlier segments")
-    if spec:
+    outputs = OutputOptions(args.mbr, args.confidence, args.nbest, _sweep(args))
+    writer = None
+    if args.write_lattices:
         from lmrescore.lattice.write import lattice_writer
 
-        writer = lattice_writer(spec, lattices.options.words, args.frame_shift)
-    wanted = OutputOptions(args.mbr, args.confidence, args.nbest, _sweep(args), bool(spec))
-    job = Run(setup, lattices, wanted, args.data or None, args.context, args.allow_commands)
-    summary = job.into(args.out, args.jobs, args.scheduler, writer)
+        writer = lattice_writer(args.write_lattices, lattices.options.words, args.frame_shift)
+    job = Run(handle, lattices, outputs, args.data or None, args.context, args.allow_commands, writer)
+    summary = job.into(args.out, args.jobs, args.scheduler)
 
-    piped = spec and spec.rpartition(":")[2] in ("-", "/dev/stdout")
-    print(summary.report(), end="", file=sys.stderr if piped else sys.stdout, flush=True)
+    lattices_on_stdout = args.write_lattices and args.write_lattices.rpartition(":")[2] in (
+        "-",
+        "/dev/stdout",
+    )
+    print(summary.report(), end="", file=sys.stderr if lattices_on_stdout else sys.stdout, flush=True)
     log.info("%s", summary.closing_line())
     return int(bool(summary.stats.failed))
 
 
-def _passes(first_pass: bool, **options: Any) -> Engine:
-    from lmrescore.api.rescorer import Rescorer
+def _sweep(args: argparse.Namespace) -> tuple[SweepPoint, ...]:
+    from lmrescore.rescoring.options import SweepPoint
 
-    passes = Rescorer(**options).passes
-    if first_pass:
-        passes.weights = passes.baseline
-    return passes
-
-
-def _sweep(args: argparse.Namespace) -> tuple[tuple[float, float], ...]:
     if not (args.sweep or args.sweep_weights or args.sweep_penalties):
         return ()
-    weights = args.sweep_weights or _numbers(_SWEEP_WEIGHTS)
-    return tuple(itertools.product(weights, args.sweep_penalties or _numbers(_SWEEP_PENALTIES)))
+    lm_weights = args.sweep_weights or _numbers(_SWEEP_WEIGHTS)
+    return SweepPoint.grid(lm_weights, args.sweep_penalties or _numbers(_SWEEP_PENALTIES))
 
 
 def _numbers(text: str) -> list[float]:
+    """Parse a range of whole numbers, such as 7:17, or a list, such as 0,0.5,1."""
     try:
         if ":" in text:
             low, high = map(int, text.split(":"))
-            numbers = [float(n) for n in range(low, min(high, low + 1000) + 1)]
+            numbers = [float(n) for n in range(low, min(high, low + _LONGEST_RANGE) + 1)]
         else:
             numbers = [float(part) for part in text.split(",")]
         if numbers:

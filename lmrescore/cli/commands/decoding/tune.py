@@ -22,29 +22,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from dataclasses import replace
-
-    from lmrescore.corpus.conversation import references
     from lmrescore.rescoring.tuning import tune
     from lmrescore.util.tables import aligned
 
-    passes, lattices, conversations = open_rescoring(args)
-    model = passes.expander.model
-    assert model is not None
-    model = model.without(args.without)
-    passes.expander = replace(passes.expander, model=model)
-    tuned, done, failed = tune(passes, lattices, references(conversations), args.jobs)
-    notes = {**model.notes, "dev_wer": (tuned.held_out or tuned.fitted).to_dict()}
-    replace(model, rescoring=tuned.weights, baseline=tuned.baseline, notes=notes).save(args.out)
+    engine, lattices, context, references = open_rescoring(args)
+    tuned = tune(engine, lattices, context, references, args.jobs)
+    tuned.model.save(args.out)
 
-    rows = [["", "baseline", "model"]]
-    for name, before, after in zip(
-        ("LM weight", "word penalty"), tuned.baseline.setting, tuned.weights.setting
-    ):
-        rows.append([name, f"{before:.3f}", f"{after:.3f}"])
-    print(aligned([*rows, *([name, "", f"{k:.3f}"] for name, k in tuned.weights.factors.items())]))
+    rows = [
+        ["", "baseline", "model"],
+        ["LM weight", f"{tuned.baseline.lm_weight:.3f}", f"{tuned.weights.lm_weight:.3f}"],
+        ["word penalty", f"{tuned.baseline.word_penalty:.3f}", f"{tuned.weights.word_penalty:.3f}"],
+        *([name, "", f"{k:.3f}"] for name, k in tuned.weights.factors.items()),
+    ]
+    print(aligned(rows))
     print(f"\nOn these lattices:\n{tuned.fitted.table()}")
     if tuned.held_out is not None:
         print(f"\nCross-validated:\n{tuned.held_out.table()}")
-    print(f"Done {done}, failed for {failed}", file=sys.stderr)
-    return int(failed > 0)
+    print(f"Done {tuned.done}, failed for {tuned.failed}", file=sys.stderr)
+    return int(tuned.failed > 0)

@@ -23,7 +23,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lmrescore.corpus.conversation import references
     from lmrescore.sources.unbounded import Search
     from lmrescore.studies import search_cost
     from lmrescore.util.extras import optional
@@ -35,8 +34,8 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(f"{args.plot}: the plot is a PNG; end its name in .png")
     merge = Search.merge if args.neural_merge is None else args.neural_merge
     searches = [*(Search(merge, beam) for beam in args.beams), *(Search(nbest=n) for n in args.lists)]
-    passes, lattices, conversations = open_rescoring(args)
-    measured = search_cost.measure(passes, lattices, references(conversations), searches)
+    engine, lattices, context, references = open_rescoring(args)
+    measured = search_cost.measure(engine, lattices, context, references, searches, args.jobs)
     print(markdown(search_cost.table(measured)))
     if args.plot:
         search_cost.plot(args.plot, measured)
