@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 import numpy as np
 
@@ -15,14 +15,22 @@ from lmrescore.context.transcript import Sentences
 from lmrescore.errors import MALFORMED, InputError, suggestion
 from lmrescore.io.archive import Arrays, nested, read_archive, require_shape, under, write_archive
 from lmrescore.io.files import PathLike
+from lmrescore.lattice.lattice import Timing
 from lmrescore.model.config import Config, Settings
-from lmrescore.model.weights import Weights
+from lmrescore.model.weights import InputKind, Tuning, Weights
 from lmrescore.ngram.model import SPECIAL_WORDS, NgramLM
 from lmrescore.sources.base import Source
 from lmrescore.sources.registry import source_class
 from lmrescore.util.bundled import READY_MODELS
 
 FORMAT_VERSION = 2
+"""Version 2 adds the timings that a source was trained under, and weights for each kind of input."""
+
+_HIGHEST_NEURAL_LM_WEIGHT = 3.0
+"""A version 1 model does not say what it was tuned on. A lower LM weight shows that it was neural scores."""
+_CLOSE_TO_READY_NAME = 0.7
+_CLOSE_TO_FILE_NAME = 0.8
+_LEAST_MEAN_DURATION = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +42,7 @@ class Model:
     """The words that the factors tell apart. It holds no pronunciations; see `factor_vocabulary`."""
     lm: NgramLM | None
     sentences: Sentences
+    """How the training words were cut into sentences. Perplexity cuts its words in the same way."""
     sources: Mapping[str, Source]
     k: Mapping[str, float]
     """The weights under which dev transcripts are likeliest. Perplexity uses these."""
@@ -43,32 +52,64 @@ class Model:
     """The LM weight and word penalty of rescoring with no factors, tuned in the same way."""
     notes: Mapping[str, Any] = field(default_factory=dict)
     """What was measured while it was made, such as its dev perplexity."""
+    tuned_for: InputKind | None = None
+    """The kind of input that `rescoring` and `baseline` were tuned on, if they have been."""
+    changed_words: float | None = None
+    """The share of the baseline's words that the factors changed in that tuning."""
+    other_tunings: Mapping[InputKind, Tuning] = field(default_factory=dict)
+    """The weights from earlier tunings on other kinds of input."""
 
     @property
     def factor_vocabulary(self) -> FactorVocabulary:
         """The words that the factors tell apart. This is a plainer name for `lexicon`."""
         return self.lexicon
 
+    @property
+    def tunings(self) -> Mapping[InputKind, Tuning]:
+        """The weights for each kind of input that the model has been tuned on, with the latest last."""
+        if self.tuned_for is None:
+            return self.other_tunings
+        latest = Tuning(self.rescoring, self.baseline, self.changed_words)
+        return {**self.other_tunings, self.tuned_for: latest}
+
+    def with_tuning(self, kind: InputKind, tuning: Tuning) -> Model:
+        """Return a copy that has these weights for this kind of input, and keeps those for other kinds."""
+        return replace(
+            self,
+            rescoring=tuning.rescoring,
+            baseline=tuning.baseline,
+            tuned_for=kind,
+            changed_words=tuning.changed_words,
+            other_tunings={other: kept for other, kept in self.tunings.items() if other != kind},
+        )
+
     def with_weights(self, weights: Mapping[str, float]) -> Model:
-        """A copy in which these sources have these weights, in perplexity and in rescoring."""
+        """Return a copy in which these sources have these weights, in perplexity and for every input."""
         self._require(weights)
-        rescoring = replace(self.rescoring, factors={**self.rescoring.factors, **weights})
-        return replace(self, k={**self.k, **weights}, rescoring=rescoring)
+        return self._with_each_weighting(lambda factors: {**factors, **weights})
 
     def without(self, names: Collection[str]) -> Model:
+        """Return a copy that lacks these sources. What was measured with them is dropped too."""
         self._require(names)
 
         def kept(by_name: Mapping[str, Any]) -> dict[str, Any]:
             return {name: value for name, value in by_name.items() if name not in names}
 
         return replace(
-            self,
+            self._with_each_weighting(kept),
             config=replace(self.config, sources=kept(self.config.sources)),
             sources=kept(self.sources),
-            k=kept(self.k),
-            rescoring=replace(self.rescoring, factors=kept(self.rescoring.factors)),
             notes={} if names else self.notes,
         )
+
+    def _with_each_weighting(self, change: Callable[[Mapping[str, float]], Mapping[str, float]]) -> Model:
+        """Change the sources' weights wherever the model keeps them."""
+        other_tunings = {
+            kind: tuning.with_factors(change(tuning.rescoring.factors))
+            for kind, tuning in self.other_tunings.items()
+        }
+        rescoring = replace(self.rescoring, factors=change(self.rescoring.factors))
+        return replace(self, k=change(self.k), rescoring=rescoring, other_tunings=other_tunings)
 
     def _require(self, names: Collection[str]) -> None:
         for name in names:
@@ -76,6 +117,7 @@ class Model:
                 raise InputError(f"the model has no source {name!r}; {suggestion(name, self.sources)}")
 
     def save(self, path: PathLike) -> None:
+        """Write the model to one file, which `load_model` reads."""
         header = {
             "config": self.config.to_dict(),
             "normaliser": "lower-case",
@@ -83,6 +125,11 @@ class Model:
             "k": dict(self.k),
             "rescoring": asdict(self.rescoring),
             "baseline": asdict(self.baseline),
+            "tuned_for": self.tuned_for and self.tuned_for._asdict(),
+            "changed_words": self.changed_words,
+            "other_tunings": [
+                {"input": kind._asdict(), **asdict(tuning)} for kind, tuning in self.other_tunings.items()
+            ],
             "notes": dict(self.notes),
             "lexicon": self.factor_vocabulary.words,
         }
@@ -95,7 +142,7 @@ class Model:
 
 
 def load_model(path: PathLike) -> Model:
-    """The model in a file that `train` or `tune` wrote, or a ready one by name: "english-conversation"."""
+    """Read a file that `train` or `tune` wrote, or a ready model by its name, "english-conversation"."""
     header, arrays = read_archive(_located(path), "model", FORMAT_VERSION)
     try:
         return _model(header, arrays)
@@ -107,48 +154,85 @@ def load_model(path: PathLike) -> Model:
 
 def _model(header: Mapping[str, Any], arrays: Arrays) -> Model:
     config = Config.parse(header["config"], "config")
-    factor_vocabulary = _lexicon(tuple(header["lexicon"]), arrays, config.settings)
+    factor_vocabulary = _factor_vocabulary(tuple(header["lexicon"]), arrays, config.settings)
     sources = {}
     for number, (name, wanted) in enumerate(config.sources.items()):
-        sources[name] = source_class(wanted.kind)(
-            wanted.options, factor_vocabulary, under(f"sources/{number}", arrays)
-        )
+        stored = under(f"sources/{number}", arrays)
+        sources[name] = source_class(wanted.kind)(wanted.options, factor_vocabulary, stored)
         sources[name].check()
     k = Weights(factors=header["k"]).factors
-    rescoring, baseline = Weights(**header["rescoring"]), Weights(**header["baseline"])
-    if k.keys() != sources.keys() or not rescoring.factors.keys() <= k.keys() or baseline.factors:
+    if k.keys() != sources.keys():
         raise ValueError("the weights are not those of the sources")
+    latest = _tuning(header, sources)
+    other_tunings = {
+        _input_kind(entry["input"]): _tuning(entry, sources) for entry in header.get("other_tunings", ())
+    }
     lm = NgramLM.from_arrays(stored) if (stored := under("lm", arrays)) else None
     sentences = Sentences(bool(header["sentences_at_pauses"]), config.settings.utterance_pause)
     return Model(
-        config, factor_vocabulary, lm, sentences, sources, k, rescoring, baseline, {**header["notes"]}
+        config=config,
+        lexicon=factor_vocabulary,
+        lm=lm,
+        sentences=sentences,
+        sources=sources,
+        k=k,
+        rescoring=latest.rescoring,
+        baseline=latest.baseline,
+        notes={**header["notes"]},
+        tuned_for=_tuned_for(header, latest),
+        changed_words=latest.changed_words,
+        other_tunings=other_tunings,
     )
 
 
-def _lexicon(words: tuple[str, ...], arrays: Arrays, settings: Settings) -> FactorVocabulary:
-    """Kernels take its ids on trust, and so its layout."""
-    if words[:FIRST_WORD] != (*SPECIAL_WORDS, *SHAPES) or len({w for w in words if isinstance(w, str)}) < len(
-        words
-    ):
+def _tuning(stored: Mapping[str, Any], sources: Collection[str]) -> Tuning:
+    rescoring = Weights(**stored["rescoring"])
+    baseline = Weights(**stored["baseline"])
+    if not rescoring.factors.keys() <= set(sources) or baseline.factors:
+        raise ValueError("the weights are not those of the sources")
+    changed_words = stored.get("changed_words")
+    return Tuning(rescoring, baseline, None if changed_words is None else float(changed_words))
+
+
+def _input_kind(stored: Mapping[str, Any]) -> InputKind:
+    return InputKind(Timing(stored["timing"]), bool(stored["neural"]))
+
+
+def _tuned_for(header: Mapping[str, Any], latest: Tuning) -> InputKind | None:
+    if header["version"] > 1:
+        return None if header["tuned_for"] is None else _input_kind(header["tuned_for"])
+    if "dev_wer" not in header["notes"]:
+        return None
+    return InputKind(Timing.ALIGNED, neural=latest.baseline.lm_weight < _HIGHEST_NEURAL_LM_WEIGHT)
+
+
+def _factor_vocabulary(words: tuple[str, ...], arrays: Arrays, settings: Settings) -> FactorVocabulary:
+    """Check the stored words before they are used, because kernels do not check their ids."""
+    different_words = {word for word in words if isinstance(word, str)}
+    if words[:FIRST_WORD] != (*SPECIAL_WORDS, *SHAPES) or len(different_words) < len(words):
         raise ValueError("the lexicon lacks its stand-ins, or is not of different words")
-    require_shape(arrays, "lexicon/mean_duration", len(words), least=1e-12)
+    require_shape(arrays, "lexicon/mean_duration", len(words), least=_LEAST_MEAN_DURATION)
     durations = np.asarray(arrays["lexicon/mean_duration"], np.float64)
     return FactorVocabulary(words, durations, settings.fillers, settings.backchannels)
 
 
 def _located(path: PathLike) -> PathLike:
+    """Return the file that a path or a ready model's name stands for, or suggest a name that is near."""
     if Path(path).is_file():
         return path
     ready = {file.stem: file for file in READY_MODELS.glob("*.model")}
     if str(path) in ready:
         return ready[str(path)]
-    if close := difflib.get_close_matches(str(path).lower(), ready, n=1, cutoff=0.7) or _beside(Path(path)):
+    close = difflib.get_close_matches(str(path).lower(), ready, 1, _CLOSE_TO_READY_NAME) or _beside(
+        Path(path)
+    )
+    if close:
         raise InputError(f"{path}: no such model; did you mean {close[0]!r}?")
     return path
 
 
 def _beside(path: Path) -> list[str]:
-    """The model in the same folder whose name is nearest, if any is near."""
+    """Return the model in the same folder whose name is nearest, if any is near."""
     stems = [file.stem for file in path.parent.glob("*.model")]
-    close = difflib.get_close_matches(path.name.removesuffix(".model"), stems, 1, 0.8)
+    close = difflib.get_close_matches(path.name.removesuffix(".model"), stems, 1, _CLOSE_TO_FILE_NAME)
     return [str(path.parent / f"{stem}.model") for stem in close]
