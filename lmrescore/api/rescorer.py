@@ -9,11 +9,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Union
 
 from lmrescore.context.store import ContextStore
+from lmrescore.context.timing_detection import parse_timing
 from lmrescore.corpus.conversation import Conversation, references
 from lmrescore.corpus.ctm import read_context, read_tokens
 from lmrescore.corpus.load import as_conversations
 from lmrescore.io.files import PathLike
-from lmrescore.lattice.lattice import Lattice, LatticeError
+from lmrescore.lattice.lattice import Lattice, LatticeError, Timing
 from lmrescore.lattice.read import Lattices, ReadOptions
 from lmrescore.lattice.symbols import read_symbols
 from lmrescore.model.model import Model
@@ -23,6 +24,7 @@ from lmrescore.rescoring import decoding
 from lmrescore.rescoring.batches import batches, usable
 from lmrescore.rescoring.engine import Engine
 from lmrescore.rescoring.options import MAX_ARCS, EngineOptions, OutputOptions, SweepPoint
+from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
 
 if TYPE_CHECKING:
@@ -44,7 +46,11 @@ def read_lattices(
 
 @dataclass(frozen=True, eq=False)
 class Rescored:
-    """The result for one lattice. If the lattice was bad, `error` says why and the hypothesis is empty."""
+    """The result for one lattice.
+
+    If it failed, `error` says why. The hypothesis is then the baseline's if only the factors could not be
+    computed, and is otherwise empty.
+    """
 
     hypothesis: Hypothesis
     error: str | None = None
@@ -98,6 +104,7 @@ class Rescorer:
         neural_beam: float | None = None,
         neural_nbest: int | None = None,
         allow_commands: bool = False,
+        timing: Timing | str | None = None,
     ) -> None:
         options = EngineOptions(
             model=model,
@@ -113,9 +120,12 @@ class Rescorer:
             neural_merge=neural_merge,
             neural_beam=neural_beam,
             neural_nbest=neural_nbest,
+            timing=None if timing is None else parse_timing(timing),
         )
         self.passes = Engine.load(options)
         """The engine, which runs the baseline pass and the second pass."""
+        self._survey = InputSurvey()
+        self._fitted = self.passes
         self._context = ContextStore()
         self._ctm_path = context
         self._ctm_tokens = None if context is None else read_tokens(context)
@@ -137,7 +147,7 @@ class Rescorer:
         """
         context = self._context_with(cuts)
         best: dict[str, Hypothesis] = {}
-        for batch in batches(lattices):
+        for batch in batches(self._fit_to(lattices)):
             baselines = usable(self.passes.baseline_pass(batch, context))
             self.passes.add_context(baselines, context)
             best.update((baseline.context.id, baseline.context) for baseline in baselines)
@@ -157,6 +167,7 @@ class Rescorer:
         has its words' confidences.
         """
         context = self._context_with(cuts)
+        lattices = self._fit_to(lattices)
         results = []
         for result in self.passes.rescore(lattices, context, OutputOptions(mbr, confidence)):
             if result.error:
@@ -178,6 +189,18 @@ class Rescorer:
         context = ContextStore()
         self._add_conversations(conversations, context)
         return tune(self.passes, lattices, context, references(conversations), jobs)
+
+    def _fit_to(self, lattices: Iterable[Lattice | LatticeError]) -> Iterable[Lattice | LatticeError]:
+        """Choose the edge repair and the weights by the first lattices ever seen, and return these again."""
+        if self._survey.is_complete:
+            return lattices
+        self._survey, lattices = self._survey.peek(lattices)
+        before = self._fitted
+        fitted = self.passes.for_input(self._survey)
+        if (fitted.kind, fitted.weights, fitted.baseline) != (before.kind, before.weights, before.baseline):
+            self.passes = self._fitted = fitted
+            fitted.announce()
+        return lattices
 
     def _context_with(self, cuts: Cuts | None) -> ContextStore:
         """Add any cuts, and return the store to rescore in. Lattices that stand alone get a passing one."""

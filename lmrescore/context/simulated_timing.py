@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lmrescore.context.factor_vocabulary import FIRST_WORD, FactorVocabulary
+from lmrescore.context.timing_detection import parse_timing
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.errors import InputError
 from lmrescore.lattice.build import build
 from lmrescore.lattice.lattice import EPSILON, Lattice, Timing
 from lmrescore.util.arrays import Floats, Ints, Seconds
-from lmrescore.util.options import require_one_of
 
 # The CTC constants follow wav2vec2's letters on the Switchboard dev calls. A letter's share of a word is the
 # word's duration over its number of letters.
@@ -141,11 +141,10 @@ def _on_frames(words: Timeline, first: Floats, last: Floats, frame: Seconds) -> 
 
 def check_timings(names: Sequence[str]) -> None:
     """Refuse a config's `timings` unless it lists one or more kinds of timing."""
-    known = [timing.value for timing in Timing]
     if not names:
-        raise InputError(f"timings is empty; list some of {', '.join(known)}")
+        raise InputError(f"timings is empty; list some of {', '.join(timing.value for timing in Timing)}")
     for name in names:
-        require_one_of("timing", name, known)
+        parse_timing(name)
 
 
 def recognisers_in_turn(

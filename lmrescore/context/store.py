@@ -16,7 +16,7 @@ from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.side import SideContext, SpeakerTrack, side_contexts
 from lmrescore.corpus.conversation import Audio, Conversation, Segment, Side, Timeline
 from lmrescore.corpus.spelling import is_wordless
-from lmrescore.lattice.lattice import LatticeError
+from lmrescore.lattice.lattice import LatticeError, Timing
 from lmrescore.util.arrays import Seconds
 
 _CONVERSATIONS_CACHED = 16
@@ -59,6 +59,7 @@ class _CachedContexts(NamedTuple):
 
     factor_vocabulary: FactorVocabulary
     utterance_pause: Seconds
+    timing: Timing
     by_side: Mapping[str, SideContext]
 
 
@@ -132,15 +133,18 @@ class ContextStore:
                 self._record_to_change(conversation_id, side_id).ctm_words = timeline
 
     def side_context(
-        self, place: Place, factor_vocabulary: FactorVocabulary, utterance_pause: Seconds
+        self, place: Place, factor_vocabulary: FactorVocabulary, utterance_pause: Seconds, timing: Timing
     ) -> SideContext:
-        """Return the conversation as this side sees it. It is cached until the conversation changes."""
+        """Return the conversation as this side sees it, with the edges of words so timed repaired.
+
+        It is cached until the conversation changes.
+        """
         cached = self._cached.pop(place.conversation, None)
-        if cached is None or cached[:2] != (factor_vocabulary, utterance_pause):
+        if cached is None or cached[:3] != (factor_vocabulary, utterance_pause, timing):
             records = self._sides[place.conversation]
             tracks = [records[side_id].speaker_track(side_id) for side_id in sorted(records)]
-            by_side = side_contexts(tracks, factor_vocabulary, utterance_pause)
-            cached = _CachedContexts(factor_vocabulary, utterance_pause, by_side)
+            by_side = side_contexts(tracks, factor_vocabulary, utterance_pause, timing)
+            cached = _CachedContexts(factor_vocabulary, utterance_pause, timing, by_side)
         self._cached[place.conversation] = cached
         if len(self._cached) > _CONVERSATIONS_CACHED:
             least_recently_used = next(iter(self._cached))

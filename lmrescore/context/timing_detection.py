@@ -14,6 +14,7 @@ import numpy as np
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.lattice.lattice import Timing
 from lmrescore.util.arrays import Seconds
+from lmrescore.util.options import require_one_of
 
 ENOUGH_NEIGHBOURS = 20
 """With this many pairs of neighbouring words, the times outweigh what the lattices say of themselves."""
@@ -29,6 +30,13 @@ _LONGEST_FRAME: Seconds = 0.085
 _SINGLE_FRAME_SHARE = 0.3
 """At least this share of a transducer's words of several letters last one frame. On Switchboard, most do."""
 _FEWEST_SHORT_WORDS = 3
+
+
+def parse_timing(name: Timing | str) -> Timing:
+    """Return the timing that a user names, or refuse the name with a suggestion."""
+    if not isinstance(name, Timing):
+        require_one_of("timing", name, [timing.value for timing in Timing])
+    return Timing(name)
 
 
 def detect_timing(paths: Sequence[Timeline], stated: Timing | None = None) -> Timing:

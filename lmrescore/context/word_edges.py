@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from lmrescore.corpus.conversation import Timeline
-from lmrescore.lattice.lattice import EPSILON, Lattice, Timing
-from lmrescore.util.arrays import Floats, Ints, Seconds, kernel
+from lmrescore.lattice.lattice import Lattice, Timing
+from lmrescore.util.arrays import Bools, Floats, Ints, Seconds, kernel
 
 
 class EdgeRule(NamedTuple):
@@ -57,30 +57,41 @@ def repair_words(words: Timeline, openings: Floats, timing: Timing) -> Timeline:
     return replace(words, end=end.round(6))
 
 
-class RepairedLattice(NamedTuple):
-    """A lattice in which each word has one repaired end, whichever path is taken after it."""
+class SplitLattice(NamedTuple):
+    """A lattice with the paths and times of another, in which all paths from a state share the next onset."""
 
     lattice: Lattice
-    """It has the same paths and times as before, but a state is split by the onset of the next word."""
     origin: Ints
     """For each arc, the arc that it copies."""
-    time: Floats
-    """For each state, its repaired time in seconds from the start of the segment."""
 
 
-def repair_lattice(lattice: Lattice, timing: Timing, next_opening: Seconds) -> RepairedLattice:
-    """Repair the ends of a lattice's words exactly as `repair_words` would repair each of its paths.
+def split_by_next_onset(lattice: Lattice, is_word: Bools, timing: Timing) -> SplitLattice:
+    """Split a lattice's states so that each word has one repaired end, whichever path is taken after it.
 
+    `is_word` says of each label whether it is a word, rather than silence or noise.
+    """
+    shortest_pause = EDGE_RULES[timing].shortest_pause
+    parent, origin, src, dst = _split(
+        lattice.first_arc, lattice.dst, is_word[lattice.word], lattice.time, shortest_pause
+    )
+    return SplitLattice(lattice.with_arcs(origin, src, dst, lattice.time[parent]), origin)
+
+
+def repaired_times(lattice: Lattice, is_word: Bools, timing: Timing, next_opening: Seconds) -> Floats:
+    """Return a time for each state, such that every path has the word ends that `repair_words` would give it.
+
+    The lattice must come from `split_by_next_onset`, though it may have been expanded or pruned since.
     `next_opening` is when the side's next segment begins, counted from the start of this one.
     """
+    if timing is Timing.ALIGNED:
+        return lattice.time
     rule = EDGE_RULES[timing]
-    parent, next_onset, origin, src, dst = _split_by_next_onset(
-        lattice.first_arc, lattice.dst, lattice.word, lattice.time, rule.shortest_pause
+    next_onset = _next_onsets(
+        lattice.first_arc, lattice.dst, is_word[lattice.word], lattice.time, rule.shortest_pause
     )
-    time = lattice.time[parent]
-    repaired = np.where(next_onset == _PAUSE_FOLLOWS, _with_tail(time, rule, next_opening), next_onset)
-    repaired[0] = time[0]
-    return RepairedLattice(lattice.with_arcs(origin, src, dst, time), origin, repaired)
+    time = np.where(next_onset == _PAUSE_FOLLOWS, _with_tail(lattice.time, rule, next_opening), next_onset)
+    time[0] = lattice.time[0]
+    return time
 
 
 def _with_tail(end: Floats, rule: EdgeRule, next_opening: Floats | Seconds) -> Floats:
@@ -88,12 +99,26 @@ def _with_tail(end: Floats, rule: EdgeRule, next_opening: Floats | Seconds) -> F
 
 
 @kernel
-def _split_by_next_onset(
-    first_arc: Ints, dst: Ints, word: Ints, time: Floats, shortest_pause: Seconds
-) -> tuple[Ints, Floats, Ints, Ints, Ints]:
+def _next_onsets(
+    first_arc: Ints, dst: Ints, has_word: Bools, time: Floats, shortest_pause: Seconds
+) -> Floats:
+    """Return when the next word begins after each state of a split lattice, where any arc can tell."""
+    onsets = np.full(len(time), _PAUSE_FOLLOWS)
+    for state in range(len(time) - 2, -1, -1):
+        arc = first_arc[state]
+        onset = time[state] if has_word[arc] else onsets[dst[arc]]
+        if onset - time[state] < shortest_pause:
+            onsets[state] = onset
+    return onsets
+
+
+@kernel
+def _split(
+    first_arc: Ints, dst: Ints, has_word: Bools, time: Floats, shortest_pause: Seconds
+) -> tuple[Ints, Ints, Ints, Ints]:
     """Copy each state once for each onset that the next word can have, working back from the last state.
 
-    Returns each copy's state and next onset, and each new arc's origin, source and destination. The start
+    Returns the state that each copy is of, and each new arc's origin, source and destination. The start
     state ends no word, so it keeps a single copy.
     """
     last = len(time) - 1
@@ -105,7 +130,7 @@ def _split_by_next_onset(
     for state in range(last - 1, -1, -1):
         for arc in range(first_arc[state], first_arc[state + 1]):
             for after in range(bounds[dst[arc] + 1], bounds[dst[arc]]):
-                onset = onsets[after] if word[arc] == EPSILON else time[state]
+                onset = time[state] if has_word[arc] else onsets[after]
                 if state == 0 or onset - time[state] >= shortest_pause:
                     onset = _PAUSE_FOLLOWS
                 copy = bounds[state + 1]
@@ -123,7 +148,6 @@ def _split_by_next_onset(
     order = np.argsort(sources, kind="mergesort")
     return (
         np.array(parents[::-1]),
-        np.array(onsets[::-1]),
         table[order, 0],
         sources[order].astype(np.int32),
         (len(onsets) - 1 - table[order, 2]).astype(np.int32),

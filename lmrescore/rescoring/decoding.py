@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -88,7 +88,16 @@ def decode_result(
     )
 
 
+def baseline_result(
+    baseline: BaselineResult, weights: Weights, error: LatticeError, outputs: OutputOptions
+) -> DecodeResult:
+    """Return the result of a lattice whose factors could not be computed: the baseline's, with the error."""
+    best = decode(baseline.expansion, weights, outputs.mbr, True) if outputs.confidence else baseline.best
+    result = decode_result(baseline, baseline.expansion, best, weights, outputs)
+    return replace(result, expansion=None, error=str(error))
+
+
 def failed_result(error: LatticeError, outputs: OutputOptions) -> DecodeResult:
-    """Return the result of a lattice that could not be rescored, in which every hypothesis is empty."""
+    """Return the result of a lattice that could not be read or placed, in which every hypothesis is empty."""
     empty = Hypothesis(error.id)
     return DecodeResult(empty, empty, sweep=[()] * len(outputs.sweep), error=str(error))

@@ -7,6 +7,7 @@ that context, and decodes.
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,21 +19,32 @@ from lmrescore.context.side import SideContext
 from lmrescore.context.store import ContextStore
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
-from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
+from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols, Timing
 from lmrescore.lattice.symbols import read_symbols
 from lmrescore.model.model import Model, load_model
-from lmrescore.model.weights import Weights
+from lmrescore.model.weights import InputKind, Weights
 from lmrescore.ngram.load import load_lm
 from lmrescore.ngram.model import NgramLM
 from lmrescore.rescoring.batches import OrError, batches, map_batches, map_each, usable
 from lmrescore.rescoring.checks import check_frame_shift, check_word_times
-from lmrescore.rescoring.decoding import BaselineResult, DecodeResult, decode, decode_result, failed_result
+from lmrescore.rescoring.decoding import (
+    BaselineResult,
+    DecodeResult,
+    baseline_result,
+    decode,
+    decode_result,
+    failed_result,
+)
 from lmrescore.rescoring.factor_scores import FactorScorer
+from lmrescore.rescoring.input_weights import choose_weights
 from lmrescore.rescoring.ngram_scores import unknown_words, with_ngram
 from lmrescore.rescoring.options import MAX_ARCS, EngineOptions, OutputOptions
+from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
 from lmrescore.sources.base import Source
 from lmrescore.sources.unbounded import Search
+
+log = logging.getLogger(__name__)
 
 BEST_PATH_ONLY = OutputOptions()
 
@@ -64,6 +76,14 @@ class Engine:
     """Fields of `Search` that override those of every neural source."""
     source_names: Collection[str] | None = None
     """The sources to apply. By default they are those whose weight is not 0, and the others cost nothing."""
+    kind: InputKind = field(default_factory=InputKind)
+    """The kind of input that the weights are for. Its timing says how word edges are repaired."""
+    changed_words: float | None = None
+    """The share of the baseline's words that these weights changed on dev, if that is known."""
+    warnings: tuple[str, ...] = ()
+    """What the user should be told about how the model fits the input."""
+    options: EngineOptions = field(default_factory=EngineOptions)
+    """What the user asked for, which `for_input` keeps to."""
 
     def __post_init__(self) -> None:
         if not self.beam > 0:
@@ -76,7 +96,10 @@ class Engine:
 
     @classmethod
     def load(cls, options: EngineOptions) -> Engine:
-        """Read the files that the options name, and fill in what they leave open from the model."""
+        """Read the files that the options name, and fill in what they leave open from the model.
+
+        The weights are the model's latest, until `for_input` chooses those that suit the lattices.
+        """
         model = _load_model(options)
         has_lms = options.arpa is not None or options.old_arpa is not None
         symbols = read_symbols(options.words) if options.words is not None and has_lms else None
@@ -94,7 +117,31 @@ class Engine:
             normalised=options.normalised,
             max_arcs=options.max_arcs,
             neural_search={name: value for name, value in search.items() if value is not None},
+            options=options,
         )
+
+    def for_input(self, survey: InputSurvey) -> Engine:
+        """Return an engine with the edge repair and the weights that suit the surveyed lattices."""
+        options = self.options
+        kind, tuning, warnings = choose_weights(survey, self.model, options.timing, self.lm is not None)
+        weights = tuning.with_factors({**tuning.rescoring.factors, **options.weights}).rescoring
+        if options.baseline_only:
+            weights = tuning.baseline
+        return replace(
+            self,
+            baseline=tuning.baseline.overridden(options.lm_weight, options.word_penalty),
+            weights=weights.overridden(options.lm_weight, options.word_penalty),
+            kind=kind,
+            changed_words=tuning.changed_words,
+            warnings=() if options.baseline_only else warnings,
+        )
+
+    def announce(self) -> None:
+        """Tell the user how the input is being treated, if that is out of the ordinary."""
+        if self.sources and self.kind.timing is not Timing.ALIGNED:
+            log.info("Repairing word edges, as for --timing %s", self.kind.timing.value)
+        for warning in self.warnings:
+            log.warning("%s", warning)
 
     @cached_property
     def sources(self) -> Mapping[str, Source]:
@@ -196,7 +243,7 @@ class Engine:
             if isinstance(baseline, LatticeError):
                 results.append(failed_result(baseline, outputs))
             elif isinstance(expansion, LatticeError):
-                results.append(failed_result(expansion, outputs))
+                results.append(baseline_result(baseline, self.baseline, expansion, outputs))
             else:
                 best = baseline.best
                 if not is_baseline or outputs.confidence:
@@ -227,7 +274,8 @@ class Engine:
         """Return the conversation as the model's sources see it from one segment."""
         assert self.model is not None
         place = context.place(segment_id)
-        return context.side_context(place, self.model.factor_vocabulary, self.model.sentences.utterance_pause)
+        utterance_pause = self.model.sentences.utterance_pause
+        return context.side_context(place, self.model.factor_vocabulary, utterance_pause, self.kind.timing)
 
     @cached_property
     def factor_scorer(self) -> FactorScorer:

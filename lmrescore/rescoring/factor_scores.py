@@ -14,9 +14,10 @@ from lmrescore.context.history import IN_SENTENCE, Layout, Memory, trace
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.side import SideContext
+from lmrescore.context.word_edges import repaired_times, split_by_next_onset
 from lmrescore.corpus.spelling import is_wordless
 from lmrescore.errors import InputError
-from lmrescore.lattice.lattice import EPSILON, Lattice, Symbols
+from lmrescore.lattice.lattice import EPSILON, Lattice, Symbols, Timing
 from lmrescore.model.normaliser import log_normalisers
 from lmrescore.model.weights import Weights
 from lmrescore.ngram.model import EOS, NgramLM
@@ -26,7 +27,7 @@ from lmrescore.search.pruned import searched, shortlist
 from lmrescore.search.scored_lattice import Expansion
 from lmrescore.sources.base import Predictor, Source, joint_memory
 from lmrescore.sources.unbounded import Unbounded
-from lmrescore.util.arrays import Floats, Ints, Seconds
+from lmrescore.util.arrays import Bools, Floats, Ints, Seconds
 
 _MOMENTS_AT_ONCE = 1 << 14
 """Sources are asked about this many moments at a time, which bounds the size of their matrices."""
@@ -87,16 +88,24 @@ class FactorScorer:
         )
         history = _history_before(side_context, memory, layout, offset)
         ids = _factor_ids(expansion.lattice.symbols, side_context.factor_vocabulary)
+        timing = side_context.timing
+        is_word = _is_word(expansion.lattice.symbols, side_context.factor_vocabulary)
+        next_opening = side_context.own.next_opening(offset) - offset
+        if timing is not Timing.ALIGNED:
+            expansion = expansion.with_arcs(*split_by_next_onset(expansion.lattice, is_word, timing))
+
+        def times(lattice: Lattice) -> Floats:
+            """Return the states' times as the sources see them. The lattice keeps the recogniser's own."""
+            return (repaired_times(lattice, is_word, timing, next_opening) + offset).round(6)
 
         def expand(lattice: Lattice, max_arcs: int) -> Expanded | None:
-            time = (lattice.time + offset).round(6)
-            return by_history(lattice, arc_words(lattice, ids), time, layout, history, max_arcs)
+            return by_history(lattice, arc_words(lattice, ids), times(lattice), layout, history, max_arcs)
 
         kept, expanded = expand_within_cap(expansion, expand, self.weights, self.max_arcs)
         lattice = expanded.lattice
         expansion = kept.with_arcs(lattice, expanded.origin)
         words = arc_words(lattice, ids)
-        time = (lattice.time + offset).round(6)
+        time = times(lattice)
         arcs = np.flatnonzero(words != NO_WORD)
 
         # The arcs that leave one state share a moment.
@@ -171,6 +180,12 @@ def _factor_ids(symbols: Symbols, factor_vocabulary: FactorVocabulary) -> Ints:
     # An LM may have [noise] or !SIL as words. To the factors they are silence, as they were in training.
     ids[[label for label, word in enumerate(symbols.words) if is_wordless(word)]] = NO_WORD
     return ids
+
+
+@lru_cache(maxsize=16)
+def _is_word(symbols: Symbols, factor_vocabulary: FactorVocabulary) -> Bools:
+    """Say of each label whether the factors take it for a word."""
+    return _factor_ids(symbols, factor_vocabulary) != NO_WORD
 
 
 def _history_before(side_context: SideContext, memory: Memory, layout: Layout, start: Seconds) -> Floats:

@@ -11,6 +11,7 @@ from lmrescore.model.weights import Weights
 
 if TYPE_CHECKING:
     from lmrescore.io.files import PathLike
+    from lmrescore.lattice.lattice import Timing
     from lmrescore.model.model import Model
     from lmrescore.ngram.model import NgramLM
 
@@ -44,6 +45,8 @@ class EngineOptions:
     neural_merge: int | None = None
     neural_beam: float | None = None
     neural_nbest: int | None = None
+    timing: Timing | None = None
+    """How the words were timed. By default that is detected."""
 
 
 class SweepPoint(NamedTuple):

@@ -19,12 +19,15 @@ from lmrescore.context.store import ContextStore
 from lmrescore.errors import InputError
 from lmrescore.lattice.lattice import Lattice
 from lmrescore.model.model import Model
-from lmrescore.model.weights import Weights
+from lmrescore.model.weights import Tuning, Weights
 from lmrescore.rescoring.batches import OrError, logging_errors, map_batches, usable
 from lmrescore.rescoring.dev_set import DevSet
 from lmrescore.rescoring.engine import Engine
+from lmrescore.rescoring.input_weights import input_kind
 from lmrescore.rescoring.mwer import NBestPool, Objective
+from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.scoring.comparison import Comparison, Texts
+from lmrescore.scoring.wer import count_errors
 from lmrescore.search.scored_lattice import Expansion
 from lmrescore.util.arrays import Bools
 
@@ -89,15 +92,18 @@ def tune(
     jobs: int = 1,
 ) -> Tuned:
     """Tune the engine's model. A source that does not help on held-out conversations gets weight 0."""
-    if engine.model is None:
+    model = engine.model
+    if model is None:
         raise InputError("there is no model to tune; give one")
-    _, baseline, dev, failed = expand_dev(engine, lattices, context, references, jobs)
+    engine, baseline, dev, failed = expand_dev(engine, lattices, context, references, jobs)
     log.info("Tuning the weights of %d sources", len(dev.names))
     pool, objective = dev.descend(replace(baseline.weights, factors=engine.weights.factors))
     helpful = dev.helpful(pool, objective, np.ones(len(dev.names), bool))
     found = tuned_with(dev, pool, objective, baseline, helpful)
-    notes = {**engine.model.notes, "dev_wer": (found.held_out or found.fitted).to_dict()}
-    model = replace(engine.model, rescoring=found.weights, baseline=found.baseline, notes=notes)
+    notes = {**model.notes, "dev_wer": (found.held_out or found.fitted).to_dict()}
+    changed_words = _changed_share(baseline.fitted, dev.decode([found.weights]))
+    tuning = Tuning(found.weights, found.baseline, changed_words)
+    model = replace(model.with_tuning(engine.kind, tuning), notes=notes)
     return Tuned(**vars(found), model=model, done=len(dev.expansions), failed=failed)
 
 
@@ -110,13 +116,20 @@ def expand_dev(
     beam: float = BEAM,
 ) -> ExpandedDev:
     """Tune the baseline, and then score the lattices with every source in the context of its words."""
+    survey, lattices = InputSurvey().peek(lattices)
+    engine = replace(engine, kind=input_kind(survey, engine.model, engine.options.timing))
     outcomes = list(map_batches(partial(engine.apply_ngram, context=context), lattices, jobs))
     expansions = list(logging_errors(outcomes))
     baseline = _tune_baseline(_dev_set(expansions, context, references))
 
     every_source = tuple(engine.model.sources if engine.model else ())
     engine = replace(
-        engine, baseline=baseline.weights, beam=min(engine.beam, beam), source_names=every_source
+        engine,
+        baseline=baseline.weights,
+        # A neural source prunes by these weights, so they must be on the scale of the lattices' scores.
+        weights=replace(baseline.weights, factors=engine.weights.factors),
+        beam=min(engine.beam, beam),
+        source_names=every_source,
     )
     baselines = usable(engine.decode_baselines(expansions))
     engine.add_context(baselines, context)
@@ -145,6 +158,12 @@ def tuned_with(
     if baseline.held_out is not None and held_out is not None:
         cross_validated = Comparison.of(dev.references, baseline.held_out, held_out)
     return TunedWeights(baseline.weights, weights, on_dev, cross_validated)
+
+
+def _changed_share(baseline: Texts, rescored: Texts) -> float:
+    """Return the edits that turn the baseline's words into the rescored ones, as a share of those words."""
+    edits = sum(count_errors(baseline[key], words).errors for key, words in rescored.items())
+    return round(edits / max(sum(len(baseline[key]) for key in rescored), 1), 4)
 
 
 def _tune_baseline(dev: DevSet) -> TunedBaseline:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.simulated_timing import SimulatedRecogniser, TransducerClock, recognisers_in_turn
 from lmrescore.context.timing_detection import detect_timing
-from lmrescore.context.word_edges import repair_lattice, repair_words
+from lmrescore.context.word_edges import repair_words, repaired_times, split_by_next_onset
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.lattice.build import build
 from lmrescore.lattice.lattice import EPSILON, Symbols, Timing
@@ -72,7 +72,9 @@ def test_a_lattice_is_repaired_as_each_of_its_paths_would_be(seed, timing, room)
         tuple(path): list(repair_words(words_on(lattice, path, lattice.time), openings, timing))
         for path in paths(lattice)
     }
-    split, origin, time = repair_lattice(lattice, timing, next_opening)
+    is_word = np.arange(len(SYMBOLS.words)) != EPSILON
+    split, origin = split_by_next_onset(lattice, is_word, timing)
+    time = repaired_times(split, is_word, timing, next_opening)
     found = [(tuple(origin[path]), list(words_on(split, path, time))) for path in paths(split)]
     assert sorted(found) == sorted(expected.items())
     assert (split.src < split.dst).all()

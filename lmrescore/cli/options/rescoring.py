@@ -36,6 +36,12 @@ def add_rescoring_arguments(
     )
     parser.add_argument("--context", metavar="CTM", help="recognised words, if the lattices do not hold all")
     parser.add_argument(
+        "--timing",
+        type=str.lower,
+        choices=("aligned", "ctc", "transducer"),
+        help="how the recogniser timed its words, for repairing their edges (default: detected)",
+    )
+    parser.add_argument(
         "--max-arcs",
         type=positive_integer,
         metavar="N",
@@ -83,6 +89,7 @@ def add_scheduler_argument(parser: argparse.ArgumentParser) -> None:
 
 def engine_options(args: argparse.Namespace) -> EngineOptions:
     """Return the engine's options that a command's arguments give. Not every command has all of them."""
+    from lmrescore.lattice.lattice import Timing
     from lmrescore.rescoring.options import MAX_ARCS, EngineOptions
 
     if args.context and not args.data:
@@ -104,6 +111,7 @@ def engine_options(args: argparse.Namespace) -> EngineOptions:
         neural_merge=args.neural_merge,
         neural_beam=args.neural_beam,
         neural_nbest=args.neural_nbest,
+        timing=Timing(args.timing) if args.timing else None,
     )
 
 

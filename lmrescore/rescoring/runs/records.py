@@ -46,6 +46,9 @@ class LatticeRecord(NamedTuple):
     capped: bool
     word_arcs: int
     unknown_words: Sequence[str]
+    baseline_words: int
+    changed_words: int
+    """How many edits turn the baseline's words into the rescored ones."""
     texts: Sequence[str]
     """A line of Kaldi text for each hypothesis."""
     channel: str
@@ -85,6 +88,8 @@ def batch_record(results: Sequence[DecodeResult], origins: Sequence[Origin], buc
                 capped=result.capped,
                 word_arcs=result.word_arcs,
                 unknown_words=result.unknown_words,
+                baseline_words=len(result.baseline.words),
+                changed_words=_changed_words(result),
                 texts=[lines[words] for words in hypotheses],
                 channel=_channel_key(place) if place and has_words else "",
                 ctm=_ctm_lines(result.best, place) if place and has_words else "",
@@ -92,6 +97,12 @@ def batch_record(results: Sequence[DecodeResult], origins: Sequence[Origin], buc
             )
         )
     return BatchRecord(records, counts, details_block(results, [each.place for each in origins], buckets))
+
+
+def _changed_words(result: DecodeResult) -> int:
+    if result.best.words == result.baseline.words:
+        return 0
+    return count_errors(result.baseline.words, result.best.words).errors
 
 
 def _channel_key(place: Place) -> str:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from copy import copy
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice
 from pathlib import Path
-from typing import Callable
+from typing import TYPE_CHECKING, Callable
 
 import numpy as np
 
@@ -23,6 +25,7 @@ from lmrescore.jobs.workers import Workers, open_workers
 from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.lattice.read import LatticeFile, Lattices
 from lmrescore.model.bucketing import all_bucketings
+from lmrescore.rescoring.input_weights import change_warning
 from lmrescore.rescoring.options import OutputOptions
 from lmrescore.rescoring.runs.data import RunData, SegmentIds
 from lmrescore.rescoring.runs.fingerprint import is_copy, run_fingerprint
@@ -37,7 +40,13 @@ from lmrescore.rescoring.runs.stages import (
     SinglePassStage,
 )
 from lmrescore.rescoring.runs.stats import RunStats
-from lmrescore.rescoring.runs.summary import RunPerplexity, RunSummary
+from lmrescore.rescoring.runs.summary import RunSummary
+from lmrescore.rescoring.survey import InputSurvey
+
+if TYPE_CHECKING:
+    from lmrescore.scoring.perplexity import Perplexity
+
+log = logging.getLogger(__name__)
 
 UNFINISHED = ".unfinished"
 """The folder inside `--out` where finished batches wait until the whole run has succeeded."""
@@ -62,25 +71,46 @@ class Run:
 
     def into(self, folder: Path, jobs: int = 1, scheduler: str | None = None) -> RunSummary:
         """Do the run, and write its files into `folder`."""
-        engine = self.handle.engine
-        labels = {name: each.buckets.labels for name, each in all_bucketings(engine.sources).items()}
         with open_journal(folder / UNFINISHED) as journal:
             data = RunData(journal.scratch)
             corpus = self._read_corpus(data)
-            settings = self.outputs, self.allow_commands, self.writer is not None, *corpus.audio_fingerprints
-            journal = journal.of(
-                run_fingerprint(self.handle, self.lattices, self.data, self.context, settings)
+            fitted = replace(self, handle=replace(self.handle, survey=self._survey(data)))
+            return fitted._rescore(journal, data, corpus, folder, jobs, scheduler)
+
+    def _rescore(
+        self,
+        journal: Journal,
+        data: RunData,
+        corpus: _CorpusFacts,
+        folder: Path,
+        jobs: int,
+        scheduler: str | None,
+    ) -> RunSummary:
+        """Do the rest of the run, once its engine has been fitted to the input."""
+        engine = self.handle.engine
+        engine.announce()
+        if engine.sources and self.data and not self.context and not corpus.has_other_side:
+            log.warning(
+                "No conversation has another side, so the factors know nothing of other speakers; if there "
+                "are any, give their channels one recording id, as reco2file_and_channel does"
             )
-            files = OutputFiles(journal.scratch, self.outputs, labels)
-            stats = RunStats(len(self.outputs.sweep), engine.max_arcs, corpus.has_references)
-            # The workers must end first, since a forked one would keep the writer's pipe open.
-            with self.writer or nullcontext() as write, open_workers(jobs, scheduler) as workers:
-                _merge(self._records(journal, workers, data), files, stats, write)
-                stats.finish(data, files)
-                perplexity = self._perplexity(journal, workers, data, corpus)
-            summary = RunSummary(stats, engine, self.outputs.sweep, perplexity)
-            files.stage(summary.wer_files(), summary.to_dict())
-            files.publish(folder)
+        labels = {name: each.buckets.labels for name, each in all_bucketings(engine.sources).items()}
+        settings = self.outputs, self.allow_commands, self.writer is not None, *corpus.audio_fingerprints
+        journal = journal.of(run_fingerprint(self.handle, self.lattices, self.data, self.context, settings))
+        files = OutputFiles(journal.scratch, self.outputs, labels)
+        stats = RunStats(len(self.outputs.sweep), engine.max_arcs, corpus.has_references)
+        # The workers must end first, since a forked one would keep the writer's pipe open.
+        with self.writer or nullcontext() as write, open_workers(jobs, scheduler) as workers:
+            _merge(self._records(journal, workers, data), files, stats, write)
+            stats.finish(data, files)
+            if engine.sources and (
+                warning := change_warning(stats.changed_words, stats.baseline_words, engine.changed_words)
+            ):
+                log.warning("%s", warning)
+            perplexity = self._perplexity(journal, workers, data, corpus)
+        summary = RunSummary(stats, engine, self.outputs.sweep, perplexity)
+        files.stage(summary.wer_files(), summary.to_dict())
+        files.publish(folder)
         return summary
 
     def _read_corpus(self, data: RunData) -> _CorpusFacts:
@@ -91,14 +121,26 @@ class Run:
                 corpus.add(conversation)
         return corpus
 
+    def _reader(self, data: RunData) -> Lattices:
+        """Return a reader with no files of its own, since each task names those that it reads."""
+        reader = copy(self.lattices)
+        reader.files = []
+        if data.segments:
+            reader.options = replace(reader.options, ids=SegmentIds(data))
+        return reader
+
+    def _survey(self, data: RunData) -> InputSurvey:
+        """Look at the first lattices. Without a model only their scale matters, which one of them shows."""
+        lattices = chain.from_iterable(map(self._reader(data).read, self.lattices.files))
+        if self.handle.engine.model is None:
+            return InputSurvey().extended(islice((each for each in lattices if isinstance(each, Lattice)), 1))
+        return InputSurvey().extended(lattices)
+
     def _records(
         self, journal: Journal, workers: Workers, data: RunData
     ) -> Iterator[list[Lattice] | BatchRecord]:
         """Run the stages that rescore, and yield the last one's records in the order of the input."""
-        reader = copy(self.lattices)
-        reader.files = []  # Each task names its own.
-        if data.segments:
-            reader.options = replace(reader.options, ids=SegmentIds(data))
+        reader = self._reader(data)
         files = self.lattices.files
         if workers.remote:
             files = [_visible_to_all(file, journal.scratch) for file in files]
@@ -126,21 +168,20 @@ class Run:
 
     def _perplexity(
         self, journal: Journal, workers: Workers, data: RunData, corpus: _CorpusFacts
-    ) -> RunPerplexity | None:
-        """Measure the model on the references if they have word times, or else quote its dev figure."""
+    ) -> Perplexity | None:
+        """Measure the model on the references if they have word times and there is an n-gram."""
         engine = self.handle.engine
         if engine.model is None or not engine.weights.factors or not corpus.has_references:
             return None
-        from lmrescore.scoring.perplexity import Perplexity, from_sums
+        from lmrescore.scoring.perplexity import from_sums
 
         if engine.lm is not None and corpus.timed_batches:
             total = sum(map(len, corpus.timed_batches))
             sums = journal.run(PerplexityStage(self.handle, data), corpus.timed_batches, workers, total=total)
             all_sums = np.concatenate(list(sums))
             with suppress(InputError):  # The n-gram knows none of the words.
-                return RunPerplexity(from_sums(all_sums), "data")
-        on_dev = engine.model.notes.get("dev_perplexity")
-        return RunPerplexity(Perplexity(**on_dev), "dev") if on_dev else None
+                return from_sums(all_sums)
+        return None
 
 
 @dataclass
@@ -151,11 +192,13 @@ class _CorpusFacts:
     timed_batches: list[list[str]] = field(default_factory=list)
     """The ids of the conversations that have word times, in batches for measuring perplexity."""
     has_references: bool = False
+    has_other_side: bool = False
     _segments_in_last_batch: int = 0
 
     def add(self, conversation: Conversation) -> None:
         segments = [segment for side in conversation.sides for segment in side.segments]
         self.has_references |= any(segment.reference is not None for segment in segments)
+        self.has_other_side |= len(conversation.sides) > 1
         self.audio_fingerprints.append(files_fingerprint(audio_files(conversation)))
         if any(len(segment.words) for segment in segments):
             if not self.timed_batches or self._segments_in_last_batch >= _SEGMENTS_PER_PERPLEXITY_BATCH:

@@ -32,6 +32,7 @@ from lmrescore.rescoring.runs.buckets import word_buckets
 from lmrescore.rescoring.runs.data import RunData, SegmentWords
 from lmrescore.rescoring.runs.details_writer import DetailsBlock
 from lmrescore.rescoring.runs.records import BatchRecord, LatticeRecord, Origin, batch_record
+from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
 from lmrescore.util.arrays import Floats
 
@@ -46,15 +47,23 @@ class EngineHandle:
 
     options: EngineOptions = field(compare=False)
     run: uuid.UUID = field(default_factory=uuid.uuid4)
+    survey: InputSurvey | None = field(default=None, compare=False)
+    """The run's survey of its lattices. Once it has been made, every process fits the engine to it."""
 
     @property
     def engine(self) -> Engine:
-        return _loaded_engine(self)
+        return _loaded_engine(self) if self.survey is None else _fitted_engine(self)
 
 
 @lru_cache(1)
 def _loaded_engine(handle: EngineHandle) -> Engine:
     return Engine.load(handle.options)
+
+
+@lru_cache(1)
+def _fitted_engine(handle: EngineHandle) -> Engine:
+    assert handle.survey is not None
+    return _loaded_engine(handle).for_input(handle.survey)
 
 
 class ReadLattice(NamedTuple):

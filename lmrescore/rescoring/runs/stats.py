@@ -47,6 +47,9 @@ class RunStats:
         self.scored_segments = 0
         self.absent = 0
         """How many references have no lattice."""
+        self.baseline_words = 0
+        self.changed_words = 0
+        """How many edits turn the baseline's words into the rescored ones."""
         self.word_arcs = 0
         self.unknown_words: Counter[str] = Counter()
         """How many arcs have each word that the LM lacks."""
@@ -85,6 +88,8 @@ class RunStats:
                 self.failed.append(lattice.id)
                 continue
             self.done += 1
+            self.baseline_words += lattice.baseline_words
+            self.changed_words += lattice.changed_words
             self.word_arcs += lattice.word_arcs
             if lattice.unknown_words:
                 self.unknown_words.update(lattice.unknown_words)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from lmrescore.rescoring.engine import Engine
 from lmrescore.rescoring.options import SweepPoint
@@ -18,13 +18,6 @@ if TYPE_CHECKING:
     from lmrescore.scoring.perplexity import Perplexity
 
 
-class RunPerplexity(NamedTuple):
-    """The perplexity that a run reports. Where it cannot be measured, the model's dev figure stands in."""
-
-    figures: Perplexity
-    measured_on: Literal["data", "dev"]
-
-
 @dataclass(frozen=True)
 class RunSummary:
     """The results of a finished run, for the terminal and for `summary.json`."""
@@ -32,7 +25,8 @@ class RunSummary:
     stats: RunStats
     engine: Engine
     sweep: Sequence[SweepPoint]
-    perplexity: RunPerplexity | None
+    perplexity: Perplexity | None
+    """That of the run's own references, if it could be measured."""
 
     @cached_property
     def wer(self) -> Comparison | None:
@@ -67,9 +61,11 @@ class RunSummary:
             "unknown_arcs": sum(self.stats.unknown_words.values()),
             "weights": asdict(self.engine.weights),
             "baseline_weights": asdict(self.engine.baseline),
+            "timing": self.engine.kind.timing.value,
+            "changed_words": self.stats.changed_words,
             "wer": self.wer and self.wer.to_dict(),
-            "perplexity": self.perplexity and self.perplexity.figures.to_dict(),
-            "perplexity_of": self.perplexity and self.perplexity.measured_on,
+            "perplexity": self.perplexity and self.perplexity.to_dict(),
+            "perplexity_of": self.perplexity and "data",
         }
 
     def report(self) -> str:
@@ -78,11 +74,7 @@ class RunSummary:
             return ""
         lines = [self.wer.system.kaldi_line()]
         if self.engine.model is not None:
-            lines.append(self.wer.table(self.perplexity.figures if self.perplexity else None))
-        if self.perplexity and self.perplexity.measured_on == "dev":
-            lines.append(
-                "The perplexity is the model's on its dev cuts: here it needs word times and an n-gram."
-            )
+            lines.append(self.wer.table(self.perplexity))
         if self.sweep:
             counts = {point: self.stats.counts(i) for i, point in enumerate(self.sweep, FIRST_SWEEP_POINT)}
             best = min(counts, key=lambda point: counts[point].errors)

@@ -62,6 +62,10 @@ def _of_utterance(args: argparse.Namespace) -> ExplainedUtterance:
 
 def _of_lattice(args: argparse.Namespace) -> ExplainedLattice:
     from lmrescore.analysis.explain import explain_among
+    from lmrescore.rescoring.survey import InputSurvey
 
     engine, lattices, context, _ = open_rescoring(args)
-    return explain_among(engine, lattices, context, args.id, args.jobs)
+    survey, surveyed = InputSurvey().peek(lattices)
+    engine = engine.for_input(survey)
+    engine.announce()
+    return explain_among(engine, surveyed, context, args.id, args.jobs)

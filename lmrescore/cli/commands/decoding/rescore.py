@@ -2,7 +2,9 @@
 
 A path scores  acoustic / W + ln P_bs - P * words.  With neither --model nor --arpa, the lattice's own
 scores are used. DIR gets `text`, `ctm`, the baseline's `baseline.txt` and `summary.json`.
-A bad lattice is named and gets an empty hypothesis; the others finish, and the exit status is 1.
+The word edges and the weights follow the kind of recogniser that made the lattices.
+A bad lattice is named; the others finish, and the exit status is 1. It gets the baseline's words
+if only its factors could not be computed, and otherwise an empty hypothesis.
 A run that was stopped resumes from its finished work when the same command is given again.
 
 example:

@@ -1,0 +1,8 @@
+# The control for best.yaml: the same words and the same memory of the call, with no durations or pauses.
+base: best
+sources:
+  timing:
+    features: [other_word, previous_word, second_word, starts_sentence]
+    timings: [aligned]
+  duration: false
+  following_pause: false

@@ -1,0 +1,8 @@
+# The control for english-conversation.yaml: the same words and the same network, with no durations or pauses.
+base: english-conversation
+sources:
+  timing:
+    features: [other_word, previous_word, second_word, starts_sentence, other_sides]
+    timings: [aligned]
+  duration: false
+  following_pause: false

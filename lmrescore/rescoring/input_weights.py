@@ -1,0 +1,186 @@
+"""Weights that follow the input: which of a model's weights suit a recogniser's lattices, if any do.
+
+The LM weight and word penalty depend on the scale of the acoustic scores, and the sources' weights on how the
+words were timed. Where the input is unlike anything that the model knows, the factors are left out, because
+the baseline's words are then the safe result.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from lmrescore.lattice.lattice import Timing
+from lmrescore.model.model import Model
+from lmrescore.model.weights import InputKind, Tuning, Weights
+from lmrescore.rescoring.survey import InputSurvey
+from lmrescore.sources.base import Source
+from lmrescore.sources.fitted.density import Density
+from lmrescore.tokens.decoder import NEURAL_LM_WEIGHT, NEURAL_WORD_PENALTY
+
+_UNTRAINED_SHARE = {Timing.CTC: 0.7, Timing.TRANSDUCER: 0.5}
+"""A source that knows only aligned times keeps this share of its weight on repaired ones."""
+_TEXT_KINDS = ("huggingface", "plugin")
+"""These kinds of source bring their own vocabulary and read no times, so no input is foreign to them."""
+
+_FEWEST_WORDS = 4
+_FEWEST_WORDS_FOR_SCALE = 50
+_MOST_UNKNOWN = 0.6
+"""The largest share of words outside the factor vocabulary. The ready model lacks an eighth of a novel's."""
+_LEAST_STRETCH = 0.6
+_MOST_STRETCH = 1.7
+"""Words that last less than 0.6 or more than 1.7 times their means in training are timed wrongly."""
+_UNREPAIRED_FIT = 0.9
+_REPAIRED_MISFIT = 1.25
+_EXAMPLES = 3
+
+_FEWEST_WORDS_FOR_CHANGES = 200
+_MOST_CHANGED_OVER_DEV = 2.0
+_FEW_CHANGED = 0.05
+_MOST_CHANGED_UNTUNED = 0.2
+"""The limit where a model does not record its dev figure. The shipped models change about a tenth."""
+
+
+class InputWeights(NamedTuple):
+    """The weights for one input, with what the user should be told of them."""
+
+    kind: InputKind
+    tuning: Tuning
+    warnings: tuple[str, ...] = ()
+
+
+def input_kind(survey: InputSurvey, model: Model | None, timing: Timing | None) -> InputKind:
+    """Decide what kind of input the surveyed lattices are. `timing` is the user's word, which stands."""
+    if model is None:
+        return InputKind(timing or Timing.ALIGNED, survey.stated_neural)
+    has_token_times = (timing or survey.timing) is not Timing.ALIGNED
+    knows_neural = any(kind.neural for kind in model.tunings)
+    may_be_neural = has_token_times or (knows_neural and survey.num_words >= _FEWEST_WORDS_FOR_SCALE)
+    neural = survey.stated_neural or (may_be_neural and survey.has_small_scores)
+    if timing is None:
+        timing = Timing.ALIGNED if _learnt_unrepaired_times(model, survey) else survey.timing
+    return InputKind(timing, neural)
+
+
+def _learnt_unrepaired_times(model: Model, survey: InputSurvey) -> bool:
+    """Say whether the model was trained on this recogniser's own short words, which then need no repair."""
+    if any(len(_timings_of(source)) > 1 for source in model.sources.values()):
+        return False
+    unrepaired = survey.stretch(model.factor_vocabulary, Timing.ALIGNED)
+    repaired = survey.stretch(model.factor_vocabulary, survey.timing)
+    if unrepaired is None or repaired is None:
+        return False
+    return unrepaired > _UNREPAIRED_FIT and repaired > _REPAIRED_MISFIT
+
+
+def choose_weights(
+    survey: InputSurvey, model: Model | None, timing: Timing | None, has_lm: bool
+) -> InputWeights:
+    """Choose the weights for the surveyed lattices: tuned ones, or borrowed ones, or none for the factors."""
+    kind = input_kind(survey, model, timing)
+    if model is None:
+        default = _default_weights(kind, has_lm)
+        return InputWeights(kind, Tuning(default, default))
+    tuning = model.tunings.get(kind) or _borrowed(model, kind, has_lm)
+    at_risk = [name for name, source in model.config.sources.items() if source.kind not in _TEXT_KINDS]
+    if not any(tuning.rescoring.factors.get(name) for name in at_risk):
+        return InputWeights(kind, tuning)
+
+    mismatch = _foreign_words(survey, model)
+    if mismatch is None and timing is None:
+        mismatch = _foreign_times(survey, model, kind.timing)
+    if mismatch is not None:
+        factors = {**tuning.rescoring.factors, **dict.fromkeys(at_risk, 0.0)}
+        setting = tuning.rescoring if any(factors.values()) else tuning.baseline
+        return InputWeights(kind, Tuning(replace(setting, factors=factors), tuning.baseline), (mismatch,))
+    return InputWeights(kind, tuning, _untuned_warnings(model, kind))
+
+
+def _default_weights(kind: InputKind, has_lm: bool) -> Weights:
+    if not kind.neural:
+        return Weights()
+    return Weights(NEURAL_LM_WEIGHT, NEURAL_WORD_PENALTY if has_lm else 0.0)
+
+
+def _borrowed(model: Model, kind: InputKind, has_lm: bool) -> Tuning:
+    """Put weights together for a kind of input that the model was not tuned on.
+
+    The LM weight and word penalty come from a tuning at the same scale, and the sources' weights from one
+    with the same timing. Failing that, they are the model's latest, made smaller for a timing that is new.
+    """
+    tunings = model.tunings or {InputKind(): Tuning(model.rescoring, model.baseline)}
+    default = _default_weights(kind, has_lm)
+    by_scale = {known.neural: tuning for known, tuning in tunings.items()}
+    by_timing = {known.timing: tuning for known, tuning in tunings.items()}
+    same_scale = by_scale.get(kind.neural, Tuning(default, default))
+    if kind.timing in by_timing:
+        factors = by_timing[kind.timing].rescoring.factors
+    else:
+        factors = _for_new_timing(model, kind.timing)
+    return Tuning(replace(same_scale.rescoring, factors=factors), same_scale.baseline)
+
+
+def _for_new_timing(model: Model, timing: Timing) -> Mapping[str, float]:
+    return {name: k * _share(model, name, timing) for name, k in model.rescoring.factors.items()}
+
+
+def _share(model: Model, name: str, timing: Timing) -> float:
+    """Return how much of its weight a source keeps under a timing that the model was not tuned on."""
+    source = model.sources[name]
+    if timing is Timing.ALIGNED or timing.value in _timings_of(source):
+        return 1.0
+    if model.config.sources[name].kind in _TEXT_KINDS:
+        return 1.0
+    if timing is Timing.TRANSDUCER and isinstance(source, Density):
+        return 0.0  # No repair can give a transducer's word its true duration, or the pause after it.
+    return _UNTRAINED_SHARE[timing]
+
+
+def _timings_of(source: Source) -> tuple[str, ...]:
+    return getattr(source.options, "timings", (Timing.ALIGNED.value,))
+
+
+def _foreign_words(survey: InputSurvey, model: Model) -> str | None:
+    unknown = survey.unknown_words(model.factor_vocabulary)
+    if survey.num_words < _FEWEST_WORDS or len(unknown) <= _MOST_UNKNOWN * survey.num_words:
+        return None
+    examples = ", ".join(word for word, _ in Counter(unknown).most_common(_EXAMPLES))
+    return (
+        f"The model does not know {len(unknown)} of the first {survey.num_words} words ({examples}), so its "
+        "factors are left out; check --words, or train a model for this language with `lmrescore train`"
+    )
+
+
+def _foreign_times(survey: InputSurvey, model: Model, timing: Timing) -> str | None:
+    stretch = survey.stretch(model.factor_vocabulary, timing)
+    if stretch is None or _LEAST_STRETCH <= stretch <= _MOST_STRETCH:
+        return None
+    return (
+        f"Words last {stretch:.2g} times as long as those that the model learnt from, so its factors are "
+        "left out; check --frame-shift, or say how the words were timed with --timing"
+    )
+
+
+def change_warning(changed: int, words: int, on_dev: float | None) -> str | None:
+    """Return a warning if the factors changed far more of the baseline's `words` than they did on dev."""
+    most = _MOST_CHANGED_UNTUNED if on_dev is None else max(_MOST_CHANGED_OVER_DEV * on_dev, _FEW_CHANGED)
+    if words < _FEWEST_WORDS_FOR_CHANGES or changed <= most * words:
+        return None
+    usual = "far more than is usual" if on_dev is None else f"against {on_dev:.0%} on dev"
+    return (
+        f"The factors changed {changed / words:.0%} of the words, {usual}, and may have done harm; "
+        "use the baseline's words, or check --timing and run `lmrescore tune` on dev lattices like these"
+    )
+
+
+def _untuned_warnings(model: Model, kind: InputKind) -> tuple[str, ...]:
+    """Warn unless the model has weights both for this timing and for this scale."""
+    known = list(model.tunings) or [InputKind()]
+    if kind.timing in {each.timing for each in known} and kind.neural in {each.neural for each in known}:
+        return ()
+    return (
+        f"The lattices have {kind}, which the model was not tuned on, so its weights are a cautious guess; "
+        "run `lmrescore tune` on dev lattices like these",
+    )
