@@ -51,6 +51,8 @@ class _Trie(NamedTuple):
     levels: list[TrieLevel]
     num_orphans: int
     """This many n-grams were left out, because their first n - 1 words are not an n-gram of the model."""
+    repeats: list[Ints]
+    """The words of each n-gram that was left out because an earlier line lists it too."""
 
 
 def number_words(spellings: Sequence[str]) -> tuple[tuple[str, ...], Ints]:
@@ -84,11 +86,17 @@ def from_ngrams(words: tuple[str, ...], orders: Sequence[Ngrams], path: PathLike
     if not has_unk:
         unigrams = _appended(unigrams, np.array([[UNK]]), stand_in_for_unk(unigrams.score))
         orders = [unigrams, *orders[1:]]
-    trie = _sort_into_trie(words, orders, path)
+    trie = _sort_into_trie(orders, len(words))
     if trie.num_orphans:
-        trie = _sort_into_trie(words, _with_implied_contexts(orders), path)
+        trie = _sort_into_trie(_with_implied_contexts(orders), len(words))
     if trie.num_orphans:
         log.warning("%s: skipped %d n-grams whose context is not in the model", path, trie.num_orphans)
+    if trie.repeats:
+        example = " ".join(words[word] for word in trie.repeats[0])
+        log.warning(
+            "%s: %d n-grams are listed again, such as %r; as in KenLM, the first line of each is used",
+            *(path, len(trie.repeats), example),
+        )
     return from_levels(words, trie.levels, has_unk)
 
 
@@ -164,26 +172,28 @@ def _link_suffixes(tables: Tables) -> None:
                 tables.score[entry] = tables.backoff[state] + lower_score
 
 
-def _sort_into_trie(words: tuple[str, ...], orders: Sequence[Ngrams], path: PathLike) -> _Trie:
+def _sort_into_trie(orders: Sequence[Ngrams], num_words: int) -> _Trie:
     """Sort each order by a key that joins the index of an n-gram's context with its last word."""
     levels = []
     keys_by_order: list[Ints] = []
     num_orphans = 0
+    repeats: list[Ints] = []
     for ngrams in orders:
-        context = _find_histories(keys_by_order, ngrams.words[:, :-1], len(words))
-        keys = context * len(words) + ngrams.words[:, -1]
+        context = _find_histories(keys_by_order, ngrams.words[:, :-1], num_words)
+        keys = context * num_words + ngrams.words[:, -1]
         num_left_out = int(np.count_nonzero(context == _ABSENT))
         rows = np.argsort(keys)[num_left_out:]  # The keys of orphans are negative, so they come first.
         keys = keys[rows]
-        repeats = rows[1:][keys[1:] == keys[:-1]]
-        if len(repeats):
-            text = " ".join(words[word] for word in ngrams.words[repeats[0]])
-            raise InputError(f"{path}: the n-gram {text!r} is listed twice; remove one")
+        is_repeat = keys[1:] == keys[:-1]
+        if is_repeat.any():
+            repeats.extend(ngrams.words[rows[1:][is_repeat]])
+            keys, run_starts = np.unique(keys, return_index=True)
+            rows = np.minimum.reduceat(rows, run_starts)
         last_words = ngrams.words[rows, -1]
         levels.append(TrieLevel(context[rows], last_words, ngrams.score[rows], ngrams.backoff[rows]))
         keys_by_order.append(keys)
         num_orphans += num_left_out
-    return _Trie(levels, num_orphans)
+    return _Trie(levels, num_orphans, repeats)
 
 
 def _find_histories(keys_by_order: Sequence[Ints], histories: Ints, num_words: int) -> Ints:

@@ -12,7 +12,7 @@ from lmrescore.io.encoding import wide_encoding
 from lmrescore.io.files import PathLike, open_binary, read_bytes
 from lmrescore.lattice.formats import openfst
 from lmrescore.lattice.lattice import Symbols
-from lmrescore.ngram.formats import carpa, compiled
+from lmrescore.ngram.formats import carpa, compiled, kenlm
 from lmrescore.ngram.formats.arpa import parse_arpa
 from lmrescore.ngram.formats.gfst import parse_gfst
 from lmrescore.ngram.model import NgramLM
@@ -25,7 +25,6 @@ _ARPA_HEADER = re.compile(r"\\data\\\s+ngram\s+1\s*=", re.IGNORECASE)
 
 _SPHINX_FIX = "convert it with `pocketsphinx_lm_convert -i FILE -o OUT.arpa`, or with sphinx_lm_convert"
 _UNREADABLE_FORMATS = {
-    rb"mmap lm ": "KenLM's binary format; give the ARPA file that it was made from",
     rb"SRILM_BINARY_NGRAM": "SRILM's binary format; convert it with `ngram -order N -lm FILE -write-lm OUT`",
     rb"Trie Language Model": f"PocketSphinx's binary format; {_SPHINX_FIX}",
     rb"(?s).{4}Darpa Trigram LM": f"Sphinx's DMP format; {_SPHINX_FIX}",
@@ -60,16 +59,16 @@ def is_lm(path: PathLike) -> bool:
     with open_binary(path) as stream:
         head = stream.read(_HEAD_BYTES)
     return (
-        head.startswith((compiled.MAGIC, openfst.MAGIC, carpa.MAGIC))
+        head.startswith((compiled.MAGIC, openfst.MAGIC, carpa.MAGIC, kenlm.MAGIC))
         or any(re.match(signature, head) for signature in _UNREADABLE_FORMATS)
         or bool(_ARPA_HEADER.search(head.decode(wide_encoding(head) or "utf-8", errors="replace")))
     )
 
 
 def load_lm(path: PathLike, symbols: Symbols | None = None) -> NgramLM:
-    """Load a ready model, an ARPA file, a compiled LM, G.fst or G.carpa. The content tells the format.
+    """Load a ready model, an ARPA file, a KenLM binary file, a compiled LM, G.fst or G.carpa.
 
-    `symbols` is Kaldi's words.txt, which G.fst and G.carpa need because they hold word ids.
+    The content tells the format. `symbols` is Kaldi's words.txt, which G.fst and G.carpa need.
     """
     path = locate_lm(path)
     if os.path.isfile(path) and os.access(path, os.R_OK):
@@ -83,6 +82,8 @@ def load_lm(path: PathLike, symbols: Symbols | None = None) -> NgramLM:
         return parse_gfst(data, symbols, path)
     if data.startswith(carpa.MAGIC):
         return carpa.parse_carpa(data, symbols, path)
+    if data.startswith(kenlm.MAGIC):
+        return kenlm.parse_kenlm(data, path)
     for signature, problem in _UNREADABLE_FORMATS.items():
         if re.match(signature, data):
             raise InputError(f"{path}: {problem}")

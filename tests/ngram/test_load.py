@@ -156,7 +156,18 @@ def test_a_grammar_that_is_no_ngram_model_is_refused(text, cause, tmp_path):
         load_lm(tmp_path / "G.fst", SYMBOLS)
 
 
-def test_kenlms_binary_is_named(tmp_path):
-    (tmp_path / "lm.bin").write_bytes(b"mmap lm http://kheafield.com/code format version 5\n\0")
-    with pytest.raises(InputError, match="KenLM's binary format"):
+@pytest.mark.parametrize(
+    ("start", "converter"),
+    [
+        (b"\x11\0\0\0Darpa Trigram LM\0", "pocketsphinx_lm_convert"),
+        (b"\0\0\0\x11Darpa Trigram LM\0", "pocketsphinx_lm_convert"),
+        (b"Trie Language Model\3", "pocketsphinx_lm_convert"),
+        (b"SRILM_BINARY_NGRAM_002\n", "-write-lm"),
+        (b"blmt 3 5 4 2\n", "compile-lm --text"),
+        (b"Qblmt 3 5 4 2\n", "compile-lm --text"),
+    ],
+)
+def test_other_binary_formats_are_refused_with_their_converter(start, converter, tmp_path):
+    (tmp_path / "lm.bin").write_bytes(start + bytes(50))
+    with pytest.raises(InputError, match=converter):
         load_lm(tmp_path / "lm.bin")

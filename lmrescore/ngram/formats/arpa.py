@@ -13,16 +13,18 @@ from lmrescore.io.encoding import decode
 from lmrescore.io.files import PathLike, read_bytes, writing
 from lmrescore.ngram.build import Ngrams, from_ngrams, number_words, to_ngrams
 from lmrescore.ngram.formats import arpa_scan as scan
-from lmrescore.ngram.model import LN_10, SPECIAL_WORDS, UNK, NgramLM
+from lmrescore.ngram.model import LN_10, UNK, NgramLM
 from lmrescore.util import limits
 
 log = logging.getLogger(__name__)
 
 _DATA_MARK = re.compile(rb"^[ \t]*\\data\\[ \t]*$", re.MULTILINE | re.IGNORECASE)
-_COUNT_LINE = re.compile(rb"(?i)\s*ngram[ \t]+(?P<order>\d{1,9})[ \t]*=[ \t]*(?P<count>\d{1,18})[ \t]*\n")
+_COUNT_LINE = re.compile(rb"(?i)\s*ngram[ \t]+(?P<order>\d{1,9})[ \t]*=[ \t]*\+?(?P<count>\d{1,18})\b.*\n")
 _END_MARK = re.compile(rb"\\(?i:end)\\")
 _NEXT_LINE = re.compile(rb"\s*(.*)")
 _DOS_END_OF_FILE = b"\x1a"
+_SPARE_WORDS = 2
+"""As in KenLM, `<unk>` and `<UNK>` may be used without being unigrams."""
 _LONGEST_QUOTE = 60
 _LINES_PER_WRITE = 100_000
 
@@ -62,13 +64,15 @@ class _ArpaParser:
     def parse(self) -> tuple[tuple[str, ...], list[Ngrams]]:
         """Return the vocabulary, and the n-grams of each order."""
         num_unigrams, *higher_counts = self._header()
-        table = scan.WordTable.with_room_for(self._room(num_unigrams, 1) + len(SPECIAL_WORDS))
+        table = scan.WordTable.with_room_for(self._room(num_unigrams, 1) + _SPARE_WORDS)
         orders = [self._section(1, num_unigrams, table)]
         orders += [self._section(order, count, table) for order, count in enumerate(higher_counts, 2)]
         if not self._accept("\\end\\"):
             raise self._unexpected("\\end\\")
-        places = zip(table.start[:num_unigrams].tolist(), table.end.tolist())
-        words, ids = number_words([self.text[start:end].decode() for start, end in places])
+        places = zip(table.start[table.end > 0].tolist(), table.end.tolist())
+        spellings = [self.text[start:end].decode() for start, end in places]
+        words, ids = number_words(spellings[:num_unigrams])
+        ids = np.append(ids, np.full(len(spellings) - num_unigrams, UNK, np.int32))
         return words, [ngrams._replace(words=ids[ngrams.words]) for ngrams in orders]
 
     def _header(self) -> list[int]:
@@ -77,7 +81,9 @@ class _ArpaParser:
             raise InputError(f"{self.path}: IRSTLM's own format; convert it with `compile-lm --text=yes`")
         mark = _DATA_MARK.search(self.text)
         if mark is None:
-            raise InputError(f"{self.path}: no \\data\\ line; give an ARPA file, G.fst or G.carpa")
+            raise InputError(
+                f"{self.path}: no \\data\\ line; give an ARPA file, a KenLM binary, G.fst or G.carpa"
+            )
         self.position = mark.end()
         counts: list[int] = []
         while (line := _COUNT_LINE.match(self.text, self.position)) and int(line["order"]) == len(counts) + 1:

@@ -19,6 +19,7 @@ DONE, TOO_MANY, BAD_NUMBER, BAD_FIELDS, UNKNOWN_WORD = range(5)
 _BACKSLASH = ord("\\")
 _TAB = ord("\t")
 _INF = np.frombuffer(b"inf", np.uint8)
+_UNK = np.frombuffer(b"<unk>", np.uint8)
 _LOWER_CASE_BIT = 0x20
 _FNV_PRIME = 16777619
 _EMPTY = -1
@@ -49,7 +50,8 @@ def scan_section(
 
     Reading starts at offset `at`, and stops at a line that starts with a backslash, at the end of the
     text, or at a fault. The result is the reason, the offset reached, and the number of n-grams read.
-    Unigrams are added to `table`, and the words of longer n-grams are looked up in it.
+    Unigrams are added to `table`, and the words of longer n-grams are looked up in it. The one word
+    that those may add is `<unk>`.
     """
     slots, starts, ends = table
     room, order = words.shape
@@ -96,12 +98,13 @@ def scan_section(
                     if start + matched == at:
                         break
                 slot = (slot + 1) & mask
-            if order == 1:
-                slots[slot] = count
-                starts[count] = start
-                ends[count] = at
-            if slots[slot] == _EMPTY:
-                return UNKNOWN_WORD, start, count
+            if order == 1 or slots[slot] == _EMPTY:
+                number = count if order == 1 else np.count_nonzero(ends)
+                if order > 1 and (number == len(ends) or not _is_unk(text[start:at])):
+                    return UNKNOWN_WORD, start, count
+                slots[slot] = number
+                starts[number] = start
+                ends[number] = at
             words[count, field - 1] = slots[slot]
         field += 1
     return DONE, at, count
@@ -111,6 +114,16 @@ def scan_section(
 def _is_separator(byte: int) -> bool:
     """As in KenLM and Kaldi, any other control character is part of a word."""
     return byte <= SPACE and (byte == SPACE or byte == _TAB or byte == NEWLINE)  # noqa: SIM109
+
+
+@kernel
+def _is_unk(word: Ints) -> bool:
+    if len(word) != len(_UNK):
+        return False
+    for position in range(len(_UNK)):  # noqa: SIM110
+        if word[position] | _LOWER_CASE_BIT != _UNK[position]:
+            return False
+    return True
 
 
 @kernel

@@ -79,7 +79,9 @@ def test_unigrams_only():
     assert scores(lm, "a a") == pytest.approx([-0.25, -0.25, -0.5])
 
 
-@pytest.mark.parametrize("word", ["naïve", "10\u00a0000", "-1.5", "\\end\\", "<b>", "$(x)", "<UNK>"])
+@pytest.mark.parametrize(
+    "word", ["naïve", "10\u00a0000", "-1.5", "\\end\\", "<b>", "$(x)", "<UNK>", "x\vy", "\fx\x1f", "x\u3000"]
+)
 def test_any_spelling_is_a_word(word):
     assert scores(parse(CLEAN.replace("b", word)), ["a", word]) == pytest.approx([-0.2, -3, -0.4])
 
@@ -114,8 +116,6 @@ def test_a_probability_above_one_is_used_with_a_warning(caplog):
         ("a b", "a", "lm.arpa:14: wrong number of fields"),
         ("a b", "a b 0 0", "lm.arpa:14: wrong number of fields"),
         ("a b", "a zebra", "lm.arpa:14: 'zebra' is not among the unigrams"),
-        ("a b", "<s> a", "'<s> a' is listed twice"),
-        ("<unk>", "a", "'a' is listed twice"),
         ("</s>", "end", "no unigram </s>"),
         ("\\data\\", "data", "no \\data\\ line"),
         ("\\data\\", "iARPA\n\\data\\", "compile-lm"),
@@ -170,6 +170,29 @@ def test_random_models_score_as_in_kenlm(tmp_path, model):
     padding = {(f"w{i}",) * (n + 1): (-9, 0) for i in range(100) for n in range(max(map(len, model)))}
     (tmp_path / "lm").write_text(arpa_text(model | padding))
     assert_scores_as_kenlm(tmp_path / "lm", sentences_up_to(4))
+
+
+QUIRKS = {
+    "a second end mark": {"1=5": "1=6", "-0.7\t</s>": "0\t</s>\t-0.5\n-0.7\t</s>"},
+    "a word listed twice": {"1=5": "1=6", "-1\tb": "-1\tb\n-4\ta\t-2"},
+    "a bigram listed twice": {"2=3": "2=4", "-3\ta b": "-3\ta b\n-1\ta b"},
+    "comments": {"\\data\\": "# \\data\\\n\n\\data\\"},
+    "text after a count": {"2=3": "2=+3 # bigrams"},
+    "a control character in a word": {"1=5": "1=6", "-1\tb": "-1\tb\n-2\ta\vb"},
+    "<UNK> in a bigram only": {"2=3": "2=4", "-3\ta b": "-3\ta b\n-1\ta <UNK>"},
+    "<unk> in a bigram only": {"<unk>": "<UNK>", "2=3": "2=4", "-3\ta b": "-3\ta b\n-1\ta <unk>"},
+    "unusual numbers": {"-0.1": "-.1", "-3\t": "-3.\t", "-0.5": "+5E-1"},
+}
+
+
+@pytest.mark.parametrize("name", QUIRKS)
+def test_odd_files_that_kenlm_loads_score_as_in_kenlm(name, tmp_path, caplog):
+    text = CLEAN
+    for old, new in QUIRKS[name].items():
+        text = text.replace(old, new)
+    (tmp_path / "lm").write_text(text)
+    assert_scores_as_kenlm(tmp_path / "lm", sentences_up_to(3))
+    assert ("listed again" in caplog.text) == ("twice" in name or "second" in name)
 
 
 def test_kenlm_reads_what_we_write(tmp_path):

@@ -12,7 +12,7 @@ import argparse
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("lm", metavar="LM", help="an ARPA file, G.fst or G.carpa")
+    parser.add_argument("lm", metavar="LM", help="an ARPA file, a KenLM binary file, G.fst or G.carpa")
     parser.add_argument("--out", required=True, metavar="FILE")
     parser.add_argument("--words", metavar="FILE", help="the word table of G.fst or G.carpa")
 
