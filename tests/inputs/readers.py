@@ -38,6 +38,7 @@ from lmrescore.model.config import read_config
 from lmrescore.ngram.formats.arpa import write_arpa
 from lmrescore.ngram.formats.compiled import write_compiled
 from lmrescore.ngram.load import load_lm
+from lmrescore.ngram.text.normalise import Normaliser, Orthography
 from lmrescore.ngram.text.read import read_sentences
 from lmrescore.scoring.alignment import Aligner
 from lmrescore.scoring.evaluation import evaluate
@@ -96,6 +97,10 @@ def language_model(path, words=None):
     lm = load_lm(path, words and read_symbols(words))
     write_arpa(lm, path.with_name("written.arpa"))
     return lm.words, scores(lm, "the café the a b").tolist()
+
+
+def prose(path):
+    return Normaliser(Orthography()).normalise(read_sentences(path).sentences)
 
 
 def lattices(path, **options):
@@ -232,7 +237,9 @@ READERS = {
     "g.carpa": Reader(
         "G.carpa", partial(language_model, words=KALDI_LMS / "words.txt"), binary=files(KALDI_LMS, "G.carpa")
     ),
+    "kenlm": Reader("lm.bin", language_model, binary=files(KALDI_LMS, "kenlm/*.bin")),
     "sentences": Reader("text", read_sentences, samples.SENTENCES),
+    "prose": Reader("text", prose, "Dr. Lee's café, in 1984.\nIt cost $2.50!\n"),
     "slf": Reader("u", lattices, samples.SLF, recased=upper("the", "café", "'em", r"=u\b")),
     "sphinx": Reader("u", lattices, samples.SPHINX, recased=upper("café")),
     "n-best": Reader("u", lattices, samples.NBEST, recased=upper("the", "café", '"[uv]"')),
