@@ -1,4 +1,4 @@
-"""A trigram for each cluster of sentences, read in lexicon ids."""
+"""A trigram for each cluster of training sentences, queried with ids of the factor vocabulary."""
 
 from __future__ import annotations
 
@@ -17,56 +17,73 @@ from lmrescore.ngram.trigrams import Trigrams
 from lmrescore.sources.base import Training
 from lmrescore.util.arrays import Floats, Ints
 
-MEMORY = Memory(words=2)
-_SPECIAL = len(SPECIAL_WORDS)
+TRIGRAM_MEMORY = Memory(words=2)
+"""The history that a hypothesis must carry for `trigram_histories`."""
+
+_ORDER = 3
+_FIRST_SHAPE = len(SPECIAL_WORDS)
 
 
-def estimate_clusters(clusters: Iterable[Iterable[Sequence[str]]], training: Training) -> Arrays:
-    """From the sentences of each cluster."""
+def estimate_cluster_lms(clusters: Iterable[Iterable[Sequence[str]]], training: Training) -> Arrays:
+    """Estimate a trigram from the sentences of each cluster, and return the arrays of a `ClusterLMs`."""
     vocabulary = training.factor_vocabulary.words[FIRST_WORD:]
-    lms = tuple(
-        estimate(([word.lower() for word in words] for words in sentences), 3, training.smoothing, vocabulary)
-        for sentences in clusters
-    )
-    return {"clusters": np.array([len(lms)]), **nested("lms", Trigrams(lms).to_arrays())}
+    lms = []
+    for sentences in clusters:
+        lower_case = ([word.lower() for word in sentence] for sentence in sentences)
+        lms.append(estimate(lower_case, _ORDER, training.smoothing, vocabulary))
+    return {"clusters": np.array([len(lms)]), **nested("lms", Trigrams(tuple(lms)).to_arrays())}
 
 
-def histories(moments: Moments) -> Ints:
-    """[2, moments]: the last two words of the sentence, the nearer first."""
+def trigram_histories(moments: Moments) -> Ints:
+    """Return the last two words of each moment's sentence as [2, moments], the nearer word first."""
     return np.array([moments.sentence_word(1), moments.sentence_word(2)])
 
 
 class ClusterLMs:
-    """Their words are the lexicon's in the same order, without its shapes."""
+    """The trigrams of all the clusters.
+
+    They have the words of the factor vocabulary in the same order, but not its shapes (the stand-ins for all
+    other words), which they read as `<unk>`. Every `histories` argument is as `trigram_histories` gives it.
+    """
 
     def __init__(self, arrays: Arrays, factor_vocabulary: FactorVocabulary) -> None:
         self.trigrams = Trigrams.from_arrays(under("lms", arrays), arrays["clusters"].item())
-        if self.trigrams.lms[0].words[_SPECIAL:] != factor_vocabulary.words[FIRST_WORD:]:
-            raise ValueError("the clusters' words are not the lexicon's")
-        self.ids = np.arange(len(factor_vocabulary), dtype=np.int32)
-        self.ids[_SPECIAL:FIRST_WORD] = UNK
-        self.ids[FIRST_WORD:] -= len(SHAPES)
+        if self.trigrams.lms[0].words[_FIRST_SHAPE:] != factor_vocabulary.words[FIRST_WORD:]:
+            raise ValueError("the clusters' words are not those of the factor vocabulary")
+        self.trigram_ids = np.arange(len(factor_vocabulary), dtype=np.int32)
+        """The trigrams' id for each id of the factor vocabulary."""
+        self.trigram_ids[_FIRST_SHAPE:FIRST_WORD] = UNK
+        self.trigram_ids[FIRST_WORD:] -= len(SHAPES)
 
     def __len__(self) -> int:
         return len(self.trigrams)
 
-    def probabilities(self, clusters: Ints, history: Ints, words: Ints) -> Floats:
-        """Of each word in its cluster, after its column of `history`."""
-        return self.trigrams.probabilities(clusters, self._states(clusters, history), self.ids[words])
+    def probabilities(self, clusters: Ints, histories: Ints, words: Ints) -> Floats:
+        """Return the probability of each word after its history, in its own cluster."""
+        return self.trigrams.probabilities(
+            clusters, self._states(clusters, histories), self.trigram_ids[words]
+        )
 
-    def in_every_cluster(self, history: Ints, words: Ints) -> Floats:
-        """[clusters, words]. A lattice repeats its trigrams often, so each is looked up once."""
-        keys = np.ravel_multi_index((*history, words), (len(self.ids),) * 3)
-        _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-        history, words = history[:, first], words[first]
-        found = [self.probabilities(np.full(len(words), k), history, words) for k in range(len(self))]
-        return np.array(found)[:, which]
+    def probabilities_in_every_cluster(self, histories: Ints, words: Ints) -> Floats:
+        """Return the probability of each word after its history, as [clusters, words].
 
-    def distributions(self, cluster: int, history: Ints) -> Floats:
-        """[columns of `history`, lexicon ids]."""
-        states = self._states(np.full(history.shape[1], cluster), history)
-        table, shapes = distributions(self.trigrams.lms[cluster], states), (len(states), len(SHAPES))
-        return np.hstack([table[:, :_SPECIAL], np.zeros(shapes, np.float32), table[:, _SPECIAL:]])
+        A lattice repeats its trigrams often, so each distinct one is looked up once.
+        """
+        keys = np.ravel_multi_index((*histories, words), (len(self.trigram_ids),) * _ORDER)
+        _, distinct, index_among_distinct = np.unique(keys, return_index=True, return_inverse=True)
+        by_cluster = [
+            self.probabilities(np.full(len(distinct), cluster), histories[:, distinct], words[distinct])
+            for cluster in range(len(self))
+        ]
+        return np.array(by_cluster)[:, index_among_distinct]
 
-    def _states(self, clusters: Ints, history: Ints) -> Ints:
-        return self.trigrams.states(clusters, self.ids[history[1]], self.ids[history[0]])
+    def distributions(self, cluster: int, histories: Ints) -> Floats:
+        """Return one cluster's distribution after each history, as [histories, factor vocabulary]."""
+        states = self._states(np.full(histories.shape[1], cluster), histories)
+        by_trigram_id = distributions(self.trigrams.lms[cluster], states)
+        shapes = np.zeros((len(states), len(SHAPES)), np.float32)
+        return np.hstack([by_trigram_id[:, :_FIRST_SHAPE], shapes, by_trigram_id[:, _FIRST_SHAPE:]])
+
+    def _states(self, clusters: Ints, histories: Ints) -> Ints:
+        last, before_last = self.trigram_ids[histories]
+        return self.trigrams.states(clusters, before_last, last)

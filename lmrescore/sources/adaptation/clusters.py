@@ -1,10 +1,9 @@
-"""Mixtures of the trigrams of clusters of whole dialogues, static and adaptive (Hunter, section 7.2)."""
+"""Mixtures of trigrams, one for each cluster of whole training conversations (Hunter, section 7.2)."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import reduce
 from itertools import compress
 
 import numpy as np
@@ -13,24 +12,31 @@ from lmrescore.context.factor_vocabulary import FIRST_WORD, FactorVocabulary
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.io.archive import Arrays
 from lmrescore.sources.adaptation.history import ConversationHistory
-from lmrescore.sources.adaptation.kmeans import Clustering, Metric, count_dialogues, k_means
+from lmrescore.sources.adaptation.kmeans import ClusteringOptions, conversation_term_frequencies, k_means
 from lmrescore.sources.base import Training
-from lmrescore.sources.cluster_lms import MEMORY, ClusterLMs, estimate_clusters, histories
+from lmrescore.sources.cluster_lms import TRIGRAM_MEMORY, ClusterLMs, estimate_cluster_lms, trigram_histories
 from lmrescore.sources.interpolated import Interpolated
 from lmrescore.util.arrays import Floats
 
-_EM_STEPS = 20
+_EM_ITERATIONS = 20
 
 
 @dataclass(frozen=True)
-class ClusterOptions(Clustering):
+class ClusterOptions(ClusteringOptions):
+    """The config keys of a source of kind `clusters`."""
+
     adaptive: bool = True
-    """Whether the clusters are weighted afresh for each sentence, on the words of the call before it."""
+    """Whether the clusters are weighted afresh for each sentence, by EM on the conversation before it.
+
+    Otherwise their weights are fitted once, on dev.
+    """
 
 
 class Clusters(Interpolated):
+    """A static or adaptive mixture of the trigrams of clusters of conversations."""
+
     Options = ClusterOptions
-    memory = MEMORY
+    memory = TRIGRAM_MEMORY
 
     def __init__(self, options: ClusterOptions, factor_vocabulary: FactorVocabulary, arrays: Arrays) -> None:
         super().__init__(options, factor_vocabulary, arrays)
@@ -38,42 +44,56 @@ class Clusters(Interpolated):
 
     @classmethod
     def fit_components(cls, options: ClusterOptions, training: Training) -> Arrays:
-        TF = count_dialogues(training.train, training.factor_vocabulary)
-        metric = Metric.learn(options.metric, TF)
-        cluster = k_means(metric, metric.vectors(TF), options.clusters, options.seed)
-        members = (compress(training.train, cluster == k) for k in range(cluster.max() + 1))
-        return estimate_clusters(map(training.sentences.texts, members), training)
+        cluster = k_means(conversation_term_frequencies(training.train, training.factor_vocabulary), options)
+        sentences_by_cluster = (
+            training.sentences.texts(compress(training.train, cluster == number))
+            for number in range(cluster.max() + 1)
+        )
+        return estimate_cluster_lms(sentences_by_cluster, training)
 
     @property
     def components(self) -> int:
         return 1 if self.options.adaptive else len(self.lms)
 
     def probabilities(self, candidates: Candidates) -> Floats:
-        moments, row = candidates.moments, candidates.row
-        each = self.lms.in_every_cluster(histories(moments)[:, row], candidates.word)
-        return (self.weights(moments)[:, row] * each).sum(axis=0)[None] if self.options.adaptive else each
+        histories = trigram_histories(candidates.moments)[:, candidates.row]
+        by_cluster = self.lms.probabilities_in_every_cluster(histories, candidates.word)
+        if not self.options.adaptive:
+            return by_cluster
+        weights = self._adapted_weights(candidates.moments)[:, candidates.row]
+        return (weights * by_cluster).sum(axis=0, keepdims=True)
 
     def distributions(self, moments: Moments) -> Iterator[Floats]:
-        each = (self.lms.distributions(k, histories(moments)) for k in range(len(self.lms)))
-        if self.options.adaptive:
-            weights = self.weights(moments).astype(np.float32)[:, :, None]
-            yield reduce(np.add, (weight * distribution for weight, distribution in zip(weights, each)))
-        else:
-            yield from each
+        histories = trigram_histories(moments)
+        by_cluster = (self.lms.distributions(cluster, histories) for cluster in range(len(self.lms)))
+        if not self.options.adaptive:
+            yield from by_cluster
+            return
+        mixture = np.zeros((len(moments), len(self.factor_vocabulary)), np.float32)
+        for weights, distribution in zip(self._adapted_weights(moments).astype(np.float32), by_cluster):
+            mixture += weights[:, np.newaxis] * distribution
+        yield mixture
 
-    def weights(self, moments: Moments) -> Floats:
-        """[clusters, moments]."""
-        call = ConversationHistory.of(moments.side_context)
-        known = call.word >= FIRST_WORD
-        heard = moments.side_context.once(self, lambda: self.lms.in_every_cluster(call.previous, call.word))
-        ends, which = np.unique(call.ended_by(moments.opening), return_inverse=True)
-        weights = [_adapted(heard[:, :end][:, known[:end]]) for end in ends]
-        return np.reshape(weights, (len(ends), len(self.lms))).T[:, which]
+    def _adapted_weights(self, moments: Moments) -> Floats:
+        """Return the mixture weights as [clusters, moments], from the words before each moment's sentence."""
+        history = ConversationHistory.from_context(moments.side_context)
+        in_vocabulary = history.word >= FIRST_WORD
+        by_cluster = moments.side_context.once(
+            self, lambda: self.lms.probabilities_in_every_cluster(history.previous_words, history.word)
+        )
+        ends, end_of_moment = np.unique(history.count_ended_by(moments.opening), return_inverse=True)
+        weights = [_mixture_weights(by_cluster[:, :end][:, in_vocabulary[:end]]) for end in ends]
+        return np.reshape(weights, (len(ends), len(self.lms))).T[:, end_of_moment]
 
 
-def _adapted(heard: Floats) -> Floats:
-    """EM on [clusters, words] of probabilities. Each cluster starts with one word, so none is ruled out."""
-    weights = np.full(len(heard), 1 / len(heard))
-    for _ in range(_EM_STEPS):
-        weights = (1 + weights * (heard @ (1 / (weights @ heard)))) / sum(heard.shape)
+def _mixture_weights(probabilities: Floats) -> Floats:
+    """Fit mixture weights by EM, given the probability of each word in each cluster as [clusters, words].
+
+    Each cluster gets a pseudocount of one word, so that none is ruled out.
+    """
+    cluster_count, word_count = probabilities.shape
+    weights = np.full(cluster_count, 1 / cluster_count)
+    for _ in range(_EM_ITERATIONS):
+        expected_counts = weights * (probabilities @ (1 / (weights @ probabilities)))
+        weights = (1 + expected_counts) / (cluster_count + word_count)
     return weights

@@ -1,4 +1,4 @@
-"""What the sources that adapt a unigram distribution to the call have in common."""
+"""The base classes of the sources that adapt a unigram distribution to the conversation."""
 
 from __future__ import annotations
 
@@ -6,31 +6,42 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from lmrescore.context.factor_vocabulary import FIRST_WORD, FactorVocabulary
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.io.archive import Arrays, require_shape
-from lmrescore.sources.adaptation.history import ConversationHistory, Reach, Remembering
+from lmrescore.sources.adaptation.history import (
+    ConversationHistory,
+    HistoryOptions,
+    HistorySource,
+    VisibleSpans,
+)
 from lmrescore.sources.base import Training
 from lmrescore.sources.interpolated import Interpolated
 from lmrescore.util.arrays import Floats
 
-_AT_ONCE = 128
+_PSEUDOCOUNT = 0.5
+_SPANS_PER_BLOCK = 128
+"""Distributions are computed for this many spans at a time, which bounds the memory that they take."""
 
 
 @dataclass(frozen=True)
-class Ratio:
+class RatioOptions:
+    """The config key that says what an adapted unigram is interpolated with."""
+
     ratio: bool = False
-    """Mix with the corpus's unigram in place of the n-gram, and take the ratio to that unigram as S."""
+    """Whether to interpolate with the training unigram rather than the n-gram, and take S as the ratio to it.
+
+    This is unigram rescaling: the n-gram is multiplied by how much likelier than usual each word has become.
+    """
 
 
 @lru_cache(maxsize=1)
 def corpus_unigram(training: Training) -> Floats:
-    """Over the lexicon's words, each with half a count to begin with."""
-    counts = np.full(len(training.factor_vocabulary), 0.5)
+    """Return the unigram distribution of the training words, over the words of the factor vocabulary."""
+    counts = np.full(len(training.factor_vocabulary), _PSEUDOCOUNT)
     for conversation in training.train:
         for side in conversation.sides:
             counts += np.bincount(training.factor_vocabulary.ids(side.words.text), minlength=len(counts))
@@ -38,12 +49,15 @@ def corpus_unigram(training: Training) -> Floats:
     return (counts / counts.sum()).astype(np.float32)
 
 
-class Adapted(Remembering, Interpolated):
-    """Its options are a `Ratio`, and its arrays hold the `corpus_unigram` as "unigram"."""
+class AdaptedUnigram(HistorySource, Interpolated):
+    """A source whose components are unigram distributions that depend on the conversation's history.
 
-    def __init__(self, options: Any, factor_vocabulary: FactorVocabulary, arrays: Arrays) -> None:
+    A subclass's options include `RatioOptions`, and its arrays hold the `corpus_unigram` as "unigram".
+    """
+
+    def __init__(self, options: HistoryOptions, factor_vocabulary: FactorVocabulary, arrays: Arrays) -> None:
         super().__init__(options, factor_vocabulary, arrays)
-        self.needs_lm = not options.ratio
+        self.needs_lm = not self.options.ratio
         self.unigram = arrays["unigram"].reshape(len(factor_vocabulary))
 
     def check_components(self) -> None:
@@ -60,27 +74,33 @@ class Adapted(Remembering, Interpolated):
         return super().score_all(moments, base)
 
 
-class Tabled(Adapted):
-    """One distribution, which depends on the scene's words alone. A lattice then needs only a few."""
+class SpanUnigram(AdaptedUnigram):
+    """An adapted unigram that depends on the visible span of the history, and on no word of the hypothesis.
+
+    Many states of a lattice have the same span, so a lattice needs only a few such distributions.
+    """
 
     @abstractmethod
-    def table(self, call: ConversationHistory, reach: Reach) -> Floats:
-        """[reaches, lexicon ids]."""
+    def unigrams(self, history: ConversationHistory, spans: VisibleSpans) -> Floats:
+        """Return the distribution for each span, as [spans, factor vocabulary]."""
 
-    def reach(self, call: ConversationHistory, moments: Moments) -> Reach:
-        return call.reach(moments, self.options)
+    def visible_spans(self, history: ConversationHistory, moments: Moments) -> VisibleSpans:
+        """Return the part of the history on which each moment's distribution depends."""
+        return history.visible_spans(moments, self.options)
 
     def probabilities(self, candidates: Candidates) -> Floats:
-        call = ConversationHistory.of(candidates.moments.side_context)
-        reach, which = self.reach(call, candidates.moments).distinct()
-        which, found = which[candidates.row], np.full(len(candidates), np.nan)
-        for begin in range(0, len(reach.until), _AT_ONCE):
-            table = self.table(call, Reach(*(places[begin : begin + _AT_ONCE] for places in reach)))
-            ours = (begin <= which) & (which < begin + _AT_ONCE) & (candidates.word >= FIRST_WORD)
-            found[ours] = table[which[ours] - begin, candidates.word[ours]]
-        return found[None]
+        history = ConversationHistory.from_context(candidates.moments.side_context)
+        spans, span_of_moment = self.visible_spans(history, candidates.moments).distinct()
+        span = span_of_moment[candidates.row]
+        probabilities = np.full(len(candidates), np.nan)
+        for begin in range(0, len(spans.now), _SPANS_PER_BLOCK):
+            end = begin + _SPANS_PER_BLOCK
+            unigrams = self.unigrams(history, spans.select(slice(begin, end)))
+            in_block = (begin <= span) & (span < end) & (candidates.word >= FIRST_WORD)
+            probabilities[in_block] = unigrams[span[in_block] - begin, candidates.word[in_block]]
+        return probabilities[np.newaxis]
 
     def distributions(self, moments: Moments) -> Iterator[Floats]:
-        call = ConversationHistory.of(moments.side_context)
-        reach, which = self.reach(call, moments).distinct()
-        yield self.table(call, reach)[which]
+        history = ConversationHistory.from_context(moments.side_context)
+        spans, span_of_moment = self.visible_spans(history, moments).distinct()
+        yield self.unigrams(history, spans)[span_of_moment]

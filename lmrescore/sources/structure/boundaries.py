@@ -22,7 +22,7 @@ from lmrescore.errors import InputError
 from lmrescore.io.archive import Arrays, nested, under
 from lmrescore.ngram.model import SPECIAL_WORDS
 from lmrescore.sources.base import CannotLearn, Predictor, Training
-from lmrescore.sources.cluster_lms import ClusterLMs, estimate_clusters, histories
+from lmrescore.sources.cluster_lms import ClusterLMs, estimate_cluster_lms, trigram_histories
 from lmrescore.sources.structure.hidden import (
     COMPLETE,
     GIVEN,
@@ -84,7 +84,7 @@ class Boundaries(Predictor):
         own_share = options.own_share if self.has_pivot else 1.0
         self.hidden = HiddenModel.from_arrays(under("hidden", arrays), self.has_pivot, own_share)
         plain = ClusterLMs(under("plain", arrays), factor_vocabulary)
-        self.plain, self.ids = PartLM(plain.trigrams.lms[0]), plain.ids
+        self.plain, self.ids = PartLM(plain.trigrams.lms[0]), plain.trigram_ids
         if self.hidden.trigrams.lms[0].words != self.plain.lm.words:
             raise ValueError("the hidden model's words are not the lexicon's")
         self.memory = Memory(words=options.window, gaps=options.window - 1 if options.pauses else 0)
@@ -97,7 +97,7 @@ class Boundaries(Predictor):
             raise CannotLearn(f"no training cut has {wanted}; make them with `lmrescore prepare swbd --swda`")
         vocabulary = training.factor_vocabulary.words[FIRST_WORD:]
         hidden = HiddenModel.fit(sides.values(), vocabulary, training.smoothing, cls.has_pivot)
-        plain = estimate_clusters([training.sentences.texts([Conversation("", tuple(sides))])], training)
+        plain = estimate_cluster_lms([training.sentences.texts([Conversation("", tuple(sides))])], training)
         return {**nested("hidden", hidden.to_arrays()), **nested("plain", plain)}
 
     def outlook(self, moments: Moments) -> tuple[Outlook, Ints]:
@@ -132,5 +132,5 @@ class Boundaries(Predictor):
         return log_s
 
     def plain_states(self, moments: Moments) -> Ints:
-        last, before = self.ids[histories(moments)]
+        last, before = self.ids[trigram_histories(moments)]
         return self.plain.states(before, last)

@@ -21,7 +21,7 @@ from lmrescore.ngram.model import EOS, walk
 from lmrescore.scoring.perplexity import perplexity
 from lmrescore.sources.adaptation import kmeans, repetition, trigger_pairs
 from lmrescore.sources.adaptation.history import ConversationHistory
-from lmrescore.sources.adaptation.repetition_evidence import HALF_LIVES, Evidence
+from lmrescore.sources.adaptation.repetition_evidence import HALF_LIVES, RepetitionEvidence
 from lmrescore.util import bootstrap
 from tests.search import helpers
 from tests.sources.adaptation.helpers import model_of
@@ -102,10 +102,13 @@ def test_a_cache_decays_keeps_sides_apart_and_heeds_confidence():
     assert cached(posteriors, sides="other") == [shares("yeah yeah uh uh-huh")]
 
 
-def test_a_word_of_no_length_is_not_heard_at_its_own_onset():
+def test_a_word_of_no_length_is_not_used_at_its_own_onset():
     call = helpers.conversation("call", [helpers.segment("a", [("so", 0, 1), ("uh", 1, 1), ("i", 1.5, 2)])])
     side_context = transcript_of(model_of("cache"), call, Memory()).candidates.moments.side_context
-    assert ConversationHistory.of(side_context).ended_by(np.array([1, 1.5])).tolist() == [1, 2]
+    assert ConversationHistory.from_context(side_context).count_ended_by(np.array([1, 1.5])).tolist() == [
+        1,
+        2,
+    ]
 
 
 def test_repetition_counts_words_bigrams_and_trigrams_by_side_and_age():
@@ -116,8 +119,10 @@ def test_repetition_counts_words_bigrams_and_trigrams_by_side_and_age():
         [said("b1", 4, "uh think so")],
     )
     moments = transcript_of(model, call, Memory(words=2)).candidates.moments
-    evidence = Evidence(moments, options, options.common, np.zeros((len(model.factor_vocabulary), 3)))
-    inputs = evidence.about(np.array([9]), model.factor_vocabulary.ids(["so"]), np.zeros(1))[0]
+    history = ConversationHistory.from_context(moments.side_context)
+    statistics = np.zeros((len(model.factor_vocabulary), 3))
+    evidence = RepetitionEvidence(history, moments, options, options.common, statistics)
+    inputs = evidence.inputs(np.array([9]), model.factor_vocabulary.ids(["so"]), np.zeros(1))[0]
     ages = [[8, 6], [8], [8], [3], [3], []]
     expected = [sum(0.5 ** (age / life) for age in ours) for ours in ages for life in HALF_LIVES]
     np.testing.assert_allclose(inputs[0, :24] ** 2, expected, rtol=1e-5)
@@ -131,7 +136,7 @@ def test_mutual_information_is_the_sum_over_its_four_cells():
 
 def test_the_best_pairs_are_kept_and_a_target_has_only_so_many():
     AB = np.array([[19.0, 10], [17, 13], [15, 1]])
-    counts = trigger_pairs.Counts(100, np.full(3, 50.0), np.full(2, 20.0), AB, None)
+    counts = trigger_pairs.PairCounts(100, np.full(3, 50.0), np.full(2, 20.0), AB, None)
     assert np.transpose(trigger_pairs.best_pairs(counts, 3, 2)).tolist() == [[0, 0], [1, 0], [1, 1]]
 
 
@@ -146,9 +151,9 @@ def test_triggers_meet_the_constraints_of_maximum_entropy():
         calls, PredictedVocabulary(model.lm, model.factor_vocabulary), model.sentences, Memory()
     ):
         moments, word = transcript.candidates.moments, transcript.candidates.word
-        p, call = next(source.distributions(moments)), ConversationHistory.of(moments.side_context)
+        p, call = next(source.distributions(moments)), ConversationHistory.from_context(moments.side_context)
         for row in np.flatnonzero(word != EOS):
-            window = call.word[call.known <= moments.onset[row]][-5:]
+            window = call.word[call.known_at <= moments.onset[row]][-5:]
             for pair, (a, b) in enumerate(source.arrays["pairs"].T):
                 observed[pair] += a in window and b == word[row]
                 expected[pair] += (a in window) * p[row, b]
