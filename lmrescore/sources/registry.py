@@ -22,6 +22,7 @@ KINDS = {
     "pivot": "lmrescore.sources.structure.pivot:Pivot",
     "plugin": "lmrescore.sources.neural.plugin:Plugin",
     "repetition": "lmrescore.sources.adaptation.repetition:Repetition",
+    "repetition_control": "lmrescore.sources.adaptation.repetition:RepetitionControl",
     "topic": "lmrescore.sources.adaptation.topic:Topic",
     "triggers": "lmrescore.sources.adaptation.triggers:Triggers",
     "turn_clusters": "lmrescore.sources.adaptation.turn_clusters:TurnClusters",

@@ -17,7 +17,7 @@ from lmrescore.context.factor_vocabulary import FIRST_WORD, FactorVocabulary
 from lmrescore.context.history import Memory
 from lmrescore.context.moments import Moments
 from lmrescore.context.side import SideContext
-from lmrescore.corpus.conversation import Timeline
+from lmrescore.corpus.conversation import NOTHING, Timeline
 from lmrescore.errors import InputError
 from lmrescore.io.archive import Arrays
 from lmrescore.ngram.model import BOS
@@ -130,6 +130,11 @@ class ConversationHistory:
     def from_context(cls, context: SideContext) -> ConversationHistory:
         """Return the history of this side's conversation. It is built once and kept in the context."""
         return context.once(cls, lambda: cls._merge_sides(context))
+
+    @classmethod
+    def empty(cls) -> ConversationHistory:
+        """Return the history of a conversation in which nothing is said."""
+        return cls(**_history_columns(NOTHING, np.empty(0, np.int32), is_own=True, utterance_pause=0.0))
 
     @classmethod
     def _merge_sides(cls, context: SideContext) -> ConversationHistory:

@@ -174,3 +174,15 @@ class Repetition(HistorySource):
         first_layer = np.maximum(values @ arrays["weight0"] + arrays["identity"][identity], 0)
         second_layer = np.maximum(first_layer @ arrays["weight1"] + arrays["bias1"], 0)
         return second_layer @ arrays["weight2"]
+
+
+class RepetitionControl(Repetition):
+    """The control for `repetition`: the same network, fitted and scored with an empty conversation history.
+
+    It keeps each word's identity, its corpus statistics, P_backoff and the hypothesis's `recent` words. So it
+    gains what recalibrating the n-gram gains. Only what `repetition` gains beyond that is due to the history.
+    """
+
+    @classmethod
+    def history(cls, moments: Moments) -> ConversationHistory:
+        return ConversationHistory.empty()

@@ -25,6 +25,7 @@ SOURCES = {
     "repetition": _REPETITION,
     "repetition in the sentence": {**_REPETITION, "this_sentence": True, "recent": 3},
     "repetition ahead": {**_REPETITION, "look_ahead": True, "confidence": True},
+    "repetition's control": {**_REPETITION, "kind": "repetition_control"},
     "static clusters": {"kind": "clusters", "clusters": 3, "metric": "entropy", "adaptive": False},
     "adaptive clusters": {"kind": "clusters", "clusters": 3, "metric": "entropy"},
     "turns F": {"kind": "turn_clusters", "clusters": 3},

@@ -199,6 +199,19 @@ def test_memory_finds_the_topic_of_a_call(keys, monkeypatch):
     assert found.change < -8 and found.change_high < 0
 
 
+def test_the_control_for_repetition_scores_a_sentence_alike_whatever_came_before():
+    pytest.importorskip("torch")
+    config = Config.parse({"sources": {"it": {"kind": "repetition_control", "hidden": 8}}}, "test")
+    model = train(TOPICAL[:8], TOPICAL[8:10], config)
+    source, talk = model.sources["it"], TOPICAL[10]
+    alone = helpers.conversation("alone", talk.sides[0].segments[-1:])
+    in_talk, by_itself = (
+        source.score(transcript_of(model, c, source.memory).candidates) for c in (talk, alone)
+    )
+    assert np.abs(by_itself).max() > 0
+    np.testing.assert_allclose(in_talk[-len(by_itself) :], by_itself, atol=1e-6)
+
+
 def test_one_cluster_is_the_trigram_of_all_the_dialogues():
     model = helpers.trained({"it": {"kind": "clusters", "clusters": 1, "weight": 1}})
     transcript = transcript_of(model, helpers.DEV[0], Memory(words=2))
