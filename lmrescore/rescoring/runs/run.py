@@ -12,8 +12,6 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Callable
 
-import numpy as np
-
 from lmrescore.context.store import ContextStore
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.corpus.fingerprint import audio_files
@@ -173,12 +171,12 @@ class Run:
         engine = self.handle.engine
         if engine.model is None or not engine.weights.factors or not corpus.has_references:
             return None
-        from lmrescore.scoring.perplexity import from_sums
+        from lmrescore.scoring.perplexity import SentenceSums, from_sums
 
         if engine.lm is not None and corpus.timed_batches:
             total = sum(map(len, corpus.timed_batches))
             sums = journal.run(PerplexityStage(self.handle, data), corpus.timed_batches, workers, total=total)
-            all_sums = np.concatenate(list(sums))
+            all_sums = SentenceSums.joined(sums)
             with suppress(InputError):  # The n-gram knows none of the words.
                 return from_sums(all_sums)
         return None

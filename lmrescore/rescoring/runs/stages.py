@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.store import ContextStore, Place
@@ -34,7 +34,9 @@ from lmrescore.rescoring.runs.details_writer import DetailsBlock
 from lmrescore.rescoring.runs.records import BatchRecord, LatticeRecord, Origin, batch_record
 from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
-from lmrescore.util.arrays import Floats
+
+if TYPE_CHECKING:
+    from lmrescore.scoring.perplexity import SentenceSums
 
 MIN_BATCH, MAX_BATCH = 32, 512
 """The lattices in a unit of work. With factors, it ends at the first change of side after `MIN_BATCH`."""
@@ -258,10 +260,15 @@ class PerplexityStage(Stage):
         assert engine.lm is not None and engine.model is not None
         return PredictedVocabulary(engine.lm, engine.model.factor_vocabulary)
 
+    def classes(self) -> tuple[type, ...]:
+        from lmrescore.scoring.perplexity import SentenceSums
+
+        return (SentenceSums,)
+
     def batches(self, stream: Sequence[str]) -> list[Sequence[str]]:
         return [stream]
 
-    def work(self, batch: Iterable[str]) -> Iterator[Floats]:
+    def work(self, batch: Iterable[str]) -> Iterator[SentenceSums]:
         from lmrescore.scoring.perplexity import sentence_sums
 
         model = self.handle.engine.model

@@ -19,6 +19,7 @@ from lmrescore.scoring.formats.nemo import NEMO_LINE
 from lmrescore.scoring.formats.sphinx import PRONUNCIATION_NUMBER, SEGMENTS_LINE, SPHINX_LINE
 
 _LINES_EXAMINED = 1000
+_CHARACTERS_EXAMINED = 500
 _BY_EXTENSION = {
     "text": TranscriptFormat.KALDI,
     "trn": TranscriptFormat.TRN,
@@ -31,7 +32,7 @@ _NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _ENDS_WITH_AN_ID = re.compile(r"(?:^| )\([^()]+\)$")
 
 _COLUMN = (
-    r'"?(?:\w*_?id|\w*path|file\w*|audio|wav|speaker|start|end|duration|text|sentence|transcript\w*|word)"?'
+    r'"?(?:\w*id|\w*path|file\w*|audio|wav|speaker|start|end|duration|text|sentence|transcript\w*|word)"?'
 )
 _OTHER_BY_FIRST_LINE = {
     "WebVTT subtitles": r"WEBVTT\b.*",
@@ -41,7 +42,7 @@ _OTHER_BY_FIRST_LINE = {
     "an ARPA language model": r"\\data\\",
     "a CHAT transcript": r"@(?:UTF8|Begin)",
     "a report of errors, and not the transcripts": r"%WER .*",
-    "a table with a header": rf"{_COLUMN}(?: {_COLUMN}){{2,}}(?: \w+)*",
+    "a table with a header": rf"{_COLUMN}(?: {_COLUMN}){{2}}(?: \w+)*",
     "a CSV table": rf"(?:[\w\"]*[,;|] ?)*{_COLUMN}[,;|] ?{_COLUMN}.*",
 }
 _OTHER_BY_ANY_LINE = {
@@ -74,7 +75,7 @@ def detect_format(lines: NumberedLines, path: str) -> TranscriptFormat:
     sample = [" ".join(split_fields(line)) for _, line in lines[:_LINES_EXAMINED]]
     if sample[0].upper() == MLF_HEADER:
         return TranscriptFormat.MLF
-    if NEMO_LINE.match(sample[0]):
+    if any(map(NEMO_LINE.match, sample[:2])):
         return TranscriptFormat.NEMO
     likeliest, votes = Counter(map(_format_of_line, sample)).most_common(1)[0]
     found = likeliest if 2 * votes > len(sample) else TranscriptFormat.KALDI
@@ -116,7 +117,9 @@ def _other_format(sample: list[str]) -> str | None:
     """Name the format of a file that is evidently not Kaldi text, though it could be read as that."""
 
     def matches(pattern: str, lines: list[str]) -> int:
-        return sum(re.fullmatch(pattern, line, re.IGNORECASE) is not None for line in lines)
+        return sum(
+            re.fullmatch(pattern, line[:_CHARACTERS_EXAMINED], re.IGNORECASE) is not None for line in lines
+        )
 
     found = [
         *(name for name, pattern in _OTHER_BY_FIRST_LINE.items() if matches(pattern, sample[:1])),

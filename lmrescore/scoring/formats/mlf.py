@@ -18,6 +18,7 @@ from lmrescore.errors import InputError
 from lmrescore.io.encoding import decode_id
 from lmrescore.io.fields import strip_separators
 from lmrescore.scoring.formats.base import NumberedLines, TranscriptEntry
+from lmrescore.util import limits
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +30,7 @@ _TOKEN = re.compile(r"""(?P<quote>["'])(?P<quoted>(?:\\.|[^\\])*?)(?P=quote)(?![
 _ESCAPE = re.compile(rb"\\([0-3][0-7][0-7]|.)")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?")
 _FILE_NAME = re.compile(r""""(?:\*[/\\])?(?P<name>[^"]+)"|(?:\*[/\\])?(?P<bare>[^" \t]+)""")
-_LABEL_FILE = re.compile(r"""".*[/\\*].*\.(?:lab|rec)\"""", re.IGNORECASE)
+_LABEL_FILE = re.compile(r'"[^"]*\.(?:lab|rec)"', re.IGNORECASE)
 _SEARCH_RULE = re.compile(r"""[" \t][-=]>[" \t]""")
 _SENTENCE_MARK = re.compile(r"!NULL|!ENTER|!EXIT|!?SENT[-_](?:START|END)|</?s>", re.IGNORECASE)
 _SILENCE = re.compile(r"sil|sp|<sil>", re.IGNORECASE)
@@ -72,6 +73,7 @@ def _label_files(lines: NumberedLines, path: str) -> Iterator[_LabelFile]:
     for number, raw_line in lines:
         place = f"{path}:{number}"
         line = strip_separators(raw_line)
+        limits.WORD.check(len(line), f"{place}: the line")
         if current is None:
             if line.upper() != MLF_HEADER:  # Files that were joined repeat it.
                 current = _LabelFile(_utterance_id(line, place), place, [])

@@ -19,6 +19,8 @@ from lmrescore.errors import InputError, suggestion
 if TYPE_CHECKING:
     from lmrescore.context.factor_vocabulary import FactorVocabulary
 
+_DEFAULT_WORDS = 3
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL")
@@ -45,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     if args.words and not args.plot:
         raise InputError("--words chooses the lines of a plot; add --plot FILE.png")
     model = load_model(args.model)
-    words = _word_ids(model.lexicon, args.words)
+    words = _word_ids(model.factor_vocabulary, args.words)
     found = [
         (name, profile)
         for name, source in model.sources.items()
@@ -55,23 +57,31 @@ def run(args: argparse.Namespace) -> int:
     for name in args.only:
         if name not in known:
             raise InputError(f"{args.model}: has no source or feature {name!r}; {suggestion(name, known)}")
-    found = [(name, p) for name, p in found if not args.only or {name, p.feature} & set(args.only)]
+    found = [
+        (name, profile)
+        for name, profile in found
+        if not args.only or {name, profile.feature} & set(args.only)
+    ]
     if args.plot:
         if not found:
             raise InputError(
                 f"{args.model}: no chosen source has buckets to plot; leave out --plot or --only"
             )
         plot(args.plot, {title(name, profile): profile for name, profile in found}, words)
-    tables = (characteristic_words(name, profile, model.lexicon.words, args.top) for name, profile in found)
+    tables = (
+        characteristic_words(name, profile, model.factor_vocabulary.words, args.top)
+        for name, profile in found
+    )
     print(overview(model), *tables, sep="\n\n")
     return 0
 
 
-def _word_ids(lexicon: FactorVocabulary, given: list[str] | None) -> dict[str, int]:
+def _word_ids(vocabulary: FactorVocabulary, given: list[str] | None) -> dict[str, int]:
+    """Return the ids of the words to plot, which by default are the commonest."""
     from lmrescore.context.factor_vocabulary import FIRST_WORD
 
-    words = given or lexicon.words[FIRST_WORD : FIRST_WORD + 3]
-    ids = dict(zip(words, lexicon.ids(words).tolist()))
+    words = given or vocabulary.words[FIRST_WORD : FIRST_WORD + _DEFAULT_WORDS]
+    ids = dict(zip(words, vocabulary.ids(words).tolist()))
     for word, number in ids.items():
         if number < FIRST_WORD:
             raise InputError(f"the model has no factors of its own for {word!r}; choose a commoner word")
