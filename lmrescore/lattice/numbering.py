@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from lmrescore.errors import InputError
+from lmrescore.lattice.formats.kaldi.alignment import TransitionIds
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.util.arrays import Ints
 
@@ -34,8 +35,8 @@ class WordNumbering:
 
     def word_ids(self, lattice: Lattice) -> Ints:
         """Return the id of the word on each of the lattice's arcs."""
-        if self._table is None and lattice.alignment is not None:
-            self._table = lattice.symbols  # The lattice was read as ids, and keeps them.
+        if self._table is None and _was_read_as_ids(lattice):
+            self._table = lattice.symbols
         if lattice.symbols is self._table:
             return np.ascontiguousarray(lattice.word, np.int32)
         if self._table is None and not self._may_grow:
@@ -60,3 +61,10 @@ class WordNumbering:
             self._ids[word] = len(self._spellings)
             self._spellings.append(word)
         return self._ids[word]
+
+
+def _was_read_as_ids(lattice: Lattice) -> bool:
+    """Tell whether a lattice's labels are the recogniser's own word ids, which it should keep."""
+    if isinstance(lattice.alignment, TransitionIds):
+        return lattice.alignment.has_word_ids
+    return lattice.alignment is not None

@@ -15,12 +15,21 @@ from typing import IO
 from lmrescore.errors import InputError
 from lmrescore.io.encoding import decode
 from lmrescore.io.files import PathLike, open_binary, read_rest, require_file
-from lmrescore.lattice.detect import HEAD_SIZE, detect, id_from_name, is_archive_name, needs_decoding
+from lmrescore.lattice.detect import (
+    HEAD_SIZE,
+    as_utf8,
+    detect,
+    id_from_name,
+    is_archive_name,
+    is_binary_archive,
+    needs_decoding,
+)
 from lmrescore.lattice.files import LatticeFile, resolve_specifier
 from lmrescore.lattice.formats import Document, lattice_formats
 from lmrescore.lattice.formats.kaldi.archive import ArchiveReader
 from lmrescore.lattice.formats.kaldi.nearby import find_frame_shift, find_words
 from lmrescore.lattice.formats.kaldi.script import ScriptEntry, read_script
+from lmrescore.lattice.formats.kaldi.spelt import has_spelt_words
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
 from lmrescore.lattice.options import KALDI_FRAME_SHIFT, ReadOptions
 from lmrescore.lattice.symbols import read_symbols
@@ -111,15 +120,21 @@ class Lattices:
         elif is_blank and claims_to_be_archive:
             log.warning("%s: holds no lattices", file.name)
         elif format == "kaldi" or (claims_to_be_archive and _begins_with_key(head)):
-            yield from self._open_archive(_rewind_as_utf8(stream, head, file.name), file.name, file.near)
+            is_spelt = not is_binary_archive(head) and has_spelt_words(as_utf8(head))
+            stream = _rewind_as_utf8(stream, head, file.name)
+            yield from self._open_archive(stream, file.name, file.near, default_id, is_spelt)
         else:
             cause = "is empty" if is_blank else "is not a Kaldi, SLF, Sphinx or k2 lattice"
             yield LatticeError(default_id, f"{cause}; check the file", file.name)
 
-    def _open_archive(self, stream: IO[bytes], name: str, near: Path | None) -> ArchiveReader:
+    def _open_archive(
+        self, stream: IO[bytes], name: str, near: Path | None, default_id: str = "", is_spelt: bool = False
+    ) -> ArchiveReader:
+        """Return a reader of a Kaldi archive. One that `is_spelt` has words, and needs no word table."""
         try:
             frame_shift = self.options.frame_shift or (find_frame_shift(near) if near else KALDI_FRAME_SHIFT)
-            return ArchiveReader(stream, name, self.words(near, name), frame_shift, self.options.aligned)
+            words = None if is_spelt else self.words(near, name)
+            return ArchiveReader(stream, name, words, frame_shift, self.options.aligned, default_id)
         except InputError as error:
             raise _SetupError(str(error)) from None
 

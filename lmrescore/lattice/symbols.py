@@ -1,4 +1,4 @@
-"""Symbol tables such as words.txt, and which of their symbols are words."""
+"""This module reads and writes symbol tables such as words.txt, and tells which symbols are words."""
 
 from __future__ import annotations
 
@@ -9,25 +9,28 @@ from functools import lru_cache
 import numpy as np
 
 from lmrescore.errors import InputError
+from lmrescore.io.fields import split_fields
 from lmrescore.io.files import PathLike, read_lines, write_text
 from lmrescore.lattice.lattice import EPSILON, Symbols
 from lmrescore.util import limits
 from lmrescore.util.arrays import Ints
 
 MISSING = -1
-"""In `word_labels`, an id that the table skips. Its spelling is the empty string."""
+"""What `word_labels` gives for an id that the table skips. The spelling of such an id is empty."""
 
 _NOT_A_WORD = re.compile(r"(?i)<eps>|</?s>|#\d+")
+_LONGEST_ID = 10
 
 
 def read_symbols(path: PathLike) -> Symbols:
-    """A table of `symbol id` lines, in any order. Only spaces and tabs part the two, as in OpenFst."""
+    """Read a table of `symbol id` lines, in any order."""
     by_id: dict[int, str] = {}
     for number, line in read_lines(path):
-        line = line.replace("\t", " ").strip(" ")
-        symbol, _, label = line.rpartition(" ")
-        symbol = symbol.rstrip(" ")
-        if not symbol or " " in symbol or not label.isdecimal() or len(label) > 10:
+        fields = split_fields(line)
+        symbol = fields[0]
+        label = fields[-1]
+        if len(fields) != 2 or not label.isdecimal() or len(label) > _LONGEST_ID:
+            line = " ".join(fields)
             raise InputError(
                 f"{path}:{number}: {line[:60]!r} is not `symbol id`; give a table like words.txt"
             )
@@ -40,7 +43,7 @@ def read_symbols(path: PathLike) -> Symbols:
 
 
 def symbols_by_id(by_id: Mapping[int, str], place: str) -> Symbols:
-    """From ids that are not negative. Id 0 is `<eps>` unless they name it."""
+    """Return the table of symbols whose ids are not negative. Id 0 is `<eps>` unless it is given."""
     last = max(by_id, default=EPSILON)
     limits.SKIPPED_IDS.check(last - len(by_id), f"{place}: id {last} is far beyond the others, and the gap")
     words = ["<eps>"] + [""] * last
@@ -50,12 +53,13 @@ def symbols_by_id(by_id: Mapping[int, str], place: str) -> Symbols:
 
 
 def write_symbols(symbols: Symbols, path: PathLike) -> None:
+    """Write a table as `symbol id` lines."""
     write_text(path, "".join(f"{word} {label}\n" for label, word in enumerate(symbols.words) if word))
 
 
 @lru_cache(maxsize=8)
 def word_labels(symbols: Symbols) -> Ints:
-    """What each id becomes on an arc: itself, `MISSING`, or `EPSILON` for `#0`, `<s>` and the like."""
+    """Return each id's label on an arc: the id, `MISSING`, or `EPSILON` for `#0`, `<s>` and the like."""
     labels = np.arange(len(symbols.words), dtype=np.int32)
     for label, word in enumerate(symbols.words):
         if not word:

@@ -1,4 +1,4 @@
-"""Writing lattices in any format, to files, folders and Kaldi's specifiers."""
+"""This module writes lattices in any format, to files, folders and Kaldi's specifiers."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from typing import IO, Callable
 from lmrescore.errors import InputError
 from lmrescore.io.escaping import safe_name
 from lmrescore.io.files import PathLike, write_text, writing
-from lmrescore.lattice.formats.kaldi.archive import TransitionIds
+from lmrescore.lattice.formats.k2.file import k2_writer
+from lmrescore.lattice.formats.kaldi.alignment import TransitionIds
 from lmrescore.lattice.formats.kaldi.nearby import companion, find_frame_shift
 from lmrescore.lattice.formats.kaldi.specifier import STANDARD_STREAM, Specifier
 from lmrescore.lattice.formats.kaldi.write import to_binary, to_text
@@ -29,6 +30,7 @@ from lmrescore.util.arrays import Seconds
 log = logging.getLogger(__name__)
 
 Write = Callable[[Lattice], None]
+"""A function that writes one lattice."""
 
 _FORMAT_BY_NAME = {
     "k2": re.compile(r".*\.pt"),
@@ -45,19 +47,18 @@ def lattice_writer(
     frame_shift: Seconds | None = None,
     format: str | None = None,
 ) -> Iterator[Write]:
-    """Gives `write(lattice)`, which raises `LatticeError` for one that cannot be written, and can go on.
+    """Open an output, and yield the function that writes a lattice to it.
 
-    `format` is "kaldi", "kaldi-text", "slf" or "k2"; by default `spec` tells it. Word ids are those of
-    `words`; without it, a table is written beside the output. A file appears whole or not at all.
+    That function raises `LatticeError` for a lattice that cannot be written, and may then be called again.
+    `format` is "kaldi", "kaldi-text", "slf" or "k2", and by default follows from `spec`. Word ids are those
+    of `words`. Without `words`, a table is written beside the output. A file appears whole or not at all.
     """
     parsed = Specifier.parse(os.fspath(spec))
-    format = _format(parsed, format)
+    format = _output_format(parsed, format)
     if format == "slf":
         with _slf_writer(parsed) as write:
             yield write
     elif format == "k2":
-        from lmrescore.lattice.formats.k2.file import k2_writer
-
         with k2_writer(parsed.target, words) as write:
             yield write
     else:
@@ -65,7 +66,8 @@ def lattice_writer(
             yield write
 
 
-def _format(spec: Specifier, asked: str | None) -> str:
+def _output_format(spec: Specifier, asked: str | None) -> str:
+    """Return the format that the specifier's options, the user or else the output's name calls for."""
     if spec.options:
         if asked in ("slf", "k2"):
             raise InputError(f"{spec.target}: ark: is for Kaldi's archives; give a plain name for {asked}")
@@ -74,7 +76,7 @@ def _format(spec: Specifier, asked: str | None) -> str:
         return asked
     if spec.command is not None:
         return "kaldi"
-    name = spec.target + "/" * os.path.isdir(spec.target)
+    name = f"{spec.target}/" if os.path.isdir(spec.target) else spec.target
     for format, pattern in _FORMAT_BY_NAME.items():
         if pattern.fullmatch(name):
             return format
@@ -83,62 +85,75 @@ def _format(spec: Specifier, asked: str | None) -> str:
 
 @contextmanager
 def _kaldi_writer(
-    spec: Specifier, words: Symbols | None, frame_shift: Seconds, text: bool
+    spec: Specifier, words: Symbols | None, frame_shift: Seconds, as_text: bool
 ) -> Iterator[Write]:
+    """Write a Kaldi archive and, if the specifier names one, its script file."""
     archive, script = _archive_and_script(spec)
-    ids = WordNumbering(words, _is_file(archive))
+    numbering = WordNumbering(words, _is_file(archive))
     position = 0
     shifts: set[Seconds] = set()
 
     def write(lattice: Lattice) -> None:
         nonlocal position
-        body = (to_text if text else to_binary)(lattice, ids.word_ids(lattice), frame_shift)
+        body = (to_text if as_text else to_binary)(lattice, numbering.word_ids(lattice), frame_shift)
         key = "_".join(lattice.id.split())
         if key != lattice.id:
             log.warning("lattice %s: written as %s, since Kaldi's ids have no spaces", lattice.id, key)
-        own = lattice.alignment
-        shifts.add(own.frame_shift if isinstance(own, TransitionIds) else frame_shift)
+        alignment = lattice.alignment
+        shifts.add(alignment.frame_shift if isinstance(alignment, TransitionIds) else frame_shift)
         position += stream.write(f"{key} ".encode())
-        if index is not None:
-            index.write(f"{key} {archive.target}:{position}\n".encode())
+        if script_stream is not None:
+            script_stream.write(f"{key} {archive.target}:{position}\n".encode())
         position += stream.write(body)
 
     with ExitStack() as stack:
-        index = stack.enter_context(_output(script)) if script else None
+        script_stream = stack.enter_context(_output(script)) if script else None
         stream = stack.enter_context(_output(archive))
         yield write
         if len(shifts) > 1:
             listed = " and ".join(f"{shift:g}" for shift in sorted(shifts))
             raise InputError(f"{archive.target}: would mix frame shifts of {listed} s; write them apart")
     if _is_file(archive):
-        _write_companions(Path(archive.target), ids.symbols, words is not None, min(shifts, default=None))
+        _write_companions(
+            Path(archive.target), numbering.symbols, words is not None, min(shifts, default=None)
+        )
 
 
 def _archive_and_script(spec: Specifier) -> tuple[Specifier, Specifier | None]:
+    """Split `ark,scp:lat.ark,lat.scp` in two. Any other specifier has no script file."""
     if "scp" not in spec.options:
         return spec, None
-    first, comma, second = spec.target.partition(",")
-    archive = Specifier(spec.options, first)
+    archive_name, comma, script_name = spec.target.partition(",")
+    archive = Specifier(spec.options, archive_name)
     if not comma or "ark" not in spec.options[: spec.options.index("scp")]:
         raise InputError(f"{spec.target}: a script file needs its archive; write ark,scp:lat.ark,lat.scp")
-    if not _is_file(archive) or first.endswith(".gz"):
-        raise InputError(f"{first}: a script file can only point into a plain file; name one such as lat.ark")
-    return archive, Specifier(spec.options, second)
+    if not _is_file(archive) or archive_name.endswith(".gz"):
+        raise InputError(
+            f"{archive_name}: a script file can only point into a plain file; name one such as lat.ark"
+        )
+    return archive, Specifier(spec.options, script_name)
 
 
-def _write_companions(archive: Path, words: Symbols, given: bool, frame_shift: Seconds | None) -> None:
-    """What a reader could not otherwise find. Those of an archive that this one replaced are renewed."""
-    words_file, shift_file = companion(archive, "words.txt"), companion(archive, "frame_shift")
+def _write_companions(
+    archive: Path, words: Symbols, user_has_words: bool, frame_shift: Seconds | None
+) -> None:
+    """Write the word table and the frame shift beside an archive, if a reader could not otherwise find them.
+
+    Those that are left from an archive that this one replaced are always renewed.
+    """
+    words_file = companion(archive, "words.txt")
+    shift_file = companion(archive, "frame_shift")
     shift_file.unlink(missing_ok=True)
     if frame_shift not in (None, find_frame_shift(archive)):
         write_text(shift_file, f"{frame_shift:g}\n")
-    if not given or words_file.exists():
+    if not user_has_words or words_file.exists():
         write_symbols(words, words_file)
         log.info("Wrote the word table %s", words_file)
 
 
 @contextmanager
 def _slf_writer(spec: Specifier) -> Iterator[Write]:
+    """Write SLF lattices one after another to a stream or a .slf file, or else each to its own file."""
     if not _is_file(spec) or spec.target.endswith((".slf", ".slf.gz")):
         with _output(spec) as joined:
             yield lambda lattice: joined.writelines([to_slf(lattice)])
@@ -152,7 +167,7 @@ def _slf_writer(spec: Specifier) -> Iterator[Write]:
 
 
 def _is_file(spec: Specifier) -> bool:
-    """As against a stream. It may be a folder, or not be there yet."""
+    """Tell whether an output is a file or a folder, which need not exist yet, rather than a stream."""
     path = Path(spec.target)
     is_device = spec.target.startswith("/dev/fd/") or spec.target == "/dev/stdout"
     is_device = is_device or (path.exists() and not path.is_file() and not path.is_dir())
@@ -161,6 +176,7 @@ def _is_file(spec: Specifier) -> bool:
 
 @contextmanager
 def _output(spec: Specifier) -> Iterator[IO[bytes]]:
+    """Yield a stream to standard output, a file or a command."""
     if spec.target == STANDARD_STREAM:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()

@@ -184,7 +184,7 @@ def test_empty_and_endless_lattices_count_as_deletions(rescore):
         (slf((0, 1, "a", "l=-inf"), (1, 2, "b")), "infinite"),
         ("u\n0 1 1 nan,0,1\n1\n", "NaN"),
         ("u\n0 1 1 0,Infinity,1\n1\n", "infinite"),
-        (slf((0, 1, "a"), (1, 2, "b"), times=(0, 0.6, 0.3)), "time runs backwards, from 0.6 s to 0.3 s"),
+        (slf((0, 1, "a"), (1, 2, "b"), times=(0.9, 0.6, 0.3)), "time runs backwards, from 0.9 s to 0.6 s"),
     ],
     ids=lambda value: "" if "\n" in value else value,
 )

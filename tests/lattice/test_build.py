@@ -67,7 +67,12 @@ def test_a_start_that_is_final_is_one_path_with_no_words():
         ([(0, 0, 1, 0), (0, 1, 0, 0)], [1], None, "cycle"),
         ([(0, 1, 1, np.nan)], [1], None, "NaN or infinite score"),
         ([(0, 1, 1, -np.inf)], [1], None, "NaN or infinite score"),
-        ([(0, 1, 1, 0)], [1], [0.5, 0.25], "backwards, from 0.5 s to 0.25 s"),
+        (
+            [(0, 1, 1, 0), (1, 2, 1, 0), (2, 3, 0, 0)],
+            [3],
+            [0.9, 0.6, 0.3, 0],
+            "backwards, from 0.9 s to 0.6 s",
+        ),
         ([(0, 1, 1, 0)], [1], [0, np.nan], "NaN or infinite time"),
         ([(0, 2, 1, 0)], [2], [0, 1], "state 2 is out of range"),
         ([(0, 2e9, 1, 0)], [1], None, "state 2000000000 is out of range"),

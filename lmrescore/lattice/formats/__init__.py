@@ -1,4 +1,8 @@
-"""The lattice formats whose files are read whole, text or binary. Each is the `FORMAT` of a module here."""
+"""This package holds the lattice formats.
+
+A format whose files are read whole is the `FORMAT` of a module here, and is found without being registered.
+Kaldi's archives are read as streams and k2's files need their own options, so each has a package of its own.
+"""
 
 from __future__ import annotations
 
@@ -18,30 +22,35 @@ COMMENTS = rb"(?:[ \t]*(?:#.*)?\n)*[ \t]*"
 
 
 class Document(NamedTuple):
+    """A whole file, decompressed, as it is handed to a format's reader."""
+
     data: bytes
     name: str
-    """The file's, for messages."""
+    """The file's name, for messages."""
     id: str
-    """For a lattice that does not give its own: the file's name without its endings."""
+    """The id for a lattice that does not give its own. It is the file's name without its endings."""
     options: ReadOptions
 
     @property
     def text(self) -> str:
+        """The file's text, with plain newlines, whatever its encoding."""
         return decode(self.data, self.name)
 
 
 class Format(NamedTuple):
+    """How to recognise and read one format of lattices."""
+
     signature: re.Pattern[bytes]
-    """Matches the start of a file: as it is, or else as UTF-8 with plain newlines."""
+    """A pattern that matches the start of a file, either as it is or as UTF-8 with plain newlines."""
     read: Callable[[Document], Iterable[Lattice | LatticeError]]
-    """It yields a `LatticeError` for one bad lattice, and raises `InputError` if it cannot go on."""
+    """The reader. It yields a `LatticeError` for a bad lattice, and raises `InputError` if it must stop."""
     is_sure: Callable[[str, bytes], bool] = lambda name, head: True
-    """Whether a file with the signature is to be taken from a folder that holds other things too."""
+    """Given a file's name and start, whether to take it from a folder that holds other things too."""
 
 
 @cache
 def lattice_formats() -> dict[str, Format]:
-    """Return each format by the name of its module. Folders hold the formats that are read as streams."""
+    """Return each format by the name of its module."""
     names = [module.name for module in pkgutil.iter_modules(__path__) if not module.ispkg]
     modules = {name: importlib.import_module(f"{__name__}.{name}") for name in names}
     return {name: module.FORMAT for name, module in modules.items() if hasattr(module, "FORMAT")}

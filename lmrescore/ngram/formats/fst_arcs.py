@@ -9,7 +9,7 @@ import numpy as np
 
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
-from lmrescore.lattice.formats.openfst import Header, read_header
+from lmrescore.lattice.formats.openfst import FstHeader, read_header
 from lmrescore.lattice.lattice import Symbols
 from lmrescore.ngram.build import expand_ranges
 from lmrescore.util.arrays import Floats, Ints, kernel
@@ -70,7 +70,7 @@ def parse_fst(data: bytes, path: PathLike) -> Fst:
     return Fst(header.start, final, cells.src, dst, label, score, header.output_symbols)
 
 
-def _read_vector_body(data: bytes, offset: int, header: Header) -> _Cells:
+def _read_vector_body(data: bytes, offset: int, header: FstHeader) -> _Cells:
     """Read a vector FST, in which each state is followed by its arcs."""
     cells = np.frombuffer(data[offset:], "<i4")
     bounds = _state_bounds(cells)
@@ -96,7 +96,7 @@ def _state_bounds(cells: Ints) -> Ints:
     return bounds[: num_states + 1]
 
 
-def _read_const_body(data: bytes, offset: int, header: Header) -> _Cells:
+def _read_const_body(data: bytes, offset: int, header: FstHeader) -> _Cells:
     """Read a const FST, in which all the states come before all the arcs."""
     alignment = _ALIGNMENT if header.padded or header.version == 1 else 1
     tables = []

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from lmrescore.lattice.formats.kaldi import archive as kaldi
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
-from tests.lattice.helpers import WORDS, paths, read_string
+from tests.lattice.helpers import WORDS, WORDS_TXT, paths, read_string
 
 COMPACT = "u \n0\t1\t1\t0.5,2,2_1_1\n1\t2\t0\t0,4,4_3\n2\t3\t2\t0.25,8,6_5\n3\t1,0,\n\n"
 PLAIN = "u \n0 4 2 1 0.5,2\n4 5 1 0\n5 1 1 0\n1 6 4 0 0,4\n6 2 3 0\n2 7 6 2 0.25,8\n7 3 5 0\n3 1,0\n\n"
@@ -61,6 +61,47 @@ def test_forms_of_one_lattice(tmp_path, content):
     (lattice,) = read(tmp_path, content)
     assert (lattice.id, lattice.aligned, paths(lattice)) == ("u", True, EXPECTED)
     assert transition_ids(lattice) == [[2, 1, 1], [4, 3], [6, 5], []]
+
+
+def spelt(text, column):
+    """What `utils/int2sym.pl -f COLUMN words.txt` prints."""
+    rows = [line.split() for line in text.splitlines()]
+    for row in rows:
+        if len(row) >= column:
+            row[column - 1] = WORDS.words[int(row[column - 1])]
+    return "".join("".join(f"{field} " for field in row) + "\n" for row in rows)
+
+
+@pytest.mark.parametrize("words", [None, WORDS])
+@pytest.mark.parametrize(
+    "content",
+    [spelt(COMPACT, 3), spelt(PLAIN, 4), spelt(COMPACT.replace("1\t2\t0", "1\t2\t4"), 3).encode("utf-16")],
+    ids=range(3),
+)
+def test_words_in_place_of_ids_need_no_table(tmp_path, content, words):
+    (lattice,) = read_string(tmp_path, content, "text", words=words)
+    assert (lattice.id, lattice.aligned, paths(lattice)) == ("u", True, EXPECTED)
+    assert transition_ids(lattice) == [[2, 1, 1], [4, 3], [6, 5], []]
+
+
+@pytest.mark.parametrize("word", ["2", "1,000", "10\u00a0000", "\u00e9t\u00e9"])
+def test_a_spelt_word_is_never_taken_for_an_id(tmp_path, word):
+    (lattice,) = read(tmp_path, spelt(COMPACT, 3).replace(" a ", f" {word} "))
+    assert [word for word, _, _ in paths(lattice)[0][0]] == [word, "b"]
+
+
+def test_spelt_lattices_are_written_with_the_ids_of_the_table_that_is_given(tmp_path, cli):
+    (tmp_path / "in.txt").write_text(spelt(COMPACT.replace("0\t1\t1", "0\t1\t3"), 3))
+    (tmp_path / "words").write_text(WORDS_TXT)
+    assert "--words" in cli("convert", tmp_path / "in.txt", "--out", "ark,t:-").err
+    done = cli("convert", tmp_path / "in.txt", "--words", tmp_path / "words", "--out", "ark,t:-")
+    assert "0\t1\t3\t0.5,2.0,2_1_1\n" in done.out
+
+
+@pytest.mark.parametrize("content", [COMPACT, spelt(COMPACT, 3)], ids=["ids", "words"])
+def test_a_lattice_without_its_key_keeps_its_first_arc(tmp_path, content):
+    (lattice,) = read_string(tmp_path, content.partition("\n")[2], "s01.txt", words=WORDS)
+    assert (lattice.id, paths(lattice)) == ("s01", EXPECTED)
 
 
 @pytest.mark.parametrize("chunk", [1, 7, 100])

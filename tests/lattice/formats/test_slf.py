@@ -1,5 +1,7 @@
 import gzip
 import math
+import re
+import struct
 
 import pytest
 from hypothesis import given
@@ -60,6 +62,16 @@ def with_long_names(text):
     return f"{head}\n{rest}"
 
 
+def in_binary(text, order):
+    """HTK's binary form, in which `~` and four bytes stand for `=` and a number."""
+
+    def field(found):
+        kind, value = ("i", int(found[2])) if found[1] in b"IJSEv" else ("f", float(found[2]))
+        return found[1] + b"~" + struct.pack(order + kind, value)
+
+    return re.sub(rb"\b([IJSEvtal])=([-.\d]+)", field, text.replace("\n", " \n").encode())
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -77,8 +89,16 @@ def with_long_names(text):
         HTK.replace("\n", "\r"),
         HTK.encode("utf-16"),
         gzip.compress(HTK.encode()),
+        HTK.replace("!SENT_", "SENT-"),
+        HTK.replace("N=5", "base=1.000000\nN=5"),
+        HTK.replace("I=0 t=0.00", "I=0"),
+        HTK.replace(" l=", " i=-0.2,-0.1 s=3 e=x w=0.5 A=1 L=7 t=a score=2 lmweight=9 r=-1 l="),
+        HTK.lower(),
+        HTK.upper().replace("W=A", "W=a").replace("W=B", "W=b"),
+        in_binary(HTK, ">"),
+        in_binary(ON_LINKS, "<"),
     ],
-    ids=range(14),
+    ids=range(22),
 )
 def test_forms_of_one_lattice(tmp_path, content):
     (lattice,) = read_string(tmp_path, content)
@@ -127,6 +147,8 @@ def test_base_zero_means_probabilities_and_nodes_may_have_scores(tmp_path):
         ('"quote', '"quote'),
         ("caf\\303\\251", "café"),
         ("c#", "c#"),
+        ("10\u00a0000", "10\u00a0000"),
+        ("a\u3000b\x0cc", "a\u3000b\x0cc"),
     ],
 )
 def test_spellings(tmp_path, written, word):
@@ -143,8 +165,81 @@ def test_ids(tmp_path):
     ]
 
 
-def test_without_times_it_is_not_aligned(tmp_path):
-    assert not read_string(tmp_path, "I=0\nI=1\nJ=0 S=0 E=1 W=a\n")[0].aligned
+@pytest.mark.parametrize(
+    ("header", "name", "id"),
+    [
+        ("UTTERANCE=s01.plp", "s01.lat", "s01"),
+        ("UTTERANCE=/data/my feats/s01.mfc", "s01.lat.gz", "s01"),
+        ("UTTERANCE=..\\mfc\\s01.mfc", "s01.lat", "s01"),
+        ("UTTERANCE=feats/s01.39d\nlmscale=14.00", "s01.lat", "s01"),
+        ("UTTERANCE=feats/call.1\nlmscale=14.00", "call.1.lat", "call.1"),
+        ("UTTERANCE=lat/s01.lat.gz\nlmscale=14.00", "all.slf", "s01"),
+        ("UTTERANCE=s01.wav", "s01.wav.slf", "s01.wav"),
+        ("UTTERANCE=s01.wav", "all.slf", "s01.wav"),
+        ("UTTERANCE=call.1", "call.slf", "call.1"),
+        ("UTTERANCE=test", "s01.slf", "test"),
+        ("UTTERANCE=10\u00a0000", "s01.slf", "10\u00a0000"),
+    ],
+)
+def test_the_name_of_htks_feature_file_gives_its_stem(tmp_path, header, name, id):
+    assert read_string(tmp_path, HTK.replace("N=5", f"{header}\nN=5"), name)[0].id == id
+
+
+SPHINX4 = """VERSION=1.1
+UTTERANCE=test
+base=1.0001
+lmscale=9.5
+start=0
+end=1
+#
+# Size line.
+#
+NODES=5    LINKS=4
+I=2    t=0.4    W=b
+I=1    t=-0.001    W=!NULL
+I=3    t=0.1    W=a
+I=4    t=0.9    W=[NOISE]
+I=0    t=0.0    W=!NULL
+J=0    S=0    E=3    a=-1.0E7    l=-20000.0
+J=1    S=3    E=2    a=-2.0E7    l=-10000.0
+J=2    S=2    E=4    a=-1.0E7    l=0.0
+J=3    S=4    E=1    a=0.0    l=0.0
+"""
+
+
+def test_sphinx4s_words_start_at_their_nodes_and_its_files_name_its_lattices(tmp_path):
+    (lattice,) = read_string(tmp_path, SPHINX4, "s01.slf")
+    scores = (round(score * math.log(1.0001), 4) for score in (-4e7, -3e4))
+    assert (lattice.id, lattice.aligned, paths(lattice)) == ("s01", True, [(WORDS, *scores)])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("t=0.40", "t=0.09", (("a", 0.1, 0.1), ("b", 0.1, 0.9))),
+        ("t=0.40", "t=40", (("a", 0.1, 0.9), ("b", 0.9, 0.9))),
+        ("t=0.40", "t=4e9", (("a", 0.1, 0.9), ("b", 0.9, 0.9))),
+        ("t=1.00", "t=0", WORDS),
+        ("t=1.00", "", WORDS),
+    ],
+)
+def test_one_bad_time_is_corrected_with_a_warning_and_the_others_stay(tmp_path, caplog, old, new, words):
+    (lattice,) = read_string(tmp_path, ON_LINKS.replace(old, new))
+    assert lattice.aligned and paths(lattice) == [(words, -15, -1.75)]
+    assert "lattice u: time runs backwards" in caplog.text and "corrected 1 of its 5 times" in caplog.text
+
+
+def test_times_that_are_all_wrong_are_refused_unless_they_are_to_be_ignored(tmp_path):
+    backwards = ON_LINKS.replace("t=", "t=-")
+    assert "--word-aligned no" in str(*read_string(tmp_path, backwards))
+    (lattice,) = read_string(tmp_path, backwards, aligned=False)
+    assert not lattice.aligned and lattice.acoustic.sum() == -15
+
+
+@pytest.mark.parametrize("nodes", ["I=0\nI=1\n", ""], ids=["listed", "left out by HTK"])
+def test_without_times_it_is_not_aligned(tmp_path, nodes):
+    (lattice,) = read_string(tmp_path, f"N=2 L=1\n{nodes}J=0 S=0 E=1 W=a l=-1\n")
+    assert not lattice.aligned and paths(lattice) == [((("a", 0, 0),), 0, -1)]
 
 
 @pytest.mark.parametrize(
@@ -153,7 +248,6 @@ def test_without_times_it_is_not_aligned(tmp_path):
         ("a=-2", "a=nan", "u:9: lattice u: 'a=nan' is NaN"),
         ("a=-2", "a=-inf", "'a=-inf' is NaN, infinite"),
         ("t=0.40", "t=0,40", "u:5: lattice u: 't=0,40'"),
-        ("t=0.40", "t=0.95", "backwards"),
         ("S=1 E=2", "S=1 E=7", "node 7"),
         ("S=1 E=2", "S=1 E=-2", "'E=-2' is not a node"),
         ("S=1 E=2", "S=1", "u:9: lattice u: cannot read the line"),

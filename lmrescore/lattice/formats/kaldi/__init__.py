@@ -1,1 +1,1 @@
-"""Kaldi's lattice archives, its specifiers, and the files that lie beside a decode."""
+"""This package reads and writes Kaldi's lattice archives, and finds the files around a decode."""

@@ -1,4 +1,4 @@
-"""Kaldi's specifiers, such as `ark:gunzip -c lat.1.gz|` and `ark,scp:lat.ark,lat.scp`."""
+"""This module parses Kaldi's specifiers, such as `ark:gunzip -c lat.1.gz|` and `ark,scp:lat.ark,lat.scp`."""
 
 from __future__ import annotations
 
@@ -14,13 +14,16 @@ _OPTIONS = {"ark", "scp", "b", "t", "f", "nf", "o", "no", "p", "np", "s", "ns", 
 
 @dataclass(frozen=True)
 class Specifier:
-    """`options` are those before the colon: none for a bare name. `target` is a file, `-` or a command."""
+    """An rspecifier, a wspecifier or a bare name."""
 
     options: tuple[str, ...]
+    """The options before the colon. A bare name has none."""
     target: str
+    """A file, a command, or `-` for standard input or output."""
 
     @classmethod
     def parse(cls, spec: str) -> Specifier:
+        """Split a specifier at its colon. The name of a file that exists is never split."""
         prefix, colon, target = spec.partition(":")
         options = tuple(option.strip() for option in prefix.split(","))
         if not colon or not {"ark", "scp"}.intersection(options) or os.path.exists(spec):
@@ -32,7 +35,7 @@ class Specifier:
 
     @property
     def command(self) -> str | None:
-        """What `command |` or `| command` runs. A file that has such a name is only a file."""
+        """The command of `command |` or `| command`, or None. A file of such a name is only a file."""
         target = self.target.strip()
         if os.path.exists(self.target) or not (target.startswith("|") or target.endswith("|")):
             return None
