@@ -103,8 +103,8 @@ def _step_all(tables: Tables, states: Ints, words: Ints) -> tuple[Floats, Ints]:
 
 def unlisted_mass(order: LinkedOrder, probability: Floats, below: Floats) -> UnlistedMass:
     """Return the mass that each context leaves, given the probabilities of an order and of the one below."""
-    own = 1 - np.bincount(order.context, probability, len(below))
-    lower = 1 - np.bincount(order.context, below[order.suffix], len(below))
+    own = 1.0 - np.bincount(order.context, probability, len(below))
+    lower = 1.0 - np.bincount(order.context, below[order.suffix], len(below))
     return UnlistedMass(own, lower)
 
 

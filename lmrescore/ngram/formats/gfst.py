@@ -119,7 +119,7 @@ def _word_arcs(fst: Fst, root: int) -> _WordArcs:
     arcs = _WordArcs(fst.src, fst.label, fst.score, np.where(fst.label == EOS, root, fst.dst))
     finals = np.flatnonzero(fst.final > -np.inf)
     endings = _WordArcs(finals, np.full(len(finals), EOS), fst.final[finals], np.full(len(finals), root))
-    joined = _WordArcs(*(np.concatenate([column[on_word], more]) for column, more in zip(arcs, endings)))
+    joined = _WordArcs._make(np.concatenate([column[on_word], more]) for column, more in zip(arcs, endings))
     return joined.with_arc(root, BOS, NEVER, fst.start)
 
 

@@ -60,7 +60,7 @@ def parse_kenlm(data: bytes, path: PathLike) -> NgramLM:
 def _read_ngrams(sections: Sections, path: PathLike) -> list[Ngrams]:
     """Read the header and the n-grams. Their words are KenLM's ids, and their scores are logs to base 10."""
     order, multiplier, model_type, has_words, version = _PARAMETERS.unpack(
-        sections.read("u1", _PARAMETERS.size)
+        sections.read("u1", _PARAMETERS.size).tobytes()
     )
     limits.SETTINGS["order"].check(order, f"{path}: the order")
     counts = sections.read("<u8", order).tolist()

@@ -230,6 +230,6 @@ def _find_slot(hashes: Ints, hashed: np.uint64) -> int:
         if hashes[slot] == _EMPTY:
             break
         if hashes[slot] == hashed:
-            return slot
-        slot = slot + 1 if slot + 1 < len(hashes) else 0
+            return int(slot)
+        slot = (slot + 1) % len(hashes)
     return -1

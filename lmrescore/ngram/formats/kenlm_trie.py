@@ -68,7 +68,7 @@ def read_trie(
         is_top = order == len(counts)
         codebook = codebooks[order - 2] if codebooks else None
         pointer_bits = 0 if is_top else counts[order].bit_length()
-        high_bits_table = np.zeros(1, np.int64)
+        high_bits_table: Ints = np.zeros(1, np.int64)
         if has_short_pointers and not is_top:
             high_bits_table, pointer_bits = _read_pointer_table(sections, count + 1, counts[order])
         if codebook is None:

@@ -36,6 +36,8 @@ _INITIALS = re.compile(r"(?:[^\W\d_]\.)*[^\W\d_]")
 _NEVER_LAST = frozenset({"mr", "mrs", "ms", "dr", "prof", "st", "vs", "e.g", "i.e"})
 """A full stop after one of these abbreviations does not end a sentence."""
 _TAG = re.compile(r"<[^ ]+>|\[[^ ]+\]")
+_INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\u00ad\u200b\u200e\u200f\ufeff]")
+"""These are a terminal's colour codes, soft hyphens, and marks that have no width."""
 _ADDRESS = re.compile(r"://|www\.|\w@\w+\.\w")
 _WORD_BREAK = re.compile(r"[\s\u2012-\u2015\u2026\u3001\uff0c/\\|_*`~^<>=#@()\[\]{}:;]+|--+|\.\.+|,(?!\d)")
 _INNER_BREAK = re.compile(r"(?<=\w)[-.](?=\w)")
@@ -111,7 +113,7 @@ class Normaliser:
 
     def _spoken_words(self, written: Sentence) -> Iterator[str]:
         text = " ".join(self._without_address(token) for token in written)
-        text = unicodedata.normalize("NFKC", text).replace("\u00ad", "").replace("\u200b", "")
+        text = _INVISIBLE.sub("", unicodedata.normalize("NFKC", text))
         if self.is_english:
             text, count = english.spell_numbers(text)
             self.changes["numbers and symbols spelt out"] += count
