@@ -13,5 +13,5 @@ if [ "${1:-}" = --k2 ]; then
   bin=$(local/setup.sh --k2 test)
   LMRESCORE_REQUIRE_K2=1 exec "$bin/pytest" -q -m k2 "${@:2}"
 fi
-bin=$(local/setup.sh test oracles acts dask huggingface neural plot)
+bin=$(local/setup.sh test oracles acts dask huggingface transcribe neural plot)
 exec "$bin/pytest" -q -m "not k2" --numprocesses 2 --dist worksteal "$@"

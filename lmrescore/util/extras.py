@@ -25,7 +25,8 @@ class Library(NamedTuple):
 
 EXTRAS = {
     "torch": Library("torch", "training fitted factors, and neural LMs and taggers"),
-    "transformers": Library("transformers", "Hugging Face LMs"),
+    "transformers": Library("transformers", "Hugging Face LMs and acoustic models"),
+    "silero_vad": Library("silero-vad", "cutting long audio at pauses"),
     "k2": Library("k2", "live k2.Fsa objects", "install k2-fsa's wheel for your Python and torch"),
     "lhotse": Library("lhotse", "the AMI and k2 recipes", "run `pip install lhotse urllib3`"),
     "distributed": Library("distributed", "--scheduler", "run `pip install 'dask[distributed]'`"),
