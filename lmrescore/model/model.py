@@ -16,6 +16,7 @@ from lmrescore.errors import MALFORMED, InputError, suggestion
 from lmrescore.io.archive import Arrays, nested, read_archive, require_shape, under, write_archive
 from lmrescore.io.files import PathLike
 from lmrescore.lattice.lattice import Timing
+from lmrescore.model.calibration import Calibration
 from lmrescore.model.config import Config, Settings
 from lmrescore.model.weights import InputKind, Tuning, Weights
 from lmrescore.ngram.model import SPECIAL_WORDS, NgramLM
@@ -24,7 +25,8 @@ from lmrescore.sources.registry import source_class
 from lmrescore.util.bundled import READY_MODELS
 
 FORMAT_VERSION = 2
-"""Version 2 adds the timings that a source was trained under, and weights for each kind of input."""
+"""Version 2 adds the timings that a source was trained under, and weights and a calibration of
+confidences for each kind of input."""
 
 _HIGHEST_NEURAL_LM_WEIGHT = 3.0
 """A version 1 model does not say what it was tuned on. A lower LM weight shows that it was neural scores."""
@@ -58,6 +60,8 @@ class Model:
     """The share of the baseline's words that the factors changed in that tuning."""
     other_tunings: Mapping[InputKind, Tuning] = field(default_factory=dict)
     """The weights from earlier tunings on other kinds of input."""
+    calibration: Calibration | None = None
+    """The calibration of word confidences that the latest tuning fitted."""
 
     @property
     def factor_vocabulary(self) -> FactorVocabulary:
@@ -69,7 +73,7 @@ class Model:
         """The weights for each kind of input that the model has been tuned on, with the latest last."""
         if self.tuned_for is None:
             return self.other_tunings
-        latest = Tuning(self.rescoring, self.baseline, self.changed_words)
+        latest = Tuning(self.rescoring, self.baseline, self.changed_words, self.calibration)
         return {**self.other_tunings, self.tuned_for: latest}
 
     def with_tuning(self, kind: InputKind, tuning: Tuning) -> Model:
@@ -80,6 +84,7 @@ class Model:
             baseline=tuning.baseline,
             tuned_for=kind,
             changed_words=tuning.changed_words,
+            calibration=tuning.calibration,
             other_tunings={other: kept for other, kept in self.tunings.items() if other != kind},
         )
 
@@ -108,8 +113,15 @@ class Model:
             kind: tuning.with_factors(change(tuning.rescoring.factors))
             for kind, tuning in self.other_tunings.items()
         }
-        rescoring = replace(self.rescoring, factors=change(self.rescoring.factors))
-        return replace(self, k=change(self.k), rescoring=rescoring, other_tunings=other_tunings)
+        latest = Tuning(self.rescoring, self.baseline, calibration=self.calibration)
+        latest = latest.with_factors(change(self.rescoring.factors))
+        return replace(
+            self,
+            k=change(self.k),
+            rescoring=latest.rescoring,
+            calibration=latest.calibration,
+            other_tunings=other_tunings,
+        )
 
     def _require(self, names: Collection[str]) -> None:
         for name in names:
@@ -127,6 +139,7 @@ class Model:
             "baseline": asdict(self.baseline),
             "tuned_for": self.tuned_for and self.tuned_for._asdict(),
             "changed_words": self.changed_words,
+            "calibration": self.calibration and asdict(self.calibration),
             "other_tunings": [
                 {"input": kind._asdict(), **asdict(tuning)} for kind, tuning in self.other_tunings.items()
             ],
@@ -182,6 +195,7 @@ def _model(header: Mapping[str, Any], arrays: Arrays) -> Model:
         tuned_for=_tuned_for(header, latest),
         changed_words=latest.changed_words,
         other_tunings=other_tunings,
+        calibration=latest.calibration,
     )
 
 
@@ -191,7 +205,13 @@ def _tuning(stored: Mapping[str, Any], sources: Collection[str]) -> Tuning:
     if not rescoring.factors.keys() <= set(sources) or baseline.factors:
         raise ValueError("the weights are not those of the sources")
     changed_words = stored.get("changed_words")
-    return Tuning(rescoring, baseline, None if changed_words is None else float(changed_words))
+    calibration = stored.get("calibration")
+    return Tuning(
+        rescoring,
+        baseline,
+        None if changed_words is None else float(changed_words),
+        None if calibration is None else Calibration.from_stored(calibration),
+    )
 
 
 def _input_kind(stored: Mapping[str, Any]) -> InputKind:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from lmrescore.errors import InputError
 from lmrescore.lattice.lattice import Timing
+from lmrescore.model.calibration import Calibration
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,12 @@ class Tuning:
     baseline: Weights
     changed_words: float | None = None
     """The share of the baseline's dev words that the factors changed, if it was measured."""
+    calibration: Calibration | None = None
+    """What turns word posteriors under `rescoring` into confidences, if dev was large enough to fit it."""
 
     def with_factors(self, factors: Mapping[str, float]) -> Tuning:
         """Return a copy whose sources have these weights in rescoring."""
-        return replace(self, rescoring=replace(self.rescoring, factors=factors))
+        if factors == self.rescoring.factors:
+            return self
+        calibration = self.calibration and self.calibration.simplified()
+        return replace(self, rescoring=replace(self.rescoring, factors=factors), calibration=calibration)
