@@ -33,6 +33,7 @@ parse_options() {
 
 # `if stage 2 "Training"; then ...; fi` runs, and says so, when the stage is wanted.
 stage() {
+  comparisons=()
   [ "$stage" -le "$1" ] && [ "$1" -le "$stop_stage" ] && echo "== Stage $1: $2" >&2
 }
 
@@ -44,6 +45,20 @@ use_environment() {
     bin=$("$root/local/setup.sh" "${@:2}")
     PATH=$bin:$PATH
   fi
+}
+
+# compare LABEL RUN: notes a row for this stage's table, with the run against its own baseline. If there is
+# a run named RUN-control, a second row has the run against that.
+compare() {
+  comparisons+=(--row "$1" "$2/baseline.txt" "$2/text")
+  [ ! -f "$2-control/text" ] || comparisons+=(--row "$1, against its control" "$2-control/text" "$2/text")
+}
+
+# print_comparisons [OPTIONS OF wer_table.py]: prints the rows so far, scored against $test.
+# shellcheck disable=SC2154
+print_comparisons() {
+  python3 "$root/local/wer_table.py" "$test" "${comparisons[@]}" "$@"
+  echo
 }
 
 # The three steps below act on each of $models, and keep their files in $exp/models and $exp/test.

@@ -20,8 +20,10 @@ from lmrescore.sources.base import Source
 from lmrescore.sources.fitted.density import Density
 from lmrescore.tokens.decoder import NEURAL_LM_WEIGHT, NEURAL_WORD_PENALTY
 
-_UNTRAINED_SHARE = {Timing.CTC: 0.7, Timing.TRANSDUCER: 0.5}
+_UNTRAINED_SHARE = 0.8
 """A source that knows only aligned times keeps this share of its weight on repaired ones."""
+_UNTRAINED_DENSITY_SHARE = 0.5
+"""One that judges durations or pauses keeps less, since the repair only estimates those."""
 _TEXT_KINDS = ("huggingface", "plugin")
 """These kinds of source bring their own vocabulary and read no times, so no input is foreign to them."""
 
@@ -133,9 +135,7 @@ def _share(model: Model, name: str, timing: Timing) -> float:
         return 1.0
     if model.config.sources[name].kind in _TEXT_KINDS:
         return 1.0
-    if timing is Timing.TRANSDUCER and isinstance(source, Density):
-        return 0.0  # No repair can give a transducer's word its true duration, or the pause after it.
-    return _UNTRAINED_SHARE[timing]
+    return _UNTRAINED_DENSITY_SHARE if isinstance(source, Density) else _UNTRAINED_SHARE
 
 
 def _timings_of(source: Source) -> tuple[str, ...]:

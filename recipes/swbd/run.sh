@@ -8,6 +8,8 @@
 #   --lattices DIR     holds 3gram.arpa, and lattices named by ISIP's segments in dev/slf and test/slf
 #   --revoice          make the dev and test lattices that are lacking, with a synthetic voice
 #                      (needs flite; about two minutes a call on one core)
+#   --scores DIR       a CTC model's scores for the same segments, in 20 ms frames: tokens.txt, dev and test
+#   --dialogs DIR      timed words of other corpora, as CSV files in {ami,maptask}/{train,dev,test}
 #   --configs LIST     the models, by their names in conf/ (paper-transcript)
 #   --exp DIR          where results go (exp/swbd)
 #   --jobs N           (2)
@@ -17,10 +19,14 @@
 # set-up's models, and WER. Each later stage is one study, run with --stage N --stop-stage N:
 #   7 the ready model     8 what each timing feature is worth     9 what each source is worth
 #  10 Ward and Vega      11 Hunter                               12 Meteer and Iyer (needs --swda)
-#  13 what the LSTM hears                                        14 lattice search against n-best lists
-# Trained sources are kept in EXP/checkpoints, so a stopped stage goes on, and configs share what they can.
+#  13 what the LSTM's inputs are worth                           14 lattice search against n-best lists
+#  15 the ready model under other delays and frames              16 the ready model on AMI and Map Task
+#  17 the models of stage 5 on CTC scores (needs --scores)       18 the same, on transducer-like times
+# Stage 7 needs --scores and --dialogs, and stages 15 and 16 follow it.
+# Trained sources are kept in EXP/checkpoints, so a stopped stage resumes, and configs share what they can.
 set -euo pipefail
-transcripts='' audio='' swda='' lattices='' revoice=false configs=paper-transcript exp=exp/swbd jobs=2
+transcripts='' audio='' swda='' lattices='' scores='' dialogs='' revoice=false
+configs=paper-transcript exp=exp/swbd jobs=2
 # shellcheck source=local/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/../../local/recipe.sh"
 stop_stage=6
@@ -82,11 +88,13 @@ if ! find_lattices && [ "$stop_stage" -ge 5 ] && [ "$stage" -le 9 ]; then
   exit
 fi
 
+# shellcheck source=recipes/swbd/inputs.sh
+. "$root/recipes/swbd/inputs.sh"
+
 train_and_tune() {
   lmrescore train "$train" "${training[@]}" --arpa "$arpa" --config "$root/conf/$1.yaml" \
     --out "$exp/full/$1-untuned.model"
-  lmrescore tune "${dev_lattices[@]}" --data "$dev" --model "$exp/full/$1-untuned.model" --jobs "$jobs" \
-    --out "$exp/full/$1.model"
+  tune_on pocketsphinx "$exp/full/$1-untuned.model" "$exp/full/$1.model"
 }
 
 if stage 5 "Training in the full set-up, and tuning on the dev lattices"; then
@@ -99,20 +107,33 @@ if stage 6 "WER beside perplexity, on test"; then
   for name in "${models[@]}"; do
     lmrescore rescore "${test_lattices[@]}" --data "$test" --model "$exp/full/$name.model" --jobs "$jobs" \
       --out "$exp/test/$name"
+    compare "$name" "$exp/test/$name"
   done
   lmrescore results "${models[@]/#/$exp/test/}"
+  print_comparisons
   echo "The baseline is the trigram, tuned on dev. Re-voiced lattices have a synthetic voice."
 fi
 
-if stage 7 "The ready model"; then
-  ready=$exp/english-conversation.model
-  lmrescore train "$train" "${training[@]}" --arpa "$arpa" --config "$root/conf/english-conversation.yaml" \
-    --factors-only --out "$exp/full/english-conversation-untuned.model"
-  lmrescore tune "${dev_lattices[@]}" --data "$dev" --arpa "$arpa" --jobs "$jobs" \
-    --model "$exp/full/english-conversation-untuned.model" --out "$ready"
-  lmrescore rescore "${test_lattices[@]}" --data "$test" --arpa "$arpa" --model "$ready" --jobs "$jobs" \
-    --out "$exp/test/english-conversation"
-  echo "To ship it, copy $ready to lmrescore/ready/."
+ready=english-conversation
+if stage 7 "The ready model and its control, on three recognisers"; then
+  prepare_dialogs ami train
+  for name in $ready-control $ready; do
+    lmrescore train "$train" --also "$exp/ami-train.jsonl.gz" "${training[@]}" --arpa "$arpa" \
+      --config "$root/conf/$name.yaml" --factors-only --out "$exp/full/$name.model"
+    for input in wav2vec2 transducer-40-80 pocketsphinx; do
+      tune_on $input "$exp/full/$name.model" "$exp/full/$name.model" --arpa "$arpa"
+    done
+  done
+  for input in pocketsphinx transducer-40-80 wav2vec2; do
+    for name in $ready-control $ready; do
+      rescore_on $input "$name" --arpa "$arpa"
+      compare "$input: $name" "$exp/test/$input/$name"
+    done
+  done
+  print_comparisons
+  print_comparisons --without-fillers
+  cp "$exp/full/$ready.model" "$exp/$ready.model"
+  echo "To ship it, copy $exp/$ready.model to lmrescore/ready/."
 fi
 
 in_both_set_ups() {
@@ -153,7 +174,7 @@ if stage 12 "Meteer and Iyer's tables"; then
     tee "$exp/meteer-iyer.md"
 fi
 
-if stage 13 "What the LSTM hears"; then
+if stage 13 "What the LSTM's inputs are worth"; then
   in_both_set_ups neural --config "$root/conf/lstm.yaml" --factors "$root/conf/timing.yaml" --switches timing |
     tee "$exp/neural.md"
 fi
@@ -163,4 +184,51 @@ if stage 14 "Lattice search against n-best lists"; then
   [ -f "$exp/full/lstm.model" ] || train_and_tune lstm
   lmrescore study search "${dev_lattices[0]}" --data "$dev" --model "$exp/full/lstm.model" \
     --beams 2 3 5 7 --lists 3 10 30 100 --plot "$exp/search.png" | tee "$exp/search.md"
+fi
+
+if stage 15 "The ready model under other delays and frames"; then
+  for input in transducer-40-0 transducer-40-200 transducer-80-0 transducer-80-200; do
+    rescore_on $input $ready --arpa "$arpa"
+    compare $input "$exp/test/$input/$ready"
+  done
+  print_comparisons
+fi
+
+if stage 16 "The ready model's perplexity on AMI and Map Task, over each corpus's own trigram"; then
+  measured=()
+  for corpus in ami maptask; do
+    prepare_dialogs $corpus train test
+    lmrescore ngram "$exp/$corpus-train.jsonl.gz" --out "$exp/$corpus.arpa"
+    for name in $ready-control $ready; do
+      measured+=(--row "$corpus: $name" "$exp/full/$name.model" "$exp/$corpus-test.jsonl.gz" "$exp/$corpus.arpa")
+    done
+  done
+  python3 "$root/local/perplexity_table.py" "${measured[@]}"
+fi
+
+# on_other_input INPUT: tunes each model of stage 5 for this input too, and rescores the test set.
+on_other_input() {
+  for name in "${models[@]}"; do
+    tune_on "$1" "$exp/full/$name.model" "$exp/full/$name.model"
+    rescore_on "$1" "$name"
+    compare "$name" "$exp/test/$1/$name"
+  done
+}
+
+if stage 17 "The models on CTC scores, beside a 4-gram"; then
+  on_other_input wav2vec2
+  lmrescore ngram "$train" --order 4 --vocabulary-size 25000 --out "$exp/4gram.arpa"
+  echo "sources: {}" >"$exp/4gram.yaml"
+  lmrescore train "$exp/train-1000-sides.jsonl.gz" --dev "$dev" --arpa "$exp/4gram.arpa" \
+    --config "$exp/4gram.yaml" --out "$exp/full/4gram.model"
+  tune_on wav2vec2 "$exp/full/4gram.model" "$exp/full/4gram.model"
+  rescore_on wav2vec2 4gram
+  comparisons+=(--row 4-gram "$exp/test/wav2vec2/${models[0]}/baseline.txt" "$exp/test/wav2vec2/4gram/text")
+  print_comparisons
+  print_comparisons --without-fillers
+fi
+
+if stage 18 "The models on transducer-like times"; then
+  on_other_input transducer-40-80
+  print_comparisons
 fi
