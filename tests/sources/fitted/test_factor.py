@@ -1,8 +1,13 @@
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pytest
 
+from lmrescore.context.predicted_vocabulary import PredictedVocabulary
+from lmrescore.context.simulated_timing import SimulatedRecogniser
+from lmrescore.context.transcript import transcripts
+from lmrescore.lattice.lattice import Timing
 from lmrescore.model.config import Settings
 from lmrescore.model.train import prepare_training
 from lmrescore.ngram.distribution import distributions
@@ -92,3 +97,29 @@ def test_negative_samples_come_from_an_ngram_that_has_not_seen_the_conversation(
     assert (
         np.mean(negative_samples(training).word[:200, 1:] == training.factor_vocabulary.index["zebra"]) < 0.05
     )
+
+
+def test_each_corpus_is_judged_by_an_ngram_of_its_own():
+    zoo = [
+        conversation(f"zoo{n}", [segment("a", [("zebra", i, i + 1) for i in range(50)])]) for n in range(2)
+    ]
+    training = prepare_training(TRAIN, DEV, Settings(), None, other_corpora=[zoo])
+    is_zebra = negative_samples(training).word[:, 1:] == training.factor_vocabulary.index["zebra"]
+    assert is_zebra[-100:].mean() > 0.8
+    assert is_zebra[:-100].mean() < 0.01
+
+
+def test_a_density_of_several_timings_is_a_ratio_to_each_timings_own_prior():
+    options = {**DURATION, "features": ["recogniser_timing"], "timings": ["aligned", "transducer"]}
+    several = trained({"duration": options})
+    source = several.sources["duration"]
+    assert np.abs(source.arrays["prior"] - source.arrays["prior/transducer"]).sum() > 0.1
+    recogniser = SimulatedRecogniser(Timing.TRANSDUCER, several.factor_vocabulary, np.random.default_rng(0))
+    vocabulary = PredictedVocabulary(several.lm, several.factor_vocabulary)
+    candidates = next(transcripts(DEV, vocabulary, several.sentences, source.memory, recogniser)).candidates
+    onsets = candidates.moments.onset
+    ratios = [
+        np.exp(source.score(replace(candidates, end=onsets + seconds))[0])
+        for seconds in [*(source.arrays["edges"] - 0.001), 5]
+    ]
+    assert ratios @ source.arrays["prior/transducer"] == pytest.approx(1, abs=1e-5)
