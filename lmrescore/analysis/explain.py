@@ -209,7 +209,7 @@ def _path(engine: Engine, path: Expansion, context: ContextStore) -> ExplainedPa
     if engine.sources:
         side_context = engine.side_context(lattice.id, context)
         memory = joint_memory(engine.sources.values())
-        _, arcs, candidates = engine.factor_scorer.word_arcs(path, side_context, memory)
+        _, arcs, candidates = engine.factor_scorer.word_arcs([path], side_context, memory)
         log_s = {n: weights.factors[n] * column[arcs].astype(float) for n, column in path.factors.items()}
         factors = dict(zip(arcs.tolist(), _factors(engine.sources, candidates, log_s, np.arange(len(arcs)))))
 

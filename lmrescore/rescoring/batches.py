@@ -12,7 +12,7 @@ from lmrescore.lattice.lattice import LatticeError
 log = logging.getLogger(__name__)
 
 MAX_BATCH_LATTICES = 64
-MAX_BATCH_ARCS = 50_000
+MAX_BATCH_ARCS = 10_000
 """A batch is in memory all at once, and expansion makes it many times larger, so its arcs are limited too."""
 
 
@@ -56,6 +56,15 @@ def map_batches(
     with open_workers(jobs) as workers:
         for results in workers.map(step, batches(lattices)):
             yield from results
+
+
+def map_usable(
+    step: Callable[[list[_Item]], Iterable[_Result]], batch: Sequence[OrError[_Item]]
+) -> list[OrError[_Result]]:
+    """Run `step` once on all the items that are not errors, if there are any. Errors keep their places."""
+    items = usable(batch)
+    results = iter(step(items) if items else ())
+    return [item if isinstance(item, LatticeError) else next(results) for item in batch]
 
 
 def map_each(step: Callable[[_Item], _Result], batch: Sequence[OrError[_Item]]) -> list[OrError[_Result]]:

@@ -10,6 +10,7 @@ import numpy as np
 from lmrescore.lattice.lattice import LatticeError
 from lmrescore.model.weights import Weights
 from lmrescore.rescoring.options import OutputOptions, SweepPoint
+from lmrescore.search.batch import ExpansionBatch
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
 
 Words = tuple[str, ...]
@@ -68,32 +69,66 @@ def sweep(expansion: Expansion, weights: Weights, points: Sequence[SweepPoint], 
     return [decode(expansion, weights.overridden(*point), mbr).words for point in points]
 
 
-def decode_result(
-    baseline: BaselineResult, expansion: Expansion, best: Hypothesis, weights: Weights, outputs: OutputOptions
-) -> DecodeResult:
-    """Gather all that `outputs` asks for from one rescored lattice, whose result `best` is."""
-    best_path = expansion.best(weights).words if outputs.mbr else best.words
-    without = expansion.best_words_without_each(weights) if outputs.diagnostics else {}
-    return DecodeResult(
-        best=best,
-        baseline=baseline.best,
-        expansion=expansion,
-        nbest=expansion.nbest(weights, outputs.nbest) if outputs.nbest else (),
-        sweep=sweep(expansion, weights, outputs.sweep, outputs.mbr),
-        best_path=best_path,
-        without={name: words for name, words in without.items() if words != best_path},
-        capped=expansion.capped,
-        word_arcs=baseline.word_arcs,
-        unknown_words=baseline.unknown_words,
-    )
+def decode_batch(
+    baselines: Sequence[BaselineResult],
+    expansions: Sequence[Expansion],
+    weights: Weights,
+    outputs: OutputOptions,
+    is_baseline: bool = False,
+) -> list[DecodeResult]:
+    """Decode all that `outputs` asks for from a batch of rescored lattices.
+
+    If the lattices and the weights are the baseline's own, `is_baseline` saves finding its result again.
+    """
+    without: Sequence[Mapping[str, Words]] = [{}] * len(expansions)
+    if is_baseline and not outputs.mbr:
+        best_paths = [baseline.best for baseline in baselines]
+    else:
+        batch = ExpansionBatch.of(expansions)
+        best_paths = batch.best(weights)
+        if outputs.diagnostics:
+            without = _best_without_each_source(batch, weights, best_paths)
+
+    results = []
+    for baseline, expansion, best_path, others in zip(baselines, expansions, best_paths, without):
+        best = baseline.best if is_baseline else best_path
+        if (outputs.mbr or outputs.confidence) and best.confidence is None:
+            best = decode(expansion, weights, outputs.mbr, outputs.confidence)
+        result = DecodeResult(
+            best=best,
+            baseline=baseline.best,
+            expansion=expansion,
+            nbest=expansion.nbest(weights, outputs.nbest) if outputs.nbest else (),
+            sweep=sweep(expansion, weights, outputs.sweep, outputs.mbr),
+            best_path=best_path.words,
+            without=others,
+            capped=expansion.capped,
+            word_arcs=baseline.word_arcs,
+            unknown_words=baseline.unknown_words,
+        )
+        results.append(result)
+    return results
+
+
+def _best_without_each_source(
+    batch: ExpansionBatch, weights: Weights, best_paths: Sequence[Hypothesis]
+) -> list[dict[str, Words]]:
+    """Return for each lattice the best words with one source's weight at 0, where they are not the best's."""
+    scores = batch.scores(weights)
+    found: list[dict[str, Words]] = [{} for _ in best_paths]
+    for name, column in batch.factors.items():
+        paths = batch.best_paths(scores - weights.factors[name] * column)
+        for without, words, best_path in zip(found, batch.words(paths), best_paths):
+            if words != best_path.words:
+                without[name] = words
+    return found
 
 
 def baseline_result(
     baseline: BaselineResult, weights: Weights, error: LatticeError, outputs: OutputOptions
 ) -> DecodeResult:
     """Return the result of a lattice whose factors could not be computed: the baseline's, with the error."""
-    best = decode(baseline.expansion, weights, outputs.mbr, True) if outputs.confidence else baseline.best
-    result = decode_result(baseline, baseline.expansion, best, weights, outputs)
+    (result,) = decode_batch([baseline], [baseline.expansion], weights, outputs, is_baseline=True)
     return replace(result, expansion=None, error=str(error))
 
 

@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import compress, groupby
 
 import numpy as np
 
@@ -25,14 +26,14 @@ from lmrescore.model.model import Model, load_model
 from lmrescore.model.weights import InputKind, Weights
 from lmrescore.ngram.load import load_lm
 from lmrescore.ngram.model import NgramLM
-from lmrescore.rescoring.batches import OrError, batches, map_batches, map_each, usable
+from lmrescore.rescoring.batches import OrError, map_batches, map_each, map_usable, usable
 from lmrescore.rescoring.checks import check_frame_shift, check_word_times
 from lmrescore.rescoring.decoding import (
     BaselineResult,
     DecodeResult,
     baseline_result,
     decode,
-    decode_result,
+    decode_batch,
     failed_result,
 )
 from lmrescore.rescoring.factor_scores import FactorScorer
@@ -40,6 +41,8 @@ from lmrescore.rescoring.input_weights import choose_weights
 from lmrescore.rescoring.ngram_scores import unknown_words, with_ngram
 from lmrescore.rescoring.options import MAX_ARCS, EngineOptions, OutputOptions
 from lmrescore.rescoring.survey import InputSurvey
+from lmrescore.search.batch import ExpansionBatch
+from lmrescore.search.expand import Pruning
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
 from lmrescore.sources.base import Source
 from lmrescore.sources.unbounded import Search
@@ -68,7 +71,9 @@ class Engine:
     weights: Weights = field(default_factory=Weights)
     """The weights of the second pass."""
     beam: float = math.inf
-    """Paths further than this from the baseline's best are dropped before the factors are applied."""
+    """The factors are applied only to paths that are this close to the baseline's best."""
+    ngram_beam: float = math.inf
+    """The n-gram follows only paths that are expected to end this close to the best."""
     normalised: bool = False
     """Whether to score with P_n instead of P_bs."""
     max_arcs: int = MAX_ARCS
@@ -114,6 +119,7 @@ class Engine:
             baseline=baseline.overridden(options.lm_weight, options.word_penalty),
             weights=weights.overridden(options.lm_weight, options.word_penalty),
             beam=(model_beam or math.inf) if options.beam is None else options.beam,
+            ngram_beam=math.inf if options.beam is None else options.beam,
             normalised=options.normalised,
             max_arcs=options.max_arcs,
             neural_search={name: value for name, value in search.items() if value is not None},
@@ -160,9 +166,7 @@ class Engine:
     ) -> list[DecodeResult]:
         """Run both passes. The lattices are context for each other, and for those of later calls."""
         baselines = self.baseline_pass_over(lattices, context, outputs)
-        return [
-            result for batch in batches(baselines) for result in self.second_pass(batch, context, outputs)
-        ]
+        return list(map_batches(partial(self.second_pass, context=context, outputs=outputs), baselines))
 
     # The baseline pass.
 
@@ -197,30 +201,31 @@ class Engine:
     ) -> list[OrError[Expansion]]:
         """Place each lattice in its recording, and expand and score it with the n-gram if there is one."""
 
-        def apply(lattice: Lattice) -> Expansion:
-            place = context.place(lattice.id)
-            check_frame_shift(lattice, place)
-            original = Expansion.of(lattice, place.start)
-            if self.lm is None:
-                return original
-            return with_ngram(original, self.lm, self.old_lm, self.baseline, self.max_arcs)
+        def place(lattice: Lattice) -> Expansion:
+            where = context.place(lattice.id)
+            check_frame_shift(lattice, where)
+            return Expansion.of(lattice, where.start)
 
-        return map_each(apply, lattices)
+        originals = map_each(place, lattices)
+        if self.lm is None:
+            return originals
+        pruning = Pruning(self.baseline, self.ngram_beam, self.max_arcs)
+        return map_usable(partial(with_ngram, lm=self.lm, old_lm=self.old_lm, pruning=pruning), originals)
 
     def decode_baselines(
         self, expansions: Sequence[OrError[Expansion]], mbr: bool = False
     ) -> list[OrError[BaselineResult]]:
         """Find the baseline's words in each lattice, and then prune it for the factors."""
 
-        def decode_baseline(expansion: Expansion) -> BaselineResult:
-            best_path = expansion.best(self.baseline)
-            best = decode(expansion, self.baseline, mbr=True) if mbr else best_path
-            context = self._context_words(expansion, best_path)
-            if self.sources and self.beam < math.inf:
-                expansion = expansion.pruned(self.baseline, self.beam)
-            return BaselineResult(expansion, best, context)
+        def decode_all(whole: list[Expansion]) -> Iterator[BaselineResult]:
+            batch = ExpansionBatch.of(whole)
+            is_pruned = self.sources and self.beam < math.inf
+            kept = batch.pruned(self.baseline, self.beam).split() if is_pruned else whole
+            for expansion, best_path, for_factors in zip(whole, batch.best(self.baseline), kept):
+                best = decode(expansion, self.baseline, mbr=True) if mbr else best_path
+                yield BaselineResult(for_factors, best, self._context_words(expansion, best_path))
 
-        return map_each(decode_baseline, expansions)
+        return map_usable(decode_all, expansions)
 
     @staticmethod
     def add_context(baselines: Iterable[OrError[BaselineResult]], context: ContextStore) -> None:
@@ -238,17 +243,20 @@ class Engine:
     ) -> list[DecodeResult]:
         """Apply the factors to each lattice, and decode all that `outputs` asks for."""
         is_baseline = not self.sources and self.weights.setting == self.baseline.setting
+        expansions = self.rescored_lattices(baselines, context)
+        rescored = usable(expansions)
+        their_baselines = usable(compress(baselines, (isinstance(each, Expansion) for each in expansions)))
+        decoded = iter(
+            decode_batch(their_baselines, rescored, self.weights, outputs, is_baseline) if rescored else ()
+        )
         results = []
-        for baseline, expansion in zip(baselines, self.rescored_lattices(baselines, context)):
+        for baseline, expansion in zip(baselines, expansions):
             if isinstance(baseline, LatticeError):
                 results.append(failed_result(baseline, outputs))
             elif isinstance(expansion, LatticeError):
                 results.append(baseline_result(baseline, self.baseline, expansion, outputs))
             else:
-                best = baseline.best
-                if not is_baseline or outputs.confidence:
-                    best = decode(expansion, self.weights, outputs.mbr, outputs.confidence)
-                results.append(decode_result(baseline, expansion, best, self.weights, outputs))
+                results.append(next(decoded))
         return results
 
     def rescored_lattices(
@@ -264,11 +272,17 @@ class Engine:
         if not self.sources:
             return list(expansions)
 
-        def apply(expansion: Expansion) -> Expansion:
+        def checked(expansion: Expansion) -> Expansion:
             check_word_times(expansion.lattice, context.place(expansion.lattice.id))
-            return self.factor_scorer.score(expansion, self.side_context(expansion.lattice.id, context))
+            return expansion
 
-        return map_each(apply, expansions)
+        def score_by_side(batch: list[Expansion]) -> Iterator[Expansion]:
+            for side_context, of_side in groupby(
+                batch, lambda each: self.side_context(each.lattice.id, context)
+            ):
+                yield from self.factor_scorer.score(list(of_side), side_context)
+
+        return map_usable(score_by_side, map_each(checked, expansions))
 
     def side_context(self, segment_id: str, context: ContextStore) -> SideContext:
         """Return the conversation as the model's sources see it from one segment."""
@@ -285,9 +299,9 @@ class Engine:
             self.model.factor_vocabulary,
             self.lm,
             self.weights,
+            Pruning(self.baseline, self.beam, self.max_arcs),
             self.normalised,
             self.neural_search,
-            self.max_arcs,
         )
 
     def _context_words(self, expansion: Expansion, best_path: Hypothesis) -> Hypothesis:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Callable, NamedTuple
 
 import numpy as np
 
@@ -17,45 +18,56 @@ from lmrescore.context.side import SideContext
 from lmrescore.context.word_edges import repaired_times, split_by_next_onset
 from lmrescore.corpus.spelling import is_wordless
 from lmrescore.errors import InputError
-from lmrescore.lattice.lattice import EPSILON, Lattice, Symbols, Timing
+from lmrescore.lattice.build import TIME_DECIMALS
+from lmrescore.lattice.lattice import EPSILON, Symbols, Timing
 from lmrescore.model.normaliser import log_normalisers
 from lmrescore.model.weights import Weights
 from lmrescore.ngram.model import EOS, NgramLM
-from lmrescore.rescoring.cap import expand_within_cap
-from lmrescore.search.expand import NO_WORD, Expanded, arc_words, by_history
-from lmrescore.search.pruned import searched, shortlist
+from lmrescore.search.batch import ExpansionBatch, joined
+from lmrescore.search.beam_search import BeamSearch, shortlist
+from lmrescore.search.expand import Pruning, by_history
+from lmrescore.search.expand_kernel import NO_WORD
 from lmrescore.search.scored_lattice import Expansion
 from lmrescore.sources.base import Predictor, Source, joint_memory
 from lmrescore.sources.unbounded import Unbounded
-from lmrescore.util.arrays import Bools, Floats, Ints, Seconds
+from lmrescore.util.arrays import Bools, Floats, Ints
 
-_MOMENTS_AT_ONCE = 1 << 14
+_MOMENTS_AT_ONCE = 1 << 13
 """Sources are asked about this many moments at a time, which bounds the size of their matrices."""
+_WORDS_CACHED = 1 << 16
+
+
+class _Repaired(NamedTuple):
+    """A lattice with its states' times as the sources see them. The lattice keeps the recogniser's own."""
+
+    expansion: Expansion
+    time: Floats
 
 
 class WordArcs(NamedTuple):
-    """A lattice in which each state has one history, and the words that sources are to score in it."""
+    """Lattices in which each state has one history, and the words that sources are to score in them."""
 
-    expansion: Expansion
+    batch: ExpansionBatch
     arcs: Ints
-    """The arcs that carry a word or the end of the sentence."""
+    """The batch's arcs that carry a word or the end of the sentence."""
     candidates: Candidates
     """One candidate for each of `arcs`."""
 
 
 @dataclass(frozen=True, eq=False)
 class FactorScorer:
-    """Gives a lattice one column of ln S for each source."""
+    """Gives lattices one column of ln S for each source."""
 
     sources: Mapping[str, Source]
     factor_vocabulary: FactorVocabulary
     lm: NgramLM | None
     weights: Weights
-    """They guide any pruning, and the normaliser. The columns themselves are not weighted."""
+    """They guide the search with a neural source, and the normaliser. The columns are not weighted."""
+    pruning: Pruning
+    """How the expansion for the other sources is pruned."""
     normalised: bool
     neural_search: Mapping[str, float]
     """Fields of `Search` that override those of every source with an unbounded history."""
-    max_arcs: int
 
     def __post_init__(self) -> None:
         needing_lm = [name for name, source in self.sources.items() if source.needs_lm]
@@ -67,56 +79,65 @@ class FactorScorer:
             name = next(iter(self._unbounded))
             raise InputError(f"--normalised cannot sum over the neural source {name}; omit it")
 
-    def score(self, expansion: Expansion, side_context: SideContext) -> Expansion:
-        """Return the lattice expanded further, with a new column for each source.
+    def score(self, expansions: Sequence[Expansion], side_context: SideContext) -> list[Expansion]:
+        """Return lattices of one side expanded further, with a new column for each source.
 
-        Sources with a bounded history are scored exactly, on one expansion. The others follow one at a
-        time, each in a beam search that the columns so far guide.
+        Sources with a bounded history are each asked once about all the lattices. The others follow one at
+        a time, each in a beam search that the columns so far guide.
         """
         if self._bounded:
-            expansion = self._with_bounded(expansion, side_context)
-        for name, source in self._unbounded.items():
-            expansion = self._with_unbounded(expansion, side_context, name, source)
-        in_order = {name: expansion.factors[name] for name in self.sources}
-        return replace(expansion, factors={**in_order, **expansion.factors})
+            expansions = self._with_bounded(expansions, side_context)
+        if not self._unbounded:
+            return list(expansions)
+        return [self._with_unbounded(expansion, side_context) for expansion in expansions]
 
-    def word_arcs(self, expansion: Expansion, side_context: SideContext, memory: Memory) -> WordArcs:
-        """Expand a lattice until each state has one history of the kind that `memory` describes."""
-        offset = expansion.offset
+    def word_arcs(
+        self,
+        expansions: Sequence[Expansion],
+        side_context: SideContext,
+        memory: Memory,
+        pruning: Pruning | None = None,
+    ) -> WordArcs:
+        """Expand lattices of one side until each state has one history, of the kind in `memory`."""
         layout = side_context.once(
             memory, lambda: Layout.of(memory, side_context.factor_vocabulary, side_context.utterance_pause)
         )
-        history = _history_before(side_context, memory, layout, offset)
-        ids = _factor_ids(expansion.lattice.symbols, side_context.factor_vocabulary)
-        timing = side_context.timing
-        is_word = _is_word(expansion.lattice.symbols, side_context.factor_vocabulary)
-        next_opening = side_context.own.next_opening(offset) - offset
-        if timing is not Timing.ALIGNED:
-            expansion = expansion.with_arcs(*split_by_next_onset(expansion.lattice, is_word, timing))
+        repaired = [self._with_repaired_times(expansion, side_context) for expansion in expansions]
+        batch = ExpansionBatch.of([each.expansion for each in repaired])
+        time = (joined([each.time for each in repaired]) + batch.per_state(batch.offsets)).round(
+            TIME_DECIMALS
+        )
+        words = batch.word_ids(lambda symbols: _factor_ids(symbols, self.factor_vocabulary), EOS)
+        starts = _histories_before(side_context, memory, layout, batch.offsets)
+        batch, derivation, histories = by_history(batch, words, time, layout, starts, pruning or self.pruning)
 
-        def times(lattice: Lattice) -> Floats:
-            """Return the states' times as the sources see them. The lattice keeps the recogniser's own."""
-            return (repaired_times(lattice, is_word, timing, next_opening) + offset).round(6)
-
-        def expand(lattice: Lattice, max_arcs: int) -> Expanded | None:
-            return by_history(lattice, arc_words(lattice, ids), times(lattice), layout, history, max_arcs)
-
-        kept, expanded = expand_within_cap(expansion, expand, self.weights, self.max_arcs)
-        lattice = expanded.lattice
-        expansion = kept.with_arcs(lattice, expanded.origin)
-        words = arc_words(lattice, ids)
-        time = times(lattice)
+        words = words.take(derivation.arc_map)
+        time = time.take(derivation.state_map)
         arcs = np.flatnonzero(words != NO_WORD)
+        first_state = batch.first_state.take(arcs)
+        src = first_state + batch.topology.src.take(arcs)
+        dst = first_state + batch.topology.dst.take(arcs)
 
         # The arcs that leave one state share a moment.
-        src = lattice.src[arcs]
-        starts_moment = np.diff(src, prepend=-1) > 0
+        starts_moment = np.ones(len(src), bool)
+        starts_moment[1:] = src[1:] != src[:-1]
         states = src[starts_moment]
-        openings = np.full(len(states), offset)
-        moments = Moments(side_context, time[states], openings, expanded.rows[states], memory, layout)
-        rows = np.cumsum(starts_moment, dtype=np.int32) - np.int32(1)
-        candidates = Candidates(moments, rows, words[arcs], time[lattice.dst[arcs]], expansion.backoff[arcs])
-        return WordArcs(expansion, arcs, candidates)
+        openings = batch.per_state(batch.offsets).take(states)
+        moments = Moments(
+            side_context, time.take(states), openings, histories.take(states, axis=0), memory, layout
+        )
+        rows = starts_moment.cumsum(dtype=np.int32) - np.int32(1)
+        candidates = Candidates(moments, rows, words.take(arcs), time.take(dst), batch.backoff.take(arcs))
+        return WordArcs(batch, arcs, candidates)
+
+    def _with_repaired_times(self, expansion: Expansion, side_context: SideContext) -> _Repaired:
+        timing = side_context.timing
+        if timing is Timing.ALIGNED:
+            return _Repaired(expansion, expansion.lattice.time)
+        is_word = _is_word(expansion.lattice.symbols, self.factor_vocabulary)
+        expansion = expansion.with_arcs(*split_by_next_onset(expansion.lattice, is_word, timing))
+        next_opening = side_context.own.next_opening(expansion.offset) - expansion.offset
+        return _Repaired(expansion, repaired_times(expansion.lattice, is_word, timing, next_opening))
 
     @cached_property
     def _unbounded(self) -> Mapping[str, Unbounded]:
@@ -126,10 +147,10 @@ class FactorScorer:
     def _bounded(self) -> Mapping[str, Source]:
         return {name: source for name, source in self.sources.items() if name not in self._unbounded}
 
-    def _with_bounded(self, expansion: Expansion, side_context: SideContext) -> Expansion:
+    def _with_bounded(self, expansions: Sequence[Expansion], side_context: SideContext) -> list[Expansion]:
         memory = joint_memory(self._bounded.values())
-        expansion, arcs, candidates = self.word_arcs(expansion, side_context, memory)
-        columns = {name: np.zeros(expansion.num_arcs, np.float32) for name in self._bounded}
+        batch, arcs, candidates = self.word_arcs(expansions, side_context, memory)
+        columns = {name: np.zeros(len(batch.word), np.float32) for name in self._bounded}
         done = 0
         for begin in range(0, len(candidates.moments), _MOMENTS_AT_ONCE):
             block = candidates.block(begin, begin + _MOMENTS_AT_ONCE)
@@ -137,22 +158,21 @@ class FactorScorer:
                 columns[name][arcs[done : done + len(block)]] = source.score(block)
             done += len(block)
         if self.normalised:
-            lm = expansion.lattice.lm.copy()
-            lm[arcs] -= self._log_normalisers(candidates, expansion.lm_state[arcs])
-            expansion = replace(expansion, lattice=replace(expansion.lattice, lm=lm))
-        return replace(expansion, factors={**expansion.factors, **columns})
+            batch.lm[arcs] -= self._log_normalisers(candidates, batch.lm_state[arcs])
+        return replace(batch, factors={**batch.factors, **columns}).split()
 
-    def _with_unbounded(
-        self, expansion: Expansion, side_context: SideContext, name: str, source: Unbounded
-    ) -> Expansion:
-        search = replace(source.options.search, **self.neural_search)
-        likely = shortlist(expansion, self.weights, search)
-        expansion, arcs, candidates = self.word_arcs(likely, side_context, source.memory)
-        spellings = expansion.lattice.symbols.words
-        reader = source.reader(
-            candidates, [spellings[label] for label in expansion.lattice.word[arcs].tolist()]
-        )
-        return searched(expansion, arcs, reader, name, self.weights, search, self.max_arcs)
+    def _with_unbounded(self, expansion: Expansion, side_context: SideContext) -> Expansion:
+        max_arcs = self.pruning.max_arcs
+        for name, source in self._unbounded.items():
+            search = replace(source.options.search, **self.neural_search)
+            likely = shortlist(expansion, self.weights, search)
+            only_cap = Pruning(self.weights, math.inf, max_arcs)
+            batch, arcs, candidates = self.word_arcs([likely], side_context, source.memory, only_cap)
+            spellings = expansion.lattice.symbols.words
+            reader = source.reader(candidates, [spellings[label] for label in batch.word[arcs].tolist()])
+            expansion = BeamSearch(batch.split()[0], arcs, reader, name, self.weights).run(search, max_arcs)
+        in_the_models_order = {name: expansion.factors[name] for name in self.sources}
+        return replace(expansion, factors={**in_the_models_order, **expansion.factors})
 
     @cached_property
     def _predicted_vocabulary(self) -> PredictedVocabulary:
@@ -175,11 +195,21 @@ class FactorScorer:
 @lru_cache(maxsize=16)
 def _factor_ids(symbols: Symbols, factor_vocabulary: FactorVocabulary) -> Ints:
     """Return the factor vocabulary's id for each label, or `NO_WORD` for silence."""
-    ids = factor_vocabulary.ids(symbols.words)
+    ids = np.fromiter(map(_word_id_cache(factor_vocabulary), symbols.words), np.int32, len(symbols.words))
     ids[EPSILON] = NO_WORD
-    # An LM may have [noise] or !SIL as words. To the factors they are silence, as they were in training.
-    ids[[label for label, word in enumerate(symbols.words) if is_wordless(word)]] = NO_WORD
     return ids
+
+
+@lru_cache(maxsize=4)
+def _word_id_cache(factor_vocabulary: FactorVocabulary) -> Callable[[str], int]:
+    """Return a function from a word to its id. SLF lattices each have their own table of the same words."""
+
+    @lru_cache(maxsize=_WORDS_CACHED)
+    def word_id(word: str) -> int:
+        # An LM may have [noise] or !SIL as words. To the factors they are silence, as they were in training.
+        return NO_WORD if is_wordless(word) else factor_vocabulary.ids([word]).item()
+
+    return word_id
 
 
 @lru_cache(maxsize=16)
@@ -188,13 +218,13 @@ def _is_word(symbols: Symbols, factor_vocabulary: FactorVocabulary) -> Bools:
     return _factor_ids(symbols, factor_vocabulary) != NO_WORD
 
 
-def _history_before(side_context: SideContext, memory: Memory, layout: Layout, start: Seconds) -> Floats:
-    """Return the history that a lattice starts with: that of the side's recognised words before `start`."""
+def _histories_before(side_context: SideContext, memory: Memory, layout: Layout, starts: Floats) -> Floats:
+    """Return the history that each lattice starts with: that of the side's context words before it."""
     words = side_context.own.words
     rows = side_context.once(
         ("history", memory), lambda: trace(layout, side_context.own_ids, words.start, words.end)
     )
-    words_before = np.count_nonzero(words.start + words.end < 2 * start)
-    row = rows[words_before].copy()
-    row[IN_SENTENCE] = 0
-    return row
+    middles = side_context.once("sorted middles", lambda: np.sort(words.start + words.end) / 2)
+    histories = rows.take(middles.searchsorted(starts), axis=0)
+    histories[:, IN_SENTENCE] = 0
+    return histories

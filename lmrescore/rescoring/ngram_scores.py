@@ -2,34 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 from lmrescore.context.predicted_vocabulary import Speller
 from lmrescore.lattice.lattice import EPSILON, Lattice, Symbols
-from lmrescore.model.weights import Weights
-from lmrescore.ngram.model import UNK, NgramLM
-from lmrescore.rescoring.cap import expand_within_cap
-from lmrescore.search.expand import NO_WORD, Numbered, by_ngram
+from lmrescore.ngram.model import EOS, UNK, NgramLM
+from lmrescore.search.batch import ExpansionBatch
+from lmrescore.search.expand import ArcLM, Pruning, by_ngram
+from lmrescore.search.expand_kernel import NO_WORD
 from lmrescore.search.scored_lattice import Expansion
 from lmrescore.util.arrays import Ints
 
 
 def with_ngram(
-    original: Expansion, lm: NgramLM, old_lm: NgramLM | None, weights: Weights, max_arcs: int
-) -> Expansion:
-    """Expand a lattice until each state has one n-gram history, and put in the scores of `lm`.
+    originals: Sequence[Expansion], lm: NgramLM, old_lm: NgramLM | None, pruning: Pruning
+) -> list[Expansion]:
+    """Expand lattices until each state has one n-gram history, and put in the scores of `lm`.
 
-    Without `old_lm` they replace the lattice's whole LM or graph score, and with it only that LM's part.
-    The weights matter only if the lattice has to be pruned to stay within `max_arcs`.
+    Without `old_lm` they replace a lattice's whole LM or graph score, and with it only that LM's part.
     """
-    symbols = original.lattice.symbols
-    new = _numbered(lm, symbols)
-    old = None if old_lm is None else _numbered(old_lm, symbols)
-    kept, expanded = expand_within_cap(
-        original, lambda lattice, cap: by_ngram(lattice, new, old, cap), weights, max_arcs
-    )
-    lm_state = expanded.rows[:, 0].take(expanded.lattice.src)
-    return Expansion(expanded.lattice, original.offset, expanded.score, lm_state, {}, kept.capped)
+    batch = ExpansionBatch.of(originals)
+    old = None if old_lm is None else _arc_lm(batch, old_lm)
+    return by_ngram(batch, _arc_lm(batch, lm), old, pruning).split()
 
 
 def unknown_words(lattice: Lattice, lm: NgramLM) -> list[str]:
@@ -38,8 +33,8 @@ def unknown_words(lattice: Lattice, lm: NgramLM) -> list[str]:
     return [lattice.symbols.words[label] for label in lattice.word[ids == UNK].tolist()]
 
 
-def _numbered(lm: NgramLM, symbols: Symbols) -> Numbered:
-    return Numbered(lm.tables, lm.start, _lm_ids(symbols, lm))
+def _arc_lm(batch: ExpansionBatch, lm: NgramLM) -> ArcLM:
+    return ArcLM(lm.tables, lm.start, batch.word_ids(lambda symbols: _lm_ids(symbols, lm), EOS))
 
 
 @lru_cache(maxsize=256)

@@ -41,6 +41,7 @@ class EngineOptions:
     """Whether to apply no factors, and to use the baseline's LM weight and word penalty."""
     normalised: bool = False
     beam: float | None = None
+    """A beam that is given prunes both passes. The model's own leaves the baseline pass exact."""
     max_arcs: int = MAX_ARCS
     neural_merge: int | None = None
     neural_beam: float | None = None

@@ -8,6 +8,7 @@ tuned first, in the same way, so that the comparison with it is fair.
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -117,7 +118,10 @@ def expand_dev(
 ) -> ExpandedDev:
     """Tune the baseline, and then score the lattices with every source in the context of its words."""
     survey, lattices = InputSurvey().peek(lattices)
-    engine = replace(engine, kind=input_kind(survey, engine.model, engine.options.timing))
+    # The weights are not known yet, so nothing could guide the pruning of the n-gram's expansion.
+    engine = replace(
+        engine, kind=input_kind(survey, engine.model, engine.options.timing), ngram_beam=math.inf
+    )
     outcomes = list(map_batches(partial(engine.apply_ngram, context=context), lattices, jobs))
     expansions = list(logging_errors(outcomes))
     baseline = _tune_baseline(_dev_set(expansions, context, references))
@@ -131,7 +135,7 @@ def expand_dev(
         beam=min(engine.beam, beam),
         source_names=every_source,
     )
-    baselines = usable(engine.decode_baselines(expansions))
+    baselines = usable(map_batches(engine.decode_baselines, expansions))
     engine.add_context(baselines, context)
     with_references = [each.expansion for each in baselines if each.best.id in references]
     rescored = map_batches(partial(engine.apply_factors, context=context), with_references, jobs)

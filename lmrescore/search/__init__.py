@@ -1,1 +1,1 @@
-"""Expansion of lattices, and the searches over them."""
+"""Algorithms on lattices: expansion by history, pruning, best paths, n-best lists, MBR and oracle paths."""

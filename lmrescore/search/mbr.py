@@ -22,16 +22,19 @@ DELTA = 1e-5
 """Added to the cost of a word that takes no slot, so that it takes an empty one where it can."""
 NEGLIGIBLE = 1e-4
 """The most probability that pruning takes from a large lattice."""
-# Sizes in arcs times slots: from the first a lattice is pruned, and the second bounds time and memory.
 _LARGE = 2**21
+"""A lattice is pruned first if its arcs times the hypothesis's slots are more than this."""
 _LARGEST = 2**26
-_MOST_PASSES = 100
+"""It is pruned to at most this size, which bounds time and memory."""
+_MAX_ITERATIONS = 100
+_BEAM_SLACK = 1e-6
+"""This keeps rounding from cutting a path whose arcs all lie on the edge of a beam."""
 _ROUNDING = 1e-9
 """Distances this close are a tie, so that the order of a sum does not choose the words."""
 
 
-class Decision(NamedTuple):
-    """Word labels, their times in seconds from the start of the segment, and their posteriors."""
+class MbrResult(NamedTuple):
+    """The chosen word labels, their times in seconds from the start of the segment, and their posteriors."""
 
     words: Ints
     start: Floats
@@ -39,8 +42,8 @@ class Decision(NamedTuple):
     confidence: Floats
 
 
-def minimum_bayes_risk(lattice: Lattice, scores: Floats, fixed: bool = False) -> Decision:
-    """The words with the fewest expected errors, or if `fixed` those of the best path.
+def minimum_bayes_risk(lattice: Lattice, scores: Floats, fixed: bool = False) -> MbrResult:
+    """Return the words with the fewest expected errors, or if `fixed` those of the best path.
 
     `scores` are the arcs' scaled natural logs. A word's times are its mean over the paths that have it.
     """
@@ -51,7 +54,7 @@ def minimum_bayes_risk(lattice: Lattice, scores: Floats, fixed: bool = False) ->
     labels = np.union1d(lattice.word, [EPSILON]).astype(np.int32)
     word = np.searchsorted(labels, lattice.word).astype(np.int32)
     R: Ints = np.searchsorted(labels, best)
-    for _ in range(_MOST_PASSES):
+    for _ in range(_MAX_ITERATIONS):
         R = _with_empty_slots(R)
         q = np.arange(len(R))
         gamma, starts, ends = _slot_sums(
@@ -65,12 +68,14 @@ def minimum_bayes_risk(lattice: Lattice, scores: Floats, fixed: bool = False) ->
         if settled:
             break
     q = np.flatnonzero(R)
+    # A word that no path has in its slot borrows the times of the likeliest word there.
     timed = q, np.where(gamma[q, R[q]] > 0, R[q], likeliest[q])
     start, end = _without_overlaps(starts[timed] / gamma[timed], ends[timed] / gamma[timed])
-    return Decision(labels[R[q]], start, end, np.minimum(gamma[q, R[q]], 1.0))
+    return MbrResult(labels[R[q]], start, end, np.minimum(gamma[q, R[q]], 1.0))
 
 
 def _with_empty_slots(words: Ints) -> Ints:
+    """Return the words with one epsilon before, between and after them."""
     spoken = words[words != EPSILON]
     slots = np.full(2 * len(spoken) + 1, EPSILON, np.int32)
     slots[1::2] = spoken
@@ -78,7 +83,7 @@ def _with_empty_slots(words: Ints) -> Ints:
 
 
 def _affordable(lattice: Lattice, scores: Floats, slots: int) -> tuple[Lattice, Floats]:
-    """Without impossible arcs and, if it is large, without the worst arcs whose posteriors are negligible."""
+    """Drop impossible arcs and, if the lattice is large, the worst arcs whose posteriors are negligible."""
     if lattice.num_arcs * slots <= _LARGE and np.isfinite(scores).all():
         return lattice, scores
     margin = through(lattice, scores)
@@ -90,21 +95,24 @@ def _affordable(lattice: Lattice, scores: Floats, slots: int) -> tuple[Lattice, 
         log.warning(
             "lattice %s: too large for exact confidences; using its best %d arcs", lattice.id, most_arcs
         )
-    # The slack keeps rounding from cutting a path whose arcs all lie on the beam's edge.
-    smaller, origin = pruned(lattice, scores, 1e-6 - margin[worst_first[dropped]], most_arcs)
+    smaller, origin = pruned(lattice, scores, _BEAM_SLACK - margin[worst_first[dropped]], most_arcs)
     return smaller, scores[origin]
 
 
 def _without_overlaps(starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
-    """Neighbours whose mean times overlap share their joint span in proportion to their lengths."""
-    start, end = starts.tolist(), ends.tolist()
+    """Where neighbours' mean times overlap, share out their joint span in proportion to their lengths."""
+    start = starts.tolist()
+    end = ends.tolist()
     for i in range(1, len(start)):
         if end[i - 1] > start[i]:
             left = max(end[i - 2] if i > 1 else 0.0, min(start[i - 1], start[i]))
             right = max(end[i - 1], end[i])
-            first, second = end[i - 1] - start[i - 1], end[i] - start[i]
+            first = end[i - 1] - start[i - 1]
+            second = end[i] - start[i]
             middle = left + (right - left) * first / (first + second) if first > 0 else left
-            start[i - 1], end[i - 1], start[i], end[i] = left, middle, middle, right
+            start[i - 1] = left
+            end[i - 1] = start[i] = middle
+            end[i] = right
     return np.array(start), np.array(end)
 
 
@@ -112,13 +120,14 @@ def _without_overlaps(starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
 def _slot_sums(
     first_arc: Ints, dst: Ints, word: Ints, share: Floats, time: Floats, R: Ints, vocabulary: int
 ) -> tuple[Floats, Floats, Floats]:
-    """gamma[slot, word], and the word's start and end times summed with the same weights.
+    """Return gamma[slot, word], and the word's start and end times summed with the same weights.
 
     `share` is each arc's part of the probability of reaching its end state. On the way forward,
     `table[s, q]` is the paper's alpha', the expected distance between the paths to `s` and `R[:q]`. On the
     way back it is overwritten by beta', the probability that the alignment passes there.
     """
-    states, Q = len(time), len(R)
+    states = len(time)
+    Q = len(R)
     table = np.zeros((states, Q + 1))
     skip_slot = np.empty(Q)
     for q in range(Q):
@@ -133,7 +142,9 @@ def _slot_sums(
             for q in range(Q + 1):
                 table[dst[arc], q] += share[arc] * distance[q]
 
-    gamma, starts, ends = np.zeros((Q, vocabulary)), np.zeros((Q, vocabulary)), np.zeros((Q, vocabulary))
+    gamma = np.zeros((Q, vocabulary))
+    starts = np.zeros((Q, vocabulary))
+    ends = np.zeros((Q, vocabulary))
 
     def count(q: int, w: int, weight: float, start: float, end: float) -> None:
         gamma[q, w] += weight
@@ -143,9 +154,11 @@ def _slot_sums(
     alpha = np.empty(Q + 1)
     for s in range(states - 1, -1, -1):
         for q in range(Q + 1):
-            alpha[q], table[s, q] = table[s, q], s == states - 1 and q == Q
+            alpha[q] = table[s, q]
+            table[s, q] = s == states - 1 and q == Q
         for arc in range(first_arc[s], first_arc[s + 1]):
-            w, n = word[arc], dst[arc]
+            w = word[arc]
+            n = dst[arc]
             if arc == first_arc[s] or w != word[arc - 1]:
                 _extend(alpha, w, R, skip_slot, distance)
             beta = 0.0
@@ -180,4 +193,5 @@ def _extend(alpha: Floats, word: int, R: Ints, skip_slot: Floats, distance: Floa
 
 @kernel
 def _skip_word(word: int) -> float:
+    """Return the cost of aligning a lattice's word to no slot."""
     return 0.0 if word == EPSILON else 1.0 + DELTA

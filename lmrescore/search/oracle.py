@@ -1,4 +1,4 @@
-"""How good and how big a lattice is: its path nearest to the reference, and its depth."""
+"""How good and how big a lattice is: its oracle path, which is nearest to the reference, and its depth."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ _OTHER_WORD = -1
 
 
 def oracle_words(lattice: Lattice, reference: Sequence[str]) -> list[str]:
-    """The words of a path with the fewest errors, as Kaldi's lattice-oracle finds. Scores play no part."""
+    """Return the words of a path with the fewest errors, as Kaldi's lattice-oracle does."""
     numbers = {word: number for number, word in enumerate(reference, EPSILON + 1)}
     spellings = lattice.symbols.words
     labels, label_of_arc = np.unique(lattice.word, return_inverse=True)
@@ -31,14 +31,18 @@ def oracle_words(lattice: Lattice, reference: Sequence[str]) -> list[str]:
 
 
 def arc_seconds(lattice: Lattice) -> Seconds:
-    """The summed length of all arcs. Divided by the lattice's duration, it is Kaldi's lattice-depth."""
+    """Return the summed length of all arcs. Over the lattice's duration, it is Kaldi's lattice-depth."""
     return float(np.sum(lattice.time[lattice.dst] - lattice.time[lattice.src], dtype=np.float64))
 
 
 @kernel
 def _nearest_path(first_arc: Ints, dst: Ints, word: Ints, reference: Ints) -> Ints:
-    """`errors[s, r]` is the least that a path from state `s` to the end makes on `reference[r:]`."""
-    last, size = len(first_arc) - 2, len(reference)
+    """Return the arcs of the path with the least edit distance from the reference.
+
+    `errors[s, r]` is the fewest errors that a path from state `s` to the end makes on `reference[r:]`.
+    """
+    last = len(first_arc) - 2
+    size = len(reference)
     errors = np.empty((last + 1, size + 1), np.int32)
     for state in range(last, -1, -1):
         here = errors[state]
@@ -61,8 +65,10 @@ def _nearest_path(first_arc: Ints, dst: Ints, word: Ints, reference: Ints) -> In
             paired = r < size and errors[state, r] == there[r + 1] + (word[arc] != reference[r])
             if paired or errors[state, r] == there[r] + (word[arc] != EPSILON):
                 path[length] = arc
-                state, r, length = dst[arc], r + paired, length + 1
+                length += 1
+                state = dst[arc]
+                r += paired
                 break
-        else:
+        else:  # No arc continues the alignment, so a reference word is deleted.
             r += 1
     return path[:length]

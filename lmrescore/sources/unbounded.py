@@ -1,6 +1,6 @@
 """An unbounded source's score depends on every word so far, as a neural LM's does. This is its interface.
 
-No exact expansion can serve such a source, so `search.pruned` follows only the likelier hypotheses.
+No exact expansion can serve such a source, so `search.beam_search` follows only likely hypotheses.
 """
 
 from __future__ import annotations

@@ -76,7 +76,8 @@ def test_each_feature_asks_for_all_the_history_that_it_needs(graph):
     baseline = engine.baseline_pass_over([graph, one_path(BEFORE), one_path(OTHER)], context)[0]
     side_context = engine.side_context(graph.id, context)
     for memory in {feature.memory for feature in CAUSAL}:
-        expansion, arcs, found = engine.factor_scorer.word_arcs(baseline.expansion, side_context, memory)
+        batch, arcs, found = engine.factor_scorer.word_arcs([baseline.expansion], side_context, memory)
+        (expansion,) = batch.split()
         for path in list(all_paths(expansion.lattice))[:6]:
             expected = moments_of(around(rows_of(expansion.lattice, path, OFFSET)), memory)
             rows = found.row[np.isin(arcs, path)][:-1]

@@ -9,7 +9,7 @@ from lmrescore.corpus.conversation import references
 from lmrescore.rescoring.mwer import NBestPool
 from lmrescore.scoring.wer import score, total
 from tests.search.helpers import PAPER, SYMBOLS, WORDS, lattice, made_up, trained
-from tests.search.test_pruned import hashed
+from tests.search.test_beam_search import hashed
 
 
 def confusions(spoken, rng):
