@@ -11,6 +11,7 @@ import pytest
 from lmrescore import Rescorer, load_model, read_lattices
 from lmrescore.context import feature
 from lmrescore.corpus.formats.cuts import read_cuts, write_cuts
+from lmrescore.corpus.formats.words import WORD_FORMATS, WordFormat
 from lmrescore.lattice.formats import lattice_formats
 from lmrescore.sources.registry import KINDS
 from tests.search.helpers import DEV, TRAIN, assert_transcript_and_lattices_agree
@@ -72,11 +73,14 @@ def test_a_source(add, cli, tmp_path, monkeypatch):
     assert on.hypothesis.lm - off.hypothesis.lm == pytest.approx(math.log(3), abs=1e-5)
 
 
-def test_a_format_of_timed_words(add, cli, tmp_path):
+def test_a_format_of_timed_words(add, cli, tmp_path, monkeypatch):
     (tmp_path / "call.labels").write_text("0.5\t0.7\tso\n0.7\t1.1\tyes\n")
     command = "prepare", "audacity", "call.labels", "--out", "cuts.jsonl.gz"
     assert cli(*command).status == 2
     add("lmrescore/corpus/formats/words/audacity.py")
+    monkeypatch.setitem(
+        WORD_FORMATS, "audacity", WordFormat("Labels", "audacity", ("labels",), "call.labels")
+    )
     assert cli(*command).status == 0
     assert list(read_cuts("cuts.jsonl.gz")[0].sides[0].words) == [("so", 0.5, 0.7), ("yes", 0.7, 1.1)]
 

@@ -108,12 +108,18 @@ def side_contexts(
     factor_vocabulary: FactorVocabulary,
     utterance_pause: Seconds,
     timing: Timing = Timing.ALIGNED,
+    partners: Mapping[str, Sequence[str]] | None = None,
 ) -> Mapping[str, SideContext]:
-    """Return the context of each side of one conversation, by the side's id, with word edges repaired."""
+    """Return the context of each side of one conversation, by the side's id, with word edges repaired.
+
+    `partners` gives the ids of each side's other sides. By default, they are all the rest.
+    """
     tracks = [track.with_repaired_edges(timing) for track in tracks]
     contexts = {}
     for own in tracks:
         others = tuple(track for track in tracks if track is not own)
+        if partners is not None:
+            others = tuple(track for track in others if track.id in partners[own.id])
         contexts[own.id] = SideContext(own, others, factor_vocabulary, utterance_pause, timing)
     return contexts
 

@@ -15,7 +15,9 @@ import numpy as np
 from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.side import SideContext, SpeakerTrack, side_contexts
 from lmrescore.corpus.conversation import Audio, Conversation, Segment, Side, Timeline
+from lmrescore.corpus.sides import other_sides, repeated_segments
 from lmrescore.corpus.spelling import is_wordless
+from lmrescore.errors import InputError
 from lmrescore.lattice.lattice import LatticeError, Timing
 from lmrescore.util.arrays import Seconds
 
@@ -40,17 +42,29 @@ class _SideRecord:
     channel: str = "1"
     segments: dict[str, Segment] = field(default_factory=dict)
     audio: Audio | None = None
+    speaker: str = ""
+    recording: str = ""
     hypotheses: dict[str, Timeline] = field(default_factory=dict)
     """The baseline pass's words, by segment id."""
     ctm_words: Timeline | None = None
     """The side's words in a CTM that the user gave. They are used instead of `hypotheses`."""
 
+    def side(self, side_id: str, only_decoded: bool = False) -> Side:
+        """Return the side with its segments so far or, with `only_decoded`, those whose words are known."""
+        segments = tuple(self.segments.values())
+        if only_decoded and self.ctm_words is None:
+            segments = tuple(segment for segment in segments if segment.id in self.hypotheses)
+        return Side(side_id, self.channel, segments, self.audio, self.speaker, self.recording)
+
     def speaker_track(self, side_id: str) -> SpeakerTrack:
         words = self.ctm_words
         if words is None:
-            words = Timeline.merged(self.hypotheses[segment_id] for segment_id in sorted(self.hypotheses))
+            # If two microphones gave the same speech under different ids, the later one's words stand.
+            repeated = repeated_segments(self.side(side_id, only_decoded=True).segments)
+            words = Timeline.merged(self.hypotheses[key] for key in sorted(self.hypotheses.keys() - repeated))
         spoken = np.array([not is_wordless(word) for word in words.text], bool)
-        openings = sorted(segment.start for segment in self.segments.values())
+        repeated = repeated_segments(list(self.segments.values()))
+        openings = sorted(segment.start for key, segment in self.segments.items() if key not in repeated)
         return SpeakerTrack(side_id, words.select(spoken), audio=self.audio, openings=openings)
 
 
@@ -89,11 +103,25 @@ class ContextStore:
             for side in conversation.sides:
                 record = self._record_to_change(conversation.id, side.id)
                 record.channel = side.channel
-                record.audio = side.audio
+                record.audio = record.audio.extended(side.audio) if record.audio else side.audio
+                record.speaker = side.speaker
+                record.recording = side.recording
                 for segment in side.segments:
                     record.segments[segment.id] = segment
                     place = Place(conversation.id, side.id, side.channel, segment.start, segment.end)
                     self.places[segment.id] = place
+
+    def forget(self, conversation_ids: Iterable[str] | None = None) -> None:
+        """Drop all that is known about these conversations, or about every one."""
+        forgotten = set(self._sides if conversation_ids is None else conversation_ids)
+        if unknown := sorted(forgotten - self._sides.keys()):
+            raise InputError(f"there is no conversation {unknown[0]!r} to forget; give the ids of known ones")
+        for conversation_id in forgotten:
+            del self._sides[conversation_id]
+            self._cached.pop(conversation_id, None)
+        self.places = {
+            key: place for key, place in self.places.items() if place.conversation not in forgotten
+        }
 
     def place(self, lattice_id: str) -> Place:
         """Return where a lattice lies, or raise a `LatticeError` if the conversations do not have it."""
@@ -107,7 +135,7 @@ class ContextStore:
     def conversation(self, conversation_id: str) -> Conversation:
         """Return a conversation with all the segments that have been added to it so far."""
         sides = (
-            Side(side_id, record.channel, tuple(record.segments.values()), record.audio)
+            record.side(side_id)
             for side_id, record in self._sides[conversation_id].items()
             if record.segments
         )
@@ -143,7 +171,9 @@ class ContextStore:
         if cached is None or cached[:3] != (factor_vocabulary, utterance_pause, timing):
             records = self._sides[place.conversation]
             tracks = [records[side_id].speaker_track(side_id) for side_id in sorted(records)]
-            by_side = side_contexts(tracks, factor_vocabulary, utterance_pause, timing)
+            decoded = tuple(records[side_id].side(side_id, only_decoded=True) for side_id in sorted(records))
+            partners = other_sides(Conversation(place.conversation, decoded))
+            by_side = side_contexts(tracks, factor_vocabulary, utterance_pause, timing, partners)
             cached = _CachedContexts(factor_vocabulary, utterance_pause, timing, by_side)
         self._cached[place.conversation] = cached
         if len(self._cached) > _CONVERSATIONS_CACHED:

@@ -14,6 +14,7 @@ from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.side import SideContext, SpeakerTrack, side_contexts
 from lmrescore.context.simulated_timing import SimulatedRecogniser
 from lmrescore.corpus.conversation import Conversation, Side, Timeline
+from lmrescore.corpus.sides import other_sides
 from lmrescore.lattice.lattice import Timing
 from lmrescore.ngram.model import EOS, SPECIAL_WORDS, walk
 from lmrescore.util.arrays import Bools, Floats, Ints, Seconds
@@ -98,7 +99,9 @@ def transcripts(
             words = recogniser.retimed(side.words) if recogniser else side.words
             tracks.append(SpeakerTrack(side.id, words, side.sounds, side.audio, cuts[side.id].openings))
         timing = recogniser.timing if recogniser else Timing.ALIGNED
-        contexts = side_contexts(tracks, factor_vocabulary, sentences.utterance_pause, timing)
+        contexts = side_contexts(
+            tracks, factor_vocabulary, sentences.utterance_pause, timing, other_sides(conversation)
+        )
         for side in conversation.sides:
             if len(side.words):
                 yield _transcript(

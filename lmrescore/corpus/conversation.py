@@ -87,14 +87,42 @@ NOTHING = Timeline((), np.empty(0), np.empty(0))
 
 
 @dataclass(frozen=True)
+class AudioPart:
+    """A stretch of one channel of a Lhotse recording, and where it lies on a side's clock."""
+
+    recording: Mapping[str, Any] = field(hash=False)
+    """This is the recording's manifest, with its sources and transforms."""
+    channel: int
+    start: Seconds = 0.0
+    duration: Seconds | None = None
+    """If this is None, the part runs to the end of the recording."""
+    offset: Seconds = 0.0
+    """This is the time on the side's clock at which the part begins."""
+
+
+@dataclass(frozen=True)
 class Audio:
-    """The location of one side's audio: a channel of a file, or of what a shell command prints."""
+    """The location of one side's audio: a channel of a file, or of what a shell command prints.
+
+    Audio that is neither, such as a recording with transforms or one in memory, is given as `parts`.
+    Then `source` only names it in messages.
+    """
 
     source: str
     channel: int = 0
     is_command: bool = False
     may_run: bool = False
-    """Whether the user has allowed the command to run, with --allow-commands."""
+    """This is true if the user has allowed commands to run and URLs to be opened."""
+    parts: tuple[AudioPart, ...] = ()
+
+    def extended(self, more: Audio | None) -> Audio:
+        """Return the side's audio once a later cut has given `more`. Only parts add to what is known."""
+        if more is None:
+            return self
+        if not (self.parts and more.parts):
+            return more
+        by_offset = {part.offset: part for part in (*self.parts, *more.parts)}
+        return replace(more, parts=tuple(by_offset[offset] for offset in sorted(by_offset)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +155,10 @@ class Side:
     channel: str
     segments: tuple[Segment, ...]
     audio: Audio | None = None
+    speaker: str = ""
+    """This is the speaker's label, if the corpus gives one."""
+    recording: str = ""
+    """This is the side's recording as a CTM names it, if that is not the conversation's id."""
 
     @cached_property
     def words(self) -> Timeline:
@@ -145,6 +177,10 @@ class Conversation:
 
     id: str
     sides: tuple[Side, ...]
+
+    def recording_of(self, side: Side) -> str:
+        """Return the name by which a CTM or an STM knows the side's recording."""
+        return side.recording or self.id
 
     def without_references(self) -> Conversation:
         """Return a copy with only what is known before recognition: the segments' times and the audio."""

@@ -6,6 +6,7 @@ import os
 import shlex
 from collections.abc import Iterable, Iterator
 
+from lmrescore.corpus.audio.lhotse_recordings import nested_sources
 from lmrescore.corpus.conversation import Audio, Conversation
 from lmrescore.io.fingerprint import files_fingerprint
 
@@ -16,7 +17,7 @@ def contents(conversations: Iterable[Conversation]) -> Iterator[object]:
         if files := list(audio_files(conversation)):
             yield files_fingerprint(files)
         for side in conversation.sides:
-            yield conversation.id, side.id, side.channel, side.audio
+            yield conversation.id, side.id, side.channel, side.audio, side.speaker, side.recording
             for segment in side.segments:
                 tiers = segment.words, segment.sounds, *segment.labels.values()
                 yield segment.id, segment.start, segment.end, segment.reference, *segment.labels
@@ -32,9 +33,15 @@ def audio_files(conversation: Conversation) -> Iterator[str]:
 
 
 def _possible_paths(audio: Audio) -> list[str]:
-    if not audio.is_command:
-        return [audio.source]
+    if audio.parts:
+        sources = (source for part in audio.parts for source in nested_sources(part.recording))
+        texts = [source["source"] for source in sources if isinstance(source.get("source"), str)]
+        return list(dict.fromkeys(path for text in texts for path in (text, *_words_of_command(text))))
+    return _words_of_command(audio.source) if audio.is_command else [audio.source]
+
+
+def _words_of_command(command: str) -> list[str]:
     try:
-        return shlex.split(audio.source)
+        return shlex.split(command)
     except ValueError:
         return []

@@ -12,12 +12,14 @@ from pathlib import Path
 from lmrescore.corpus.audio.attach import attach_audio
 from lmrescore.corpus.conversation import NOTHING, Conversation, Segment, Side, Timeline
 from lmrescore.corpus.ctm import place_tokens
-from lmrescore.corpus.formats.cuts import from_manifests
-from lmrescore.corpus.formats.manifests import Manifest, read_manifests
+from lmrescore.corpus.formats.lhotse.manifests import PlacedManifest, read_manifests
+from lmrescore.corpus.formats.lhotse.reader import CutReader
 from lmrescore.corpus.formats.words import WORD_FORMATS
 from lmrescore.corpus.formats.words.ctm import read_tokens
 from lmrescore.corpus.segmenter import Segmenter
+from lmrescore.corpus.sides import ConversationMap
 from lmrescore.corpus.speakers import as_id, assemble
+from lmrescore.corpus.timed import has_times
 from lmrescore.corpus.words import SpeakerTokens, WordFileOptions
 from lmrescore.errors import InputError
 from lmrescore.io.files import PACKED, PathLike, unpacked_name
@@ -91,14 +93,17 @@ def _name_after_files(speakers: Sequence[SpeakerTokens]) -> None:
 
 
 def add_word_times(
-    conversations: Sequence[Conversation], ctms: Sequence[PathLike], segmenter: Segmenter
+    conversations: Sequence[Conversation],
+    ctms: Sequence[PathLike],
+    segmenter: Segmenter,
+    conversation_map: ConversationMap,
 ) -> list[Conversation]:
     """Put the CTMs' words into the conversations' segments. The reference texts stay as they are.
 
     A side that only the CTMs have is added, cut into segments at pauses.
     """
     tokens = read_tokens(*_find_files(ctms, WORD_FORMATS["ctm"].endings))
-    placed = place_tokens(tokens, ctms[0], conversations)
+    placed = place_tokens(tokens, ctms[0], conversations, conversation_map)
     timed = []
     for conversation in conversations:
         unclaimed = placed[conversation.id]
@@ -109,7 +114,11 @@ def add_word_times(
             sides.append(replace(side, segments=tuple(segments)))
         for side_id, own in unclaimed.items():
             segments = (replace(each, reference=None) for each in segmenter.segments(side_id, own[None]))
-            sides.append(Side(side_id, side_id[-1], tuple(segments)))
+            is_own_recording = all(side.recording for side in conversation.sides)
+            if is_own_recording:
+                sides.append(Side(side_id, conversation.sides[0].channel, tuple(segments), recording=side_id))
+            else:
+                sides.append(Side(side_id, side_id[-1], tuple(segments)))
         timed.append(Conversation(conversation.id, tuple(sides)))
     return timed
 
@@ -119,49 +128,49 @@ def _with_tokens(segment: Segment, tokens: Timeline, segmenter: Segmenter) -> Se
     return replace(segment, words=words, sounds=sounds)
 
 
-def read_lhotse(paths: Sequence[PathLike], segmenter: Segmenter, allow_commands: bool) -> list[Conversation]:
-    """The conversations in manifests of cuts, or of supervisions with or without their recordings."""
-    manifests = (found for path in paths for found in read_manifests(path))
-    conversations = [
-        Conversation(
-            conversation.id,
-            tuple(
-                replace(side, segments=tuple(_respelt(segment, segmenter) for segment in side.segments))
-                for side in conversation.sides
-            ),
-        )
-        for conversation in from_manifests(_as_cuts(manifests), allow_commands)
-    ]
+def read_lhotse(paths: Sequence[PathLike], segmenter: Segmenter, reader: CutReader) -> list[Conversation]:
+    """Return the conversations in manifests of cuts, or of supervisions with or without their recordings."""
+    manifests = (placed for path in paths for placed in read_manifests(path))
+    conversations = []
+    for conversation in reader.read(_as_cuts(manifests)):
+        sides = []
+        for side in conversation.sides:
+            segments = tuple(_normalised(segment, segmenter) for segment in side.segments)
+            sides.append(replace(side, segments=segments))
+        conversations.append(replace(conversation, sides=tuple(sides)))
     if not conversations:
         raise InputError(f"{paths[0]}: only recordings; give their supervisions as well")
-    if not any(s.words for c in conversations for side in c.sides for s in side.segments):
+    if not has_times(conversations):
         log.warning("%s: no supervision has a `word` alignment; `lmrescore align` adds them", paths[0])
     return conversations
 
 
-def _as_cuts(manifests: Iterable[tuple[str, Manifest]]) -> Iterator[tuple[str, Manifest]]:
-    recordings, supervisions = {}, []
-    for place, manifest in manifests:
-        if "sources" in manifest:
-            recordings[str(manifest.get("id"))] = manifest
-        elif "recording_id" in manifest and "type" not in manifest:
-            supervisions.append((place, manifest))
+def _as_cuts(manifests: Iterable[PlacedManifest]) -> Iterator[PlacedManifest]:
+    """Pass cuts on as they are, and make a cut of the whole recording for each separate supervision."""
+    recordings = {}
+    supervisions = []
+    for placed in manifests:
+        if "sources" in placed.manifest:
+            recordings[str(placed.manifest.get("id"))] = placed.manifest
+        elif "recording_id" in placed.manifest and "type" not in placed.manifest:
+            supervisions.append(placed)
         else:
-            yield place, manifest
+            yield placed
     for place, supervision in supervisions:
-        recording = recordings.get(str(supervision["recording_id"]))
-        yield place, {"start": 0, "supervisions": [supervision], "recording": recording}
+        name = str(supervision["recording_id"])
+        recording = recordings.get(name)
+        duration = recording.get("duration", 0) if recording else 0
+        cut = {
+            "id": name,
+            "start": 0,
+            "duration": duration,
+            "supervisions": [supervision],
+            "recording": recording,
+        }
+        yield PlacedManifest(place, cut)
 
 
-def _respelt(segment: Segment, segmenter: Segmenter) -> Segment:
-    """Also mends alignments that count from the supervision's start, not the recording's, as some do."""
+def _normalised(segment: Segment, segmenter: Segmenter) -> Segment:
+    """Normalise the spelling of a segment's aligned words, some of which may turn out to be sounds."""
     words, sounds = segmenter.timelines(segment.words)
-    length = segment.end - segment.start
-    if words and words.start[0] < segment.start - 0.5 and words.end.max() <= length + 0.05:
-        words, sounds = (
-            Timeline.from_rows(
-                (text, start + segment.start, end + segment.start) for text, start, end in tier
-            )
-            for tier in (words, sounds)
-        )
     return replace(segment, words=words, sounds=Timeline.merged([segment.sounds, sounds]))

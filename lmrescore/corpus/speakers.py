@@ -14,7 +14,7 @@ from itertools import groupby
 from lmrescore.corpus.conversation import Conversation, Side
 from lmrescore.corpus.segmenter import Segmenter
 from lmrescore.corpus.word_times import repair_times
-from lmrescore.corpus.words import SpeakerTokens, TimedToken, channel_index, channel_name
+from lmrescore.corpus.words import SpeakerTokens, TimedToken, channel_index, channel_name, name_key
 from lmrescore.errors import InputError
 from lmrescore.io.fields import split_fields
 from lmrescore.util import limits
@@ -57,9 +57,8 @@ def assemble(found: Iterable[SpeakerTokens], segmenter: Segmenter) -> list[Conve
                     f"{speaker.path}: side {side_id} is also in {file_of_side[side_id]}; rename one of them"
                 )
             file_of_side[side_id] = speaker.path
-            sides.append(
-                Side(side_id, channel, segmenter.segments(side_id, speaker.tokens, speaker.openings))
-            )
+            segments = segmenter.segments(side_id, speaker.tokens, speaker.openings)
+            sides.append(Side(side_id, channel, segments, speaker=speaker.name))
         conversations.append(Conversation(recording, tuple(sides)))
     return conversations
 
@@ -67,14 +66,6 @@ def assemble(found: Iterable[SpeakerTokens], segmenter: Segmenter) -> list[Conve
 def as_id(name: str) -> str:
     """Replace the spaces in a name, so that it can be a field of a CTM or of Kaldi's tables."""
     return "_".join(split_fields(name))
-
-
-def name_key(name: str) -> str:
-    """Return a key that is the same for `Ann Lee`, `ann_lee` and `ANN LEE:`, and for `1` and `1.0`."""
-    folded = unicodedata.normalize("NFKC", name).casefold()
-    visible = "".join(character for character in folded if unicodedata.category(character) != "Cf")
-    spaced = re.sub(r"[\s_-]+", " ", visible).strip(" .,:;'\"")
-    return re.sub(r"^(\d+)\.0+$", r"\1", spaced) or name
 
 
 def _speakers_by_recording(found: Iterable[SpeakerTokens]) -> dict[str, list[_Speaker]]:

@@ -1,99 +1,157 @@
-"""A corpus of any size, a few conversations at a time. Its rows are first sorted by conversation, on disk."""
+"""Reading a corpus of any size, a few conversations at a time.
+
+The rows of a conversation may lie anywhere in the files, so they are first sorted by conversation on disk.
+"""
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.corpus.formats.cuts import from_manifests, main_segment, reading, supervisions_of
-from lmrescore.corpus.formats.kaldi import Entry, read_data_dir, read_entries
-from lmrescore.corpus.formats.manifests import read_manifests
+from lmrescore.corpus.formats.kaldi import (
+    RECO2FILE,
+    Entry,
+    FileAndChannel,
+    map_of_data_dir,
+    read_data_dir,
+    read_entries,
+    segment_fields,
+)
+from lmrescore.corpus.formats.lhotse.manifests import PlacedManifest, read_manifests, reading_cut
+from lmrescore.corpus.formats.lhotse.reader import CutReader
+from lmrescore.corpus.formats.lhotse.tracks import main_supervision
+from lmrescore.corpus.load import CorpusLoader, is_data_dir
 from lmrescore.io.files import PathLike, find_packed
 from lmrescore.jobs.table import Table
 
-SMALL = 1 << 18
-"""Bytes. A data directory whose list of utterances is shorter is read whole."""
+SMALL_BYTES = 1 << 18
+"""A data directory whose list of utterances is shorter than this is read whole."""
+
 _ROWS_AT_ONCE = 1000
-_FILES = "reco2file_and_channel"
-_BY_UTTERANCE, _BY_RECORDING = ("segments", "utt2spk", "text", "utt2dur"), ("wav.scp", "reco2dur", _FILES)
+_LISTINGS = ("segments", "utt2spk", "wav.scp", "text")
+"""The first of these files that a data directory has is its list of utterances."""
+_TABLES_BY_UTTERANCE = ("segments", "utt2spk", "text", "utt2dur")
+_TABLES_BY_RECORDING = ("wav.scp", "reco2dur", RECO2FILE)
+
+_Value = TypeVar("_Value")
+
+
+class _TableRow(NamedTuple):
+    """One line of one of a data directory's tables."""
+
+    table: str
+    key: str
+    entry: Entry
 
 
 def stream_corpus(
-    path: PathLike, allow_commands: bool, scratch: Path, segment_of_cut: Table[str] | None = None
+    path: PathLike, loader: CorpusLoader, scratch: Path, segment_of_cut: Table[str] | None = None
 ) -> Iterator[Conversation]:
-    """Those of `load_corpus`, in its order. `segment_of_cut` gets what `segment_ids` would give."""
-    if os.path.isdir(path):
-        yield from _data_dir(Path(path), allow_commands, scratch)
-        return
-    for recording, cuts in _grouped(_cuts(path, segment_of_cut), scratch / "cuts-by-recording"):
-        yield from (found for found in from_manifests(cuts, allow_commands) if found.id == recording)
+    """Yield the conversations that `loader.load(path)` would return.
+
+    `scratch` is a folder for the sorted rows. `segment_of_cut` is filled as by `formats.cuts.segment_ids`.
+    """
+    if is_data_dir(path):
+        yield from _stream_data_dir(Path(path), loader, scratch)
+    else:
+        keyed = _cuts_by_conversation(path, loader.cut_reader, segment_of_cut)
+        for cuts in _grouped(keyed, scratch / "cuts-by-conversation"):
+            yield from loader.cut_reader.read(cuts)
+    loader.conversation_map.require_use()
 
 
-def _grouped(rows: Iterable[tuple[str, Any]], path: Path) -> Iterator[tuple[str, list[Any]]]:
-    """The values of each key, with the keys in the order of their first rows."""
-    numbers: dict[str, int] = {}
-    table = Table[tuple[str, list[Any]]](path)
-    runs = ((key, [value for _, value in run]) for key, run in groupby(rows, itemgetter(0)))
-    table.add((f"{numbers.setdefault(run[0], len(numbers)):012}{i:012}", run) for i, run in enumerate(runs))
-    numbers.clear()
-    for key, group in groupby((run for _, run in table.items()), itemgetter(0)):
-        yield key, [value for _, values in group for value in values]
+def _grouped(rows: Iterable[tuple[str, _Value]], path: Path) -> Iterator[list[_Value]]:
+    """Yield the values of each key, with the keys in the order of their first rows."""
+    key_numbers: dict[str, int] = {}
+
+    def sortable_runs() -> Iterator[tuple[str, tuple[str, list[_Value]]]]:
+        for run_number, (key, run) in enumerate(groupby(rows, itemgetter(0))):
+            key_number = key_numbers.setdefault(key, len(key_numbers))
+            yield f"{key_number:012}{run_number:012}", (key, [value for _, value in run])
+
+    table = Table[tuple[str, list[_Value]]](path)
+    table.add(sortable_runs())
+    key_numbers.clear()
+    for _, runs in groupby((run for _, run in table.items()), itemgetter(0)):
+        yield [value for _, values in runs for value in values]
 
 
-def _cuts(path: PathLike, segment_of_cut: Table[str] | None) -> Iterator[tuple[str, Any]]:
-    """A mixed cut comes once for each of its recordings."""
-    for place, cut in read_manifests(path):
-        with reading(place):
-            names = [supervision["recording_id"] for _, supervision in supervisions_of(cut)]
+def _cuts_by_conversation(
+    path: PathLike, reader: CutReader, segment_of_cut: Table[str] | None
+) -> Iterator[tuple[str, PlacedManifest]]:
+    for placed in read_manifests(path):
+        cut = placed.manifest
+        with reading_cut(placed.place):
+            conversation = reader.conversation_of(cut)
             if segment_of_cut is not None:
-                segment_of_cut.add([(str(cut["id"]), main_segment(cut))])
-            recordings = dict.fromkeys(names)
-        yield from ((recording, (place, cut)) for recording in recordings)
+                segment_of_cut.add([(str(cut["id"]), main_supervision(cut).supervision["id"])])
+        yield conversation, placed
 
 
-def _data_dir(folder: Path, allow_commands: bool, scratch: Path) -> Iterator[Conversation]:
-    lists = ((name, find_packed(folder / name)) for name in ("segments", "utt2spk", "wav.scp", "text"))
-    listing, file = next(((name, file) for name, file in lists if file), ("", None))
-    if file is None or file.stat().st_size < SMALL:
-        yield from read_data_dir(folder, allow_commands)
-        return
-    files, one_of_each_channel = {}, {}
-    for key, entry in read_entries(folder / _FILES):
-        files[key], channel = entry.fields((2,), "recording file channel")
-        one_of_each_channel[channel] = key, entry
-    conversation_of = Table[str](scratch / "utterances")
-    recordings = (
-        (key, entry.fields((3, 4), "utterance recording start end")[0] if listing == "segments" else key)
-        for key, entry in read_entries(file)
-    )
-    conversation_of.add((key, files.get(recording, recording)) for key, recording in recordings)
-    some: dict[str, list[tuple[str, Entry]]] = defaultdict(list)
+def _stream_data_dir(folder: Path, loader: CorpusLoader, scratch: Path) -> Iterator[Conversation]:
+    found = ((name, find_packed(folder / name)) for name in _LISTINGS)
+    listing, file = next(((name, file) for name, file in found if file), ("", None))
+    if file is None or file.stat().st_size < SMALL_BYTES:
+        yield from loader.load(folder)
+    else:
+        yield from _DataDirStream(folder, listing, loader, scratch).conversations()
 
-    def rows() -> Iterator[tuple[str, Any]]:
-        for name in dict.fromkeys((listing, *_BY_UTTERANCE, *_BY_RECORDING)):
-            for key, entry in read_entries(folder / name):
-                if owner := files.get(key, key) if name in _BY_RECORDING else conversation_of.get(key):
-                    yield owner, (name, key, *entry)
-                elif name == "text":  # The reader warns of these.
-                    some[name].append((key, entry))
 
-    def read() -> list[Conversation]:
-        """What a channel's name means depends on the others in the directory."""
-        ours = dict(some[_FILES])
-        some[_FILES].extend(row for row in one_of_each_channel.values() if row[0] not in ours)
-        found = read_data_dir(folder, allow_commands, some) if some[listing] else []
-        some.clear()
-        return found
+class _DataDirStream:
+    """Reads a large data directory, by giving `read_data_dir` the rows of a few conversations at a time."""
 
-    for _, group in _grouped(rows(), scratch / "rows-by-conversation"):
-        for name, key, *fields in group:
-            some[name].append((key, Entry(*fields)))
-        if sum(map(len, some.values())) >= _ROWS_AT_ONCE and some[listing]:
-            yield from read()
-    yield from read()
+    def __init__(self, folder: Path, listing: str, loader: CorpusLoader, scratch: Path) -> None:
+        self._folder = folder
+        self._listing = listing
+        self._allow_commands = loader.allow_commands
+        self._map = map_of_data_dir(folder, loader.conversation_map)
+        self._scratch = scratch
+        self._pending: dict[str, list[tuple[str, Entry]]] = defaultdict(list)
+        self._file_of_recording: dict[str, str] = {}
+        self._example_of_channel: dict[str, tuple[str, Entry]] = {}
+        for recording, entry in read_entries(folder / RECO2FILE):
+            file, channel = FileAndChannel.of(entry)
+            self._file_of_recording[recording] = file
+            self._example_of_channel[channel] = recording, entry
+
+    def conversations(self) -> Iterator[Conversation]:
+        for rows in _grouped(self._rows_by_conversation(), self._scratch / "rows-by-conversation"):
+            for row in rows:
+                self._pending[row.table].append((row.key, row.entry))
+            if sum(map(len, self._pending.values())) >= _ROWS_AT_ONCE and self._pending[self._listing]:
+                yield from self._read_pending()
+        yield from self._read_pending()
+
+    def _conversation_of(self, recording: str) -> str:
+        return self._map.conversation(self._file_of_recording.get(recording, recording), recording)
+
+    def _rows_by_conversation(self) -> Iterator[tuple[str, _TableRow]]:
+        conversation_of_utterance = Table[str](self._scratch / "utterances")
+        conversation_of_utterance.add(
+            (key, self._conversation_of(segment_fields(entry)[0] if self._listing == "segments" else key))
+            for key, entry in read_entries(self._folder / self._listing)
+        )
+        for table in dict.fromkeys((self._listing, *_TABLES_BY_UTTERANCE, *_TABLES_BY_RECORDING)):
+            find = self._conversation_of if table in _TABLES_BY_RECORDING else conversation_of_utterance.get
+            for key, entry in read_entries(self._folder / table):
+                if conversation := find(key):
+                    yield conversation, _TableRow(table, key, entry)
+                elif table == "text":  # `read_data_dir` warns of a text that has no utterance.
+                    self._pending[table].append((key, entry))
+
+    def _read_pending(self) -> list[Conversation]:
+        """Whether channel 1 comes first depends on the other channels, so a row of each is added."""
+        present = dict(self._pending[RECO2FILE])
+        self._pending[RECO2FILE] += [
+            row for row in self._example_of_channel.values() if row[0] not in present
+        ]
+        conversations = []
+        if self._pending[self._listing]:
+            conversations = read_data_dir(self._folder, self._allow_commands, self._map, self._pending)
+        self._pending.clear()
+        return conversations

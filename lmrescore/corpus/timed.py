@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable
 
 from lmrescore.corpus.conversation import Conversation
-from lmrescore.corpus.load import CorpusSource, as_conversations
+from lmrescore.corpus.load import CorpusSource, load_corpus
 from lmrescore.errors import InputError
 
 
@@ -17,7 +17,7 @@ def has_times(conversations: Iterable[Conversation]) -> bool:
 
 def load_timed(cuts: CorpusSource, allow_commands: bool = False) -> list[Conversation]:
     """Load conversations from a path or from Lhotse's cuts, and refuse them if they have no word times."""
-    conversations = as_conversations(cuts, allow_commands)
+    conversations = load_corpus(cuts, allow_commands)
     if not has_times(conversations):
         name = cuts if isinstance(cuts, (str, os.PathLike)) else "the cuts"
         raise InputError(f"{name}: no word times; make cuts with `lmrescore prepare` or `lmrescore align`")

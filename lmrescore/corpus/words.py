@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from string import ascii_uppercase
@@ -93,6 +95,14 @@ def parse_span(start: str, end: str, place: str) -> tuple[float, float]:
     if 0 <= first <= last:
         return first, last
     raise InputError(f"{place}: runs from {start} to {end} s; times start at 0, and the start comes first")
+
+
+def name_key(name: str) -> str:
+    """Return a key that is the same for `Ann Lee`, `ann_lee` and `ANN LEE:`, and for `1` and `1.0`."""
+    folded = unicodedata.normalize("NFKC", name).casefold()
+    visible = "".join(character for character in folded if unicodedata.category(character) != "Cf")
+    spaced = re.sub(r"[\s_-]+", " ", visible).strip(" .,:;'\"")
+    return re.sub(r"^(\d+)\.0+$", r"\1", spaced) or name
 
 
 def channel_name(index: int) -> str:

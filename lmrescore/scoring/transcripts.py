@@ -8,7 +8,7 @@ from pathlib import Path
 
 from lmrescore.corpus.formats.cuts import segment_ids
 from lmrescore.corpus.formats.words.ctm import read_ctm
-from lmrescore.corpus.load import load_corpus
+from lmrescore.corpus.load import is_data_dir, load_corpus
 from lmrescore.errors import InputError
 from lmrescore.io.fields import strip_separators
 from lmrescore.io.files import PathLike, read_lines
@@ -104,7 +104,7 @@ def _unique_entries(
 def _read_corpus(path: str) -> TranscriptFile:
     """Read a corpus's references. icefall names its results by cut, so a cut's id stands for its segment."""
     entries = list(_corpus_entries(path))
-    aliases = {} if os.path.isdir(path) else segment_ids(path)
+    aliases = {} if is_data_dir(path) else segment_ids(path)
     return TranscriptFile(path, TranscriptFormat.CORPUS, entries, aliases=aliases)
 
 
@@ -118,7 +118,7 @@ def _corpus_entries(path: str) -> Iterator[TranscriptEntry]:
                         speaker=side.id,
                         text=" ".join(segment.reference),
                         place=f"{path}:{segment.id}",
-                        recording=conversation.id,
+                        recording=conversation.recording_of(side),
                         channel=side.channel,
                         start=segment.start,
                         end=segment.end,

@@ -55,7 +55,7 @@ def contents(conversations):
 
 
 def prepared(cli, out, *arguments):
-    outcome = cli("prepare", *arguments, "--out", out / "cuts.jsonl.gz")
+    outcome = cli("prepare", *arguments, "--no-validation", "--out", out / "cuts.jsonl.gz")
     assert outcome.status == 0, outcome.err
     return read_cuts(out / "cuts.jsonl.gz")
 

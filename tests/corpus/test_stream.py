@@ -7,16 +7,16 @@ import pytest
 from lmrescore.corpus import stream
 from lmrescore.corpus.fingerprint import contents
 from lmrescore.corpus.formats.cuts import write_cuts
-from lmrescore.corpus.load import load_corpus
+from lmrescore.corpus.load import CorpusLoader, load_corpus
 from lmrescore.errors import InputError
 from tests.search.helpers import TRAIN
 
 
 @pytest.fixture
 def streamed(tmp_path_factory, monkeypatch):
-    monkeypatch.setattr(stream, "SMALL", 0)
+    monkeypatch.setattr(stream, "SMALL_BYTES", 0)
     monkeypatch.setattr(stream, "_ROWS_AT_ONCE", 5)
-    return lambda path: list(stream.stream_corpus(path, False, tmp_path_factory.mktemp("scratch")))
+    return lambda path: list(stream.stream_corpus(path, CorpusLoader(), tmp_path_factory.mktemp("scratch")))
 
 
 def data_dir(folder, names):

@@ -254,6 +254,7 @@ READERS = {
     "cuts": Reader(
         "cuts", lambda path: (segment_ids(path), through_cuts(read_cuts(path), path)), samples.CUTS
     ),
+    "changed-cuts": Reader("cuts", lambda path: through_cuts(read_cuts(path), path), samples.CHANGED_CUTS),
     "ctm": Reader("a", partial(timed_words, "ctm"), samples.CTM, recased=upper("call")),
     "csv": Reader("a", partial(timed_words, "csv"), samples.CSV, recased=str.upper),
     "json": Reader("a", partial(timed_words, "json"), samples.JSON, recased=str.upper),

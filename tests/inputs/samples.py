@@ -84,6 +84,7 @@ KALDI_DATA = {
     "text": "josé-1 the café\njosé-2\nann-1 yes\n",
     "utt2spk": "josé-1 josé\njosé-2 josé\nann-1 ann\n",
     "reco2file_and_channel": "call-A entrée A\ncall-B entrée B\n",
+    "reco2conv": "call-A café\ncall-B café\n",
     "reco2dur": "call-A 6.5\ncall-B 6.5\nentrée 1\n",
     "wav.scp": "call-A sph2pipe -f wav -p -c 1 entrée.sph |\ncall-B entrée.wav\n",
 }
@@ -214,6 +215,20 @@ CUTS = (
     '"custom": {"lmrescore_version": 1, "lmrescore_side": "call-A", "lmrescore_channel": "A"}}\n'
     '{"id": "m", "type": "MixedCut", "tracks": [{"cut": {"id": "t", "start": 2, "duration": 1, '
     '"channel": 1, "features": {"recording_id": "entrée"}}}]}\n'
+)
+
+CHANGED_CUTS = (
+    '{"id": "u", "start": 0, "duration": 1, "channel": 0, "supervisions": [{"id": "u", '
+    '"recording_id": "c-A", "start": 0, "duration": 1, '
+    '"text": "café", "alignment": {"word": [["café", 0.2, null]]}, '
+    '"custom": {"lmrescore_span": [2, 1]}}], "recording": {"id": "c-A", "duration": 1, "sources": '
+    '[{"type": "shar", "channels": [0], "source": ""}]}, "features": {"storage_type": "shar", "start": 0}}\n'
+    '{"id": "m", "tracks": [{"offset": 0.5, "cut": {"id": "a", "start": 1, "duration": 1, "supervisions": '
+    '[{"id": "a", "recording_id": "r", "start": 0, "duration": 1}], "recording": {"id": "r", "sources": '
+    '[{"type": "url", "channels": [0], "source": "x"}], "transforms": [{"name": "Volume"}]}}}, {"cut": '
+    '{"id": "b", "start": 3, "duration": 1, "supervisions": [{"id": "b", "recording_id": "s", "start": 0, '
+    '"duration": 1}]}}]}\n'
+    '{"id": "p", "duration": 2, "type": "PaddingCut"}\n'
 )
 
 CONFIG = """ngram: {order: 2, smoothing: katz}

@@ -14,6 +14,7 @@ from lmrescore.analysis.describe import characteristic_words, overview
 from lmrescore.analysis.profiles import profiles
 from lmrescore.analysis.report import report
 from lmrescore.corpus.formats.cuts import read_cuts
+from lmrescore.corpus.load import CorpusLoader
 from lmrescore.corpus.stream import stream_corpus
 from lmrescore.io.archive import write_archive
 from lmrescore.jobs.parts import is_whole, read_part
@@ -74,7 +75,7 @@ def model(path):
 def data_in_use(path):
     """Times and words that are allowed, yet odd, go through training and through every source."""
     with TemporaryDirectory() as scratch:
-        calls = list(stream_corpus(path, False, Path(scratch)))
+        calls = list(stream_corpus(path, CorpusLoader(), Path(scratch)))
     trained = train(calls, calls, Config.parse({"sources": PAPER}, ""))
     return rescored(every_source(), calls), lmrescore.perplexity(every_source(), calls), trained.k
 

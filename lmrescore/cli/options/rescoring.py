@@ -28,6 +28,7 @@ def add_rescoring_arguments(
     parser.add_argument(
         "--data", required=tuning, metavar="DIR|CUTS", help="places each lattice in its conversation"
     )
+    add_reco2conv_argument(parser)
     parser.add_argument("--arpa", metavar="LM", help="the n-gram to rescore with, in place of the model's")
     parser.add_argument(
         "--old-arpa",
@@ -77,7 +78,15 @@ def add_source_weight_argument(parser: argparse._ActionsContainer) -> None:
 
 def add_commands_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--allow-commands", action="store_true", help="run the commands in wav.scp or the cuts, to get audio"
+        "--allow-commands",
+        action="store_true",
+        help="run the commands and open the URLs in wav.scp or the cuts, to get audio",
+    )
+
+
+def add_reco2conv_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--reco2conv", metavar="FILE", help="lines of `recording conversation`, if each side is a recording"
     )
 
 
@@ -94,6 +103,8 @@ def engine_options(args: argparse.Namespace) -> EngineOptions:
 
     if args.context and not args.data:
         raise InputError("--context needs --data, to place the lattices among its words; give both")
+    if args.reco2conv and not args.data:
+        raise InputError("--reco2conv needs --data, whose recordings it joins; give both")
     given = vars(args)
     return EngineOptions(
         model=args.model,
@@ -127,6 +138,7 @@ class RescoringInputs(NamedTuple):
 def open_rescoring(args: argparse.Namespace) -> RescoringInputs:
     """Load the engine, the lattices and the data. The data is read by the same code as in `rescore`."""
     from lmrescore.context.store import ContextStore
+    from lmrescore.corpus.load import CorpusLoader
     from lmrescore.rescoring.engine import Engine
     from lmrescore.rescoring.runs.data import RunData
 
@@ -137,7 +149,8 @@ def open_rescoring(args: argparse.Namespace) -> RescoringInputs:
         return RescoringInputs(Engine.load(options), lattices, context, {})
     with tempfile.TemporaryDirectory(prefix="lmrescore-") as scratch:
         data = RunData(Path(scratch))
-        for conversation in data.read(args.data, args.context, args.allow_commands):
+        loader = CorpusLoader(args.allow_commands, args.reco2conv)
+        for conversation in data.read(args.data, args.context, loader):
             data.load_conversation(conversation.id, context)
         lattices = open_lattices(args, data.segments.keys())
         lattices.renamed = data.renamed_cuts()

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from lmrescore.corpus.audio.recordings import read_header
+from lmrescore.corpus.audio.samples import read_audio
 from lmrescore.corpus.conversation import Audio, Conversation, Side
 from lmrescore.corpus.words import channel_index
 from lmrescore.errors import InputError
@@ -28,24 +29,29 @@ _LEAST_ENERGY = 1e-12
 def attach_audio(
     conversations: Sequence[Conversation], location: PathLike, unplaced: Collection[str] = ()
 ) -> list[Conversation]:
-    """Give each side a file named after it, or else its channel of a file named after the conversation.
+    """Give each side a file named after it, or else its channel of a file named after its recording.
 
-    In the conversations listed as `unplaced`, the transcript does not say who is on which channel.
+    In the recordings listed as `unplaced`, the transcript does not say who is on which channel.
     """
     files = AudioFiles(location, conversations[0].id if len(conversations) == 1 else None)
     channel_names = {side.channel for conversation in conversations for side in conversation.sides}
     attached = []
     for conversation in conversations:
-        own = [files.find(side.id, conversation.id + side.channel) for side in conversation.sides]
-        audio = [Audio(path) if path else None for path in own]
-        if not all(own) and (whole := files.find(conversation.id)):
-            if conversation.id in unplaced:
-                channels = _loudest_channels(whole, conversation.sides)
-            else:
-                channels = [_named_channel(whole, side, channel_names) for side in conversation.sides]
-            audio = [found or Audio(whole, channel) for found, channel in zip(audio, channels)]
-        sides = (replace(side, audio=found) for side, found in zip(conversation.sides, audio))
-        attached.append(replace(conversation, sides=tuple(sides)))
+        audio = {}
+        for recording in dict.fromkeys(map(conversation.recording_of, conversation.sides)):
+            sides = [side for side in conversation.sides if conversation.recording_of(side) == recording]
+            for side in sides:
+                if path := files.find(side.id, recording + side.channel):
+                    audio[side.id] = Audio(path)
+            lacking = [side for side in sides if side.id not in audio]
+            if lacking and (whole := files.find(recording)):
+                if recording in unplaced:
+                    channels = _loudest_channels(whole, lacking)
+                else:
+                    channels = [_named_channel(whole, side, channel_names) for side in lacking]
+                audio.update({side.id: Audio(whole, channel) for side, channel in zip(lacking, channels)})
+        with_audio = tuple(replace(side, audio=audio.get(side.id)) for side in conversation.sides)
+        attached.append(replace(conversation, sides=with_audio))
     _report_missing(attached, location)
     return attached
 
@@ -121,8 +127,6 @@ def _loudest_channels(path: str, sides: Sequence[Side]) -> list[int]:
     count = read_header(path).channels
     if count == 1:
         return [0] * len(sides)
-    from lmrescore.corpus.audio.samples import read_audio
-
     shares = np.zeros((len(sides), count))
     for channel in range(count):
         samples, rate = read_audio(Audio(path, channel))

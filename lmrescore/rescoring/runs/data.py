@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 from lmrescore.context.store import ContextStore, Place
 from lmrescore.corpus.conversation import Conversation, Timeline
 from lmrescore.corpus.ctm import read_context
+from lmrescore.corpus.load import CorpusLoader
+from lmrescore.corpus.sides import SideCount
 from lmrescore.corpus.stream import stream_corpus
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
@@ -25,10 +27,12 @@ _KEY_SEPARATOR = "\0"
 
 
 class SegmentEntry(NamedTuple):
-    """What the data says about one segment. Both fields are None for a lattice that is not in the data."""
+    """What the data says about one segment. The fields are empty for a lattice that is not in the data."""
 
     place: Place | None = None
     reference: tuple[str, ...] | None = None
+    recording: str = ""
+    """The recording's name in a CTM, if that is not the conversation's id."""
 
 
 class SegmentWords(NamedTuple):
@@ -51,20 +55,24 @@ class RunData:
         self._baseline_words = Table[Timeline](scratch / "baseline-words")
 
     def read(
-        self, data: PathLike, context: PathLike | None, allow_commands: bool, as_context: bool = True
+        self, data: PathLike, context: PathLike | None, loader: CorpusLoader, as_context: bool = True
     ) -> Iterator[Conversation]:
         """Fill the tables from a data directory or cuts, and yield each conversation as it is added.
 
         Unless the conversations are needed `as_context`, only the segments' places and references are kept.
         """
         conversations: Iterable[Conversation]
-        conversations = stream_corpus(data, allow_commands, self._scratch, self._segment_of_cut)
+        conversations = stream_corpus(data, loader, self._scratch, self._segment_of_cut)
         if context is not None:
             conversations = list(conversations)
-            self._ctm_words.add(read_context(context, conversations).items())
+            words = read_context(context, conversations, conversation_map=loader.conversation_map)
+            self._ctm_words.add(words.items())
+        sides = SideCount()
         for conversation in conversations:
             self.add(conversation, as_context)
+            sides.add(conversation)
             yield conversation
+        sides.report()
 
     def add(self, conversation: Conversation, as_context: bool) -> None:
         """Add one conversation. Two segments with the same id are an error."""
@@ -72,7 +80,7 @@ class RunData:
         for side in conversation.sides:
             for segment in side.segments:
                 place = Place(conversation.id, side.id, side.channel, segment.start, segment.end)
-                entries.append((segment.id, SegmentEntry(place, segment.reference)))
+                entries.append((segment.id, SegmentEntry(place, segment.reference, side.recording)))
         if self.segments.add(entries) < len(entries):
             repeated = next(key for key, entry in entries if self.segments[key].place != entry.place)
             raise InputError(

@@ -20,7 +20,10 @@ from lmrescore.sources.outside import outside_fingerprint
 _PACKAGE = Path(__file__).parents[2]
 """The package's own code and its ready models are inputs too."""
 _BESIDE_LATTICES = re.compile(rf"(?:.*\.)?(?:words\.txt|frame_shift|frame_subsampling_factor){PACKED}")
-_IN_DATA = re.compile(rf"(?:text|segments|utt2spk|wav\.scp|reco2file_and_channel|(?:reco|utt)2dur){PACKED}")
+_IN_DATA = re.compile(
+    rf"(?:text|segments|utt2spk|wav\.scp|reco2file_and_channel|reco2conv"
+    rf"|(?:reco|utt)2dur|cuts\.\d+\.jsonl){PACKED}"
+)
 _READ_SIZE = 1 << 20
 
 

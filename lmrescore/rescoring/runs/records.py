@@ -35,6 +35,8 @@ class Origin(NamedTuple):
     file: str
     place: Place | None
     reference: tuple[str, ...] | None
+    recording: str = ""
+    """The recording's name in a CTM, if that is not the conversation's id."""
 
 
 class LatticeRecord(NamedTuple):
@@ -71,7 +73,7 @@ def batch_record(results: Sequence[DecodeResult], origins: Sequence[Origin], buc
     num_hypotheses = FIRST_SWEEP_POINT + len(results[0].sweep)
     counts = np.full((len(results), num_hypotheses, len(COUNT_FIELDS)), NO_REFERENCE, np.int32)
     records = []
-    for row, (result, (file, place, reference)) in enumerate(zip(results, origins)):
+    for row, (result, (file, place, reference, recording)) in enumerate(zip(results, origins)):
         name = _escaped_name(result.best.id)
         hypotheses = (result.best.words, result.baseline.words, *result.sweep)
         # Most of a lattice's hypotheses are equal, so each different one is formatted and scored once.
@@ -91,8 +93,8 @@ def batch_record(results: Sequence[DecodeResult], origins: Sequence[Origin], buc
                 baseline_words=len(result.baseline.words),
                 changed_words=_changed_words(result),
                 texts=[lines[words] for words in hypotheses],
-                channel=_channel_key(place) if place and has_words else "",
-                ctm=_ctm_lines(result.best, place) if place and has_words else "",
+                channel=_channel_key(place, recording) if place and has_words else "",
+                ctm=_ctm_lines(result.best, place, recording) if place and has_words else "",
                 nbest=_nbest_lines(result.nbest, place) if place and result.nbest else "",
             )
         )
@@ -105,12 +107,12 @@ def _changed_words(result: DecodeResult) -> int:
     return count_errors(result.baseline.words, result.best.words).errors
 
 
-def _channel_key(place: Place) -> str:
-    return f"{_escaped_name(place.conversation)}\0{_escaped_name(place.channel)}"
+def _channel_key(place: Place, recording: str) -> str:
+    return f"{_escaped_name(recording or place.conversation)}\0{_escaped_name(place.channel)}"
 
 
-def _ctm_lines(best: Hypothesis, place: Place) -> str:
-    prefix = f"{_escaped_name(place.conversation)} {_escaped_name(place.channel)}"
+def _ctm_lines(best: Hypothesis, place: Place, recording: str) -> str:
+    prefix = f"{_escaped_name(recording or place.conversation)} {_escaped_name(place.channel)}"
     lines = [
         f"{prefix} {start:.3f} {end - start:.3f} {_escaped_word(word)}"
         for word, start, end in zip(best.words, best.start, best.end)

@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING, Callable
 from lmrescore.context.store import ContextStore
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.corpus.fingerprint import audio_files
+from lmrescore.corpus.load import CorpusLoader
+from lmrescore.corpus.sides import other_sides
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
 from lmrescore.io.fingerprint import files_fingerprint
@@ -66,6 +68,7 @@ class Run:
     allow_commands: bool = False
     writer: AbstractContextManager[LatticeWriter] | None = None
     """If there is one, it is given the rescored lattices in the order of the input."""
+    reco2conv: PathLike | None = None
 
     def into(self, folder: Path, jobs: int = 1, scheduler: str | None = None) -> RunSummary:
         """Do the run, and write its files into `folder`."""
@@ -90,10 +93,14 @@ class Run:
         if engine.sources and self.data and not self.context and not corpus.has_other_side:
             log.warning(
                 "No conversation has another side, so the factors know nothing of other speakers; if there "
-                "are any, give their channels one recording id, as reco2file_and_channel does"
+                "are any, join their recordings with --reco2conv"
             )
         labels = {name: each.buckets.labels for name, each in all_bucketings(engine.sources).items()}
-        settings = self.outputs, self.allow_commands, self.writer is not None, *corpus.audio_fingerprints
+        corpus_files = (
+            files_fingerprint([self.reco2conv] if self.reco2conv else []),
+            *corpus.audio_fingerprints,
+        )
+        settings = self.outputs, self.allow_commands, self.writer is not None, *corpus_files
         journal = journal.of(run_fingerprint(self.handle, self.lattices, self.data, self.context, settings))
         files = OutputFiles(journal.scratch, self.outputs, labels)
         stats = RunStats(len(self.outputs.sweep), engine.max_arcs, corpus.has_references)
@@ -115,7 +122,8 @@ class Run:
         corpus = _CorpusFacts()
         if self.data is not None:
             has_factors = bool(self.handle.engine.weights.factors)
-            for conversation in data.read(self.data, self.context, self.allow_commands, has_factors):
+            loader = CorpusLoader(self.allow_commands, self.reco2conv)
+            for conversation in data.read(self.data, self.context, loader, has_factors):
                 corpus.add(conversation)
         return corpus
 
@@ -196,7 +204,7 @@ class _CorpusFacts:
     def add(self, conversation: Conversation) -> None:
         segments = [segment for side in conversation.sides for segment in side.segments]
         self.has_references |= any(segment.reference is not None for segment in segments)
-        self.has_other_side |= len(conversation.sides) > 1
+        self.has_other_side |= any(other_sides(conversation).values())
         self.audio_fingerprints.append(files_fingerprint(audio_files(conversation)))
         if any(len(segment.words) for segment in segments):
             if not self.timed_batches or self._segments_in_last_batch >= _SEGMENTS_PER_PERPLEXITY_BATCH:

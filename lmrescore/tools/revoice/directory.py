@@ -55,7 +55,7 @@ def revoice(
     out = Path(out)
     if (out / "segments").exists() and not (out / _FINISHED).is_dir():
         raise InputError(f"{out}: is a data directory from elsewhere; give --out a new folder")
-    calls = {side: call.id for call in conversations for side in _sides(call, own_audio)}
+    calls = {side: call.recording_of(side) for call in conversations for side in _sides(call, own_audio)}
     if not calls:
         raise InputError("no segment has word times; give cuts with word alignments, or use --own-audio")
     with tempfile.TemporaryDirectory() as folder:

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from lmrescore.corpus.conversation import Audio, Conversation, Segment, Side, Timeline
 from lmrescore.corpus.formats.cuts import from_lhotse, read_cuts, segment_id, segment_ids, write_cuts
+from lmrescore.corpus.load import load_corpus
 from lmrescore.errors import InputError
 from tests.corpus.helpers import contents, segments, sides, write_tones
 
@@ -117,25 +118,24 @@ def test_foreign_sides_are_keyed_on_channel_and_speaker(lhotse, tmp_path):
             "r-B-guest": (1, [2]),
         }
     assert segment_ids(tmp_path / "trimmed.jsonl") == {f"{id}-7": id for id, _, _ in rows}
-    assert all(side.audio is None for side in sides(from_lhotse(trimmed.perturb_speed(1.1))).values())
 
 
 def test_a_manifests_command_is_not_run(tmp_path):
     command = Audio(f"touch '{tmp_path}/ran'", is_command=True)
     write_cuts([call(command, None)], tmp_path / "cuts.jsonl")
     assert sides(read_cuts(tmp_path / "cuts.jsonl"))["callA"].audio == command
-    assert sides(read_cuts(tmp_path / "cuts.jsonl", allow_commands=True))["callA"].audio.may_run
+    assert sides(load_corpus(tmp_path / "cuts.jsonl", allow_commands=True))["callA"].audio.may_run
     assert not (tmp_path / "ran").exists()
 
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"lmrescore_version":1', '"lmrescore_version":2', ":1: cuts format 2 is newer"),
+        ('"lmrescore_version":1', '"lmrescore_version":3', ":1: cuts format 3 is newer"),
         ('"id":"b1"', '"id":"a1"', ":2: a second supervision is named a1"),
         ('"start":1.5', '"start":NaN', ":2: not a Lhotse cut"),
         ('"start":1.5,', "", ":2: not a Lhotse cut .no 'start'"),
-        ('["qy",0.6,1.4]', '["qy",0.6,-1]', ":1: .*negative duration"),
+        ('["qy",0.6,1.4]', '["qy",null,1.4]', ":1: .*has no time"),
         ('"MonoCut"}', '"Mono', ":1: not JSON"),
     ],
 )

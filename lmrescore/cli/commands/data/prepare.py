@@ -16,7 +16,7 @@ import math
 from typing import TYPE_CHECKING
 
 from lmrescore.cli.options.lattices import frame_shift
-from lmrescore.cli.options.rescoring import add_commands_argument, positive_integer
+from lmrescore.cli.options.rescoring import add_commands_argument, add_reco2conv_argument, positive_integer
 from lmrescore.cli.options.spelling import add_spelling_arguments
 from lmrescore.corpus.formats.words import WORD_FORMATS, WordFormat
 from lmrescore.corpus.words import DEFAULT_PAUSE, WordFileOptions
@@ -40,6 +40,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         )
         subparser.add_argument(
             "--out", metavar="CUTS", required=True, help="the file to write, NAME.jsonl.gz"
+        )
+        subparser.add_argument(
+            "--no-validation",
+            action="store_true",
+            help="do not have Lhotse check the cuts, which takes seconds",
         )
         return subparser
 
@@ -68,6 +73,7 @@ def _add_word_file_arguments(parser: argparse.ArgumentParser, word_format: WordF
     parser.add_argument("files", metavar="FILE", nargs="+", help="files, or folders of them")
     _add_audio_argument(parser)
     _add_word_arguments(parser)
+    add_reco2conv_argument(parser)
     parser.add_argument(
         "--pause", metavar="SECONDS", type=float, help="the pause that ends a segment (default: %(default)s)"
     )
@@ -101,9 +107,10 @@ def _add_word_file_arguments(parser: argparse.ArgumentParser, word_format: WordF
 
 
 def _add_lhotse_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("files", metavar="FILE", nargs="+", help="manifests")
+    parser.add_argument("files", metavar="FILE", nargs="+", help="manifests, or a Shar folder")
     _add_audio_argument(parser)
     _add_word_arguments(parser)
+    add_reco2conv_argument(parser)
     add_commands_argument(parser)
 
 
@@ -145,10 +152,11 @@ def _role_and_name(text: str) -> tuple[str, str]:
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.formats.cuts import write_cuts
+    from lmrescore.corpus.sides import SideCount
 
     readers = {"lhotse": _read_lhotse, "librispeech": _read_librispeech, "swbd": _read_switchboard}
     conversations = readers.get(args.format, _read_word_files)(args)
-    write_cuts(conversations, args.out)
+    write_cuts(conversations, args.out, validate=not args.no_validation)
     sides = [side for conversation in conversations for side in conversation.sides]
     segments = [segment for side in sides for segment in side.segments]
     log.info(
@@ -160,29 +168,41 @@ def run(args: argparse.Namespace) -> int:
         len(segments),
         sum(len(segment.words) for segment in segments),
     )
+    count = SideCount()
+    for conversation in conversations:
+        count.add(conversation)
+    count.report()
     return 0
 
 
 def _read_word_files(args: argparse.Namespace) -> list[Conversation]:
-    from lmrescore.corpus.load import load_corpus
+    from lmrescore.corpus.load import CorpusLoader
     from lmrescore.corpus.prepare import add_word_times, read_timed_words
+    from lmrescore.corpus.sides import ConversationMap, join_recordings
 
     segmenter = _segmenter(args, args.pause)
     if args.data:
-        timed = add_word_times(load_corpus(args.data, args.allow_commands), args.files, segmenter)
+        loader = CorpusLoader(args.allow_commands, args.reco2conv)
+        timed = add_word_times(loader.load(args.data), args.files, segmenter, loader.conversation_map)
         conversations = _with_audio(timed, args)
     else:
         options = WordFileOptions(tuple(args.tiers), dict(args.columns), args.sample_rate, args.frame_shift)
-        conversations = read_timed_words(args.format, args.files, segmenter, args.audio, options)
+        recordings = read_timed_words(args.format, args.files, segmenter, args.audio, options)
+        conversation_map = ConversationMap(args.reco2conv)
+        conversations = join_recordings(recordings, conversation_map)
+        conversation_map.require_use()
     segmenter.report()
     return conversations
 
 
 def _read_lhotse(args: argparse.Namespace) -> list[Conversation]:
+    from lmrescore.corpus.load import CorpusLoader
     from lmrescore.corpus.prepare import read_lhotse
 
     segmenter = _segmenter(args, DEFAULT_PAUSE)
-    conversations = _with_audio(read_lhotse(args.files, segmenter, args.allow_commands), args)
+    loader = CorpusLoader(args.allow_commands, args.reco2conv)
+    conversations = _with_audio(read_lhotse(args.files, segmenter, loader.cut_reader), args)
+    loader.conversation_map.require_use()
     segmenter.report()
     return conversations
 

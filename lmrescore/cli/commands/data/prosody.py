@@ -30,12 +30,13 @@ def run(args: argparse.Namespace) -> int:
     import tempfile
     from pathlib import Path
 
+    from lmrescore.corpus.load import CorpusLoader
     from lmrescore.corpus.stream import stream_corpus
     from lmrescore.prosody.store import TrackStore
     from lmrescore.prosody.workers import for_each_side
 
     with tempfile.TemporaryDirectory(prefix="lmrescore-") as scratch:
-        conversations = stream_corpus(args.corpus, args.allow_commands, Path(scratch))
+        conversations = stream_corpus(args.corpus, CorpusLoader(args.allow_commands), Path(scratch))
         sides = [(side.id, side.audio) for each in conversations for side in each.sides]
     audios = list(dict.fromkeys(audio for _, audio in sides if audio))
     if not audios:

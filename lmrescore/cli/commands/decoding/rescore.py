@@ -87,7 +87,16 @@ def run(args: argparse.Namespace) -> int:
         from lmrescore.lattice.write import lattice_writer
 
         writer = lattice_writer(args.write_lattices, lattices.options.words, args.frame_shift)
-    job = Run(handle, lattices, outputs, args.data or None, args.context, args.allow_commands, writer)
+    job = Run(
+        handle,
+        lattices,
+        outputs,
+        args.data or None,
+        args.context,
+        args.allow_commands,
+        writer,
+        args.reco2conv,
+    )
     summary = job.into(args.out, args.jobs, args.scheduler)
 
     lattices_on_stdout = args.write_lattices and args.write_lattices.rpartition(":")[2] in (

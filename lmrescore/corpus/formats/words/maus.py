@@ -6,6 +6,7 @@ A phone's duration is given as one sample less than its length.
 
 from __future__ import annotations
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -19,7 +20,7 @@ from lmrescore.io.fields import split_fields, split_lines
 from lmrescore.util import limits
 
 _PARTITUR_LINE = re.compile(r"\s*([A-Za-z][A-Za-z0-9]{2}):(.*)")
-_PARTITUR_START = re.compile(r"^\s*(?:LHD|SAM|ORT|MAU):", re.MULTILINE | re.IGNORECASE)
+_PARTITUR_START = re.compile(r"^[ \t]{0,9}(?:LHD|SAM|ORT|MAU):", re.MULTILINE | re.IGNORECASE)
 _TIMED_TIERS = ("MAU", "WOR")
 """A line of these tiers has a first sample, a duration, the numbers of its words, and a label."""
 _WORD_TIERS = ("ORT", "KAN", "KAS", "TRO", "SPK")
@@ -36,7 +37,8 @@ class _Samples(NamedTuple):
 
     @classmethod
     def of_phone(cls, first: Any, duration: Any) -> _Samples:
-        return cls(int(first), int(first) + int(duration) + 1)
+        start = round(float(first))
+        return cls(start, start + round(float(duration)) + 1)
 
     def joined(self, other: _Samples | None) -> _Samples:
         return _Samples(min(self.first, other.first), max(self.end, other.end)) if other else self
@@ -45,6 +47,8 @@ class _Samples(NamedTuple):
 def _token(label: str, samples: _Samples | None, rate: float, place: str) -> RawToken:
     if samples is None:
         return RawToken(label, None, None, place)
+    if not math.isfinite(rate):
+        raise ValueError("no sample rate")
     return raw_token(label, samples.first / rate, samples.end / rate, place)
 
 
@@ -111,7 +115,7 @@ def tiers_in_partitur(text: str, path: Path) -> list[Tier]:
     words.require_words_and_times(path)
     if not rate >= 1:
         raise InputError(f"{path}: its header has no sample rate; add a line such as `SAM: 16000`")
-    with damaged_as(f"{path}: a time is too large; save WebMAUS's file again"):
+    with damaged_as(f"{path}: a time or the sample rate is too large; save WebMAUS's file again"):
         return words.tiers(rate)
 
 
@@ -129,13 +133,13 @@ def speakers_in_table(
     for place, cells in lines:
         row = dict(zip(names, cells))
         with damaged_as(f"{place}: not a row of WebMAUS's CSV; save its file again"):
-            number = int(row["TOKEN"])
+            number = round(float(row["TOKEN"]))
             words.add_phone(number, row["MAU"], _Samples.of_phone(row["BEGIN"], row["DURATION"]))
         for tier in _WORD_TIERS:
             words.add_label(tier, number, row.get(tier, ""), place)
     words.require_words_and_times(path)
     rate = options.sample_rate or _rate_of_audio_beside(path)
-    with damaged_as(f"{path}: a time is too large; save WebMAUS's file again"):
+    with damaged_as(f"{path}: a time or the sample rate is too large; save WebMAUS's file again"):
         return speakers_in_tiers(path, words.tiers(rate), options.tiers)
 
 

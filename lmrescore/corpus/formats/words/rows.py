@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lmrescore.corpus.formats.words.tiers import Tier, TierKind, is_named, parse_tier_name, speakers_in_tiers
-from lmrescore.corpus.words import RawToken, SpeakerTokens, optional_seconds, raw_token
+from lmrescore.corpus.words import RawToken, SpeakerTokens, name_key, optional_seconds, raw_token
 from lmrescore.errors import InputError, suggestion
 
 log = logging.getLogger(__name__)
@@ -92,7 +92,7 @@ def speakers_in_rows(
     if not has_tiers:
         rows = _rows_of_words(path, rows, tiers)
     _refuse_rows_of_phones(path, rows)
-    grouped = _grouped(path, rows)
+    grouped = _grouped(rows)
     if has_tiers:
         return speakers_in_tiers(path, grouped, tiers)
     if not any(group.speaker or group.channel for group in grouped):
@@ -124,13 +124,15 @@ def _refuse_rows_of_phones(path: Path, rows: Sequence[WordRow]) -> None:
         raise InputError(f"{path}: has a row for each phone; give one row for each word")
 
 
-def _grouped(path: Path, rows: Sequence[WordRow]) -> list[Tier]:
+def _grouped(rows: Sequence[WordRow]) -> list[Tier]:
     """Group the rows by recording, channel, tier and speaker. A blank speaker is that of the row above."""
     groups: dict[tuple[str, ...], Tier] = {}
     last_speaker: dict[tuple[str, ...], str] = {}
+    tier_spellings: dict[str, str] = {}
     filled = []
     for row in rows:
         recording, channel, tier = (row.cells.get(role, "") for role in ("recording", "channel", "tier"))
+        tier = tier_spellings.setdefault(name_key(tier), tier) if tier else ""
         speaker = row.cells.get("speaker", "")
         if not speaker and (speaker := last_speaker.get((recording, channel, tier), "")):
             filled.append(row.place)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import bisect
 import logging
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
@@ -74,6 +75,7 @@ class TierName(NamedTuple):
 
 def parse_tier_name(name: str) -> TierName:
     """Find the keyword at the end of a tier's name or, failing that, at its start."""
+    name = unicodedata.normalize("NFKC", name).rstrip(".:")
     if _SPEAKER_TIER.fullmatch(name):
         return TierName(TierKind.SPEAKERS, "")
     for kind, keyword in _KEYWORDS.items():
@@ -126,11 +128,22 @@ def _word_tiers(path: Path, tiers: Sequence[Tier]) -> list[Tier]:
     if not chosen:
         names = ", ".join(dict.fromkeys(tier.name for tier in tiers)) or "none"
         raise InputError(f"{path}: no interval tier of words (its tiers: {names}); name one with --tier")
-    if not words:
+    if words:
+        _warn_of_unknown_tiers(path, tiers, words)
+    else:
         _refuse_parallel_tiers(path, chosen)
         if len(names_taken := dict.fromkeys(tier.name for tier in chosen)) > 1:
             log.info("%s: took the tiers %s to be speakers; --tier chooses", path, ", ".join(names_taken))
     return [_with_speaker(tier) for tier in chosen]
+
+
+def _warn_of_unknown_tiers(path: Path, tiers: Sequence[Tier], words: Sequence[Tier]) -> None:
+    """Warn of a tier that is left out although it may be another speaker, since it has its own times."""
+    starts = {token.start for tier in words for token in tier.tokens}
+    for tier in tiers:
+        aligned = sum(token.start in starts for token in tier.tokens)
+        if parse_tier_name(tier.name).kind is TierKind.UNKNOWN and 4 * aligned < len(tier.tokens):
+            log.warning("%s: left out the tier %r; if it holds words, name it with --tier", path, tier.name)
 
 
 def _with_speaker(tier: Tier) -> Tier:

@@ -79,7 +79,10 @@ def test_columns_and_tiers_say_who_spoke(tmp_path, format_name, text):
 def test_an_unknown_column_of_speakers_is_pointed_out_and_can_be_named(cli, tmp_path):
     write(tmp_path, c__csv="Sprecher,Wort,start,end\nx,a,0,1\nx,b,1,2\ny,c,2,3\ny,d,3,4\n")
     word = ("csv", tmp_path / "c.csv", "--column", "word=Wort")
-    assert "pass --column speaker=Sprecher" in cli("prepare", *word, "--out", tmp_path / "cuts").err
+    assert (
+        "pass --column speaker=Sprecher"
+        in cli("prepare", *word, "--no-validation", "--out", tmp_path / "cuts").err
+    )
     assert spoken(prepared(cli, tmp_path, *word, "--column", "speaker=sprecher")) == {
         "c-x": "a b",
         "c-y": "c d",
