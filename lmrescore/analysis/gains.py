@@ -5,90 +5,122 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from lmrescore.rescoring.runs.details import Utterance
 from lmrescore.scoring.alignment import CORRECT, align
+from lmrescore.scoring.characters import split_characters
 from lmrescore.scoring.wer import count_errors
 from lmrescore.util.arrays import Floats, Ints
 
 _Z_95 = 1.96
 _FEWEST_CHANGES = 6
-"""Fewer could all go one way by chance more often than one time in twenty."""
+"""An interval needs this many changed utterances. Fewer could all go one way by chance too often."""
 
 
 @dataclass(frozen=True, eq=False)
-class Scored:
-    """An utterance that has a reference, with the baseline's errors and rescoring's."""
+class ScoredUtterance:
+    """An utterance that has a reference. With `cer`, its errors and its size are counted in characters."""
 
     utterance: Utterance
     reference: Sequence[str]
-    before: int
-    after: int
+    cer: bool = False
 
-    @classmethod
-    def of(cls, utterance: Utterance, reference: Sequence[str]) -> Scored:
-        old, new = utterance.baseline.text, utterance.rescored.text
-        before = count_errors(reference, old).errors
-        return cls(
-            utterance, reference, before, before if new == old else count_errors(reference, new).errors
-        )
+    def units(self, words: Sequence[str]) -> Sequence[str]:
+        """Split words into the units in which errors are counted."""
+        return split_characters(words) if self.cer else words
+
+    def errors(self, words: Sequence[str]) -> int:
+        """Count the errors of a hypothesis."""
+        return count_errors(self.units(self.reference), self.units(words)).errors
+
+    @cached_property
+    def size(self) -> int:
+        """The length of the reference."""
+        return len(self.units(self.reference))
+
+    @cached_property
+    def before(self) -> int:
+        """The baseline's errors."""
+        return self.errors(self.utterance.baseline.text)
+
+    @cached_property
+    def after(self) -> int:
+        """The errors after rescoring."""
+        rescored = self.utterance.rescored.text
+        return self.before if rescored == self.utterance.baseline.text else self.errors(rescored)
 
 
 class Gain(NamedTuple):
+    """The change in errors that belongs to one source, speaker or bucket."""
+
     name: str
     words: int
     before: int | None
+    """The baseline's errors, where they can be attributed."""
     change: int
-    """In errors, so that a gain is negative."""
+    """The change in errors, so that a gain is negative."""
     margin: float | None
-    """Half the width of the 95% interval of 100 * change / words. None if too few utterances changed."""
+    """Half the width of the 95% interval of 100 * change / words, or None if too few utterances changed."""
 
 
 def gain(name: str, changes: Floats | Ints, sizes: Ints, before: int | None = None) -> Gain:
-    """From each utterance's change in errors and its words.
+    """Total the utterances' changes in errors, given their numbers of words.
 
     The interval is the normal approximation to the paired bootstrap, which for thousands of speakers and
     buckets would take far longer than the run.
     """
-    words, change = int(sizes.sum()), int(changes.sum())
+    words = int(sizes.sum())
+    change = int(changes.sum())
     if not words or np.count_nonzero(changes) < _FEWEST_CHANGES:
         return Gain(name, words, before, change, None)
     deviation = float(np.linalg.norm(changes - sizes * change / words)) / words
     return Gain(name, words, before, change, 100 * _Z_95 * deviation)
 
 
-def by_source(scored: Sequence[Scored], sources: Sequence[str]) -> list[Gain]:
-    """What adding each source to all the others does to the best paths. No weight is tuned again."""
+def by_source(scored: Sequence[ScoredUtterance], sources: Sequence[str]) -> list[Gain]:
+    """Find what adding each source to all the others does to the best paths. No weight is tuned again."""
     changes = {name: np.zeros(len(scored)) for name in sources}
-    for i, s in enumerate(scored):
-        if s.utterance.without:
-            errors = count_errors(s.reference, s.utterance.best_path).errors
-            for name, words in s.utterance.without.items():
-                changes[name][i] = errors - count_errors(s.reference, words).errors
-    sizes = np.array([len(s.reference) for s in scored])
+    for row, each in enumerate(scored):
+        if each.utterance.without:
+            errors = each.errors(each.utterance.best_path)
+            for name, words in each.utterance.without.items():
+                changes[name][row] = errors - each.errors(words)
+    sizes = np.array([each.size for each in scored])
     return [gain(name, changes[name], sizes) for name in sources]
 
 
-def by_speaker(scored: Sequence[Scored]) -> list[Gain]:
+def by_speaker(scored: Sequence[ScoredUtterance]) -> list[Gain]:
+    """Find the change on each side of each conversation."""
     sides = defaultdict(list)
-    for s in scored:
-        sides[s.utterance.place.side].append((len(s.reference), s.before, s.after))
-    tables = {side: np.array(rows).T for side, rows in sides.items()}
-    return [gain(side, new - old, sizes, int(old.sum())) for side, (sizes, old, new) in tables.items()]
+    for each in scored:
+        sides[each.utterance.place.side].append(each)
+    gains = []
+    for side, utterances in sides.items():
+        changes = np.array([each.after - each.before for each in utterances])
+        sizes = np.array([each.size for each in utterances])
+        gains.append(gain(side, changes, sizes, sum(each.before for each in utterances)))
+    return gains
 
 
-def by_bucket(scored: Sequence[Scored], labels: Mapping[str, Sequence[str]]) -> dict[str, list[Gain]]:
-    """For each feature, over the baseline's words. So the references need no word times."""
-    heard = [s for s in scored if len(s.utterance.baseline)]
-    if not heard or not labels:
+def by_bucket(
+    scored: Sequence[ScoredUtterance], labels: Mapping[str, Sequence[str]]
+) -> dict[str, list[Gain]]:
+    """Find the change in each bucket of each feature.
+
+    The buckets are those of the baseline's words, so the references need no word times.
+    """
+    with_words = [each for each in scored if len(each.utterance.baseline)]
+    if not with_words or not labels:
         return {}
-    change = np.concatenate([_change_at_each_word(s) for s in heard])
-    owner = np.repeat(np.arange(len(heard)), [len(s.utterance.baseline) for s in heard])
+    change = np.concatenate([_change_at_each_word(each) for each in with_words])
+    owner = np.repeat(np.arange(len(with_words)), [len(each.utterance.baseline) for each in with_words])
+    all_buckets = np.hstack([each.utterance.buckets for each in with_words])
     gains: dict[str, list[Gain]] = {}
-    for (feature, names), buckets in zip(labels.items(), np.hstack([s.utterance.buckets for s in heard])):
+    for (feature, names), buckets in zip(labels.items(), all_buckets):
         gains[feature] = [
             gain(name, np.bincount(owner[inside], change[inside]), np.bincount(owner[inside]))
             for bucket, name in enumerate((*names, "no bucket"))
@@ -97,25 +129,30 @@ def by_bucket(scored: Sequence[Scored], labels: Mapping[str, Sequence[str]]) -> 
     return gains
 
 
-def _change_at_each_word(s: Scored) -> Ints:
-    """An error of the new path counts at the baseline's word that was being said at that time."""
-    old, new = s.utterance.baseline, s.utterance.rescored
+def _change_at_each_word(scored: ScoredUtterance) -> Ints:
+    """Return the change in errors at each of the baseline's words.
+
+    An error of the new path counts at the baseline's word that was being said at that time.
+    """
+    old = scored.utterance.baseline
+    new = scored.utterance.rescored
     if old.text == new.text:
         return np.zeros(len(old), np.int64)
-    at = (
-        np.searchsorted(old.start[1:], (new.start + new.end) / 2, side="right")
-        if len(new)
-        else np.zeros(1, int)
-    )
-    after = np.bincount(at[_wrong_at(s.reference, new.text)], minlength=len(old))
-    return after - np.bincount(_wrong_at(s.reference, old.text), minlength=len(old))
+    old_word_of_new = np.zeros(1, np.int64)
+    if len(new):
+        old_word_of_new = np.searchsorted(old.start[1:], (new.start + new.end) / 2, side="right")
+    after = np.bincount(old_word_of_new[_wrong_at(scored, new.text)], minlength=len(old))
+    return after - np.bincount(_wrong_at(scored, old.text), minlength=len(old))
 
 
-def _wrong_at(reference: Sequence[str], words: Sequence[str]) -> Ints:
-    """For each error, which of `words` it is. A deletion goes to the next word, or else to the last."""
-    places, at = [], 0
-    for step in align(reference, words):
+def _wrong_at(scored: ScoredUtterance, words: Sequence[str]) -> Ints:
+    """Return, for each error, which of `words` it is in. A deletion goes to the next word, or the last."""
+    word_of_unit = [number for number, word in enumerate(words) for _ in scored.units([word])]
+    word_of_unit.append(max(len(words) - 1, 0))
+    places = []
+    unit = 0
+    for step in align(scored.units(scored.reference), scored.units(words)):
         if step.kind != CORRECT:
-            places.append(min(at, max(len(words) - 1, 0)))
-        at += step.hypothesis is not None
+            places.append(word_of_unit[unit])
+        unit += step.hypothesis is not None
     return np.array(places, np.int64)

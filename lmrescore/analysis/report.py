@@ -1,4 +1,4 @@
-"""One self-contained page for a run. Users' text enters it only as base64, and is shown only as text."""
+"""A self-contained HTML page about a run. Users' text enters it as base64, and is shown only as text."""
 
 from __future__ import annotations
 
@@ -14,143 +14,196 @@ from importlib import resources
 from itertools import groupby
 from pathlib import Path
 from string import Template
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from lmrescore.analysis.gains import Scored, by_bucket, by_source, by_speaker
+from lmrescore.analysis.gains import ScoredUtterance, by_bucket, by_source, by_speaker
 from lmrescore.analysis.timelines import sounds, word_times
 from lmrescore.context.store import ContextStore, Place
-from lmrescore.corpus.conversation import NOTHING, Conversation, Timeline, references
+from lmrescore.corpus.conversation import NOTHING, Conversation, references
 from lmrescore.errors import InputError, printable
-from lmrescore.rescoring.runs.details import Details, Utterance, read_details
+from lmrescore.rescoring.runs.details import Details, PlacedReference, Utterance, read_details
 from lmrescore.rescoring.runs.results import read_summary
 from lmrescore.scoring.comparison import Comparison
 
 log = logging.getLogger(__name__)
 
 _SCRIPTS = ("common.js", "gains.js", "timeline.js", "utterances.js", "main.js")
+_SECONDS_PER_HOUR = 3600
+
+
+class _UtteranceRow(NamedTuple):
+    """One utterance, as `readUtterance` in page/common.js reads it."""
+
+    id: str
+    side: str
+    start: float
+    end: float
+    baseline: str
+    rescored: str | None
+    """None stands for the baseline's words."""
+    needs: list[str]
+    """The sources without any one of which the words would be the baseline's."""
+    reference: str | None
+    errors_before: int
+    errors_after: int
+    confidences: list[int] | None
+    """The confidence of each rescored word, in per cent."""
 
 
 def report(folder: Path, conversations: Sequence[Conversation], audio_hours: float) -> str:
-    """The HTML. With no references among `conversations`, it shows what changed and no errors."""
-    details, summary = read_details(folder), read_summary(folder)
-    utterances = _with_missing(details, conversations, folder)
-    texts = references(conversations)
-    scored = {u.id: Scored.of(u, texts[u.id]) for u in utterances if u.id in texts}
-    rows, weights = list(scored.values()), summary["weights"]["factors"]
-    if not all(weights.get(name) for utterance in utterances for name in utterance.without):
+    """Return the page's HTML.
+
+    `conversations` give the audio and the references' word times. If they have references, those replace
+    the ones that the run kept. With no references at all, the page shows what changed, but no errors.
+    """
+    details = read_details(folder)
+    summary = read_summary(folder)
+    weights = summary["weights"]["factors"]
+    if not all(weights.get(name) for utterance in details.utterances for name in utterance.without):
         raise InputError(f"{folder}: its files are of different runs; run `lmrescore rescore` again")
-    grouped = {key: list(group) for key, group in groupby(utterances, lambda u: u.place.conversation)}
+
+    places = ContextStore(conversations).places
+    if places and details.utterances and places.keys().isdisjoint(each.id for each in details.utterances):
+        raise InputError(
+            f"{folder}: none of its ids, such as {details.utterances[0].id!r}, is a segment of --data; "
+            "give the data that was decoded"
+        )
+    given = {
+        key: PlacedReference(places[key], tuple(words)) for key, words in references(conversations).items()
+    }
+    known = given or details.references
+    utterances = _placed_utterances(details, places, known)
+    cer = summary.get("units") == "characters"
+    scored = {
+        each.id: ScoredUtterance(each, known[each.id].words, cer) for each in utterances if each.id in known
+    }
+    if not any(each.size for each in scored.values()):
+        scored = {}
+
+    rows = list(scored.values())
+    grouped = {key: list(group) for key, group in groupby(utterances, lambda each: each.place.conversation)}
     data = {
         "name": printable(folder.resolve().name),
-        "summary": _shown(summary, rows),
+        "summary": {**_shown(summary), "wer": _wer(summary["wer"], rows), "cer": cer},
         "absent": len(utterances) - len(details.utterances),
         "sources": by_source(rows, [name for name in weights if weights[name]]) if rows else [],
         "speakers": by_speaker(rows),
         "buckets": list(by_bucket(rows, details.labels).items()),
         "conversations": [
-            [key, [_row(u, scored.get(u.id)) for u in group]] for key, group in grouped.items()
+            [key, [_row(each, scored.get(each.id)) for each in group]] for key, group in grouped.items()
         ],
     }
-    segments = {s.id: s for c in conversations for side in c.sides for s in side.segments}
-    heard = sounds(_most_changed_first(conversations, utterances, scored), 3600 * audio_hours)
+    sides = (side for conversation in conversations for side in conversation.sides)
+    segments = {segment.id: segment for side in sides for segment in side.segments}
+    tracks = sounds(_most_changed_first(conversations, utterances, scored), _SECONDS_PER_HOUR * audio_hours)
     timelines = [
-        _packed({"times": word_times(group, segments), "sounds": list(heard.get(key, {}).items())})
+        _packed({"times": word_times(group, segments), "sounds": list(tracks.get(key, {}).items())})
         for key, group in grouped.items()
     ]
     return _page(_packed(data), timelines)
 
 
-def _shown(summary: Mapping[str, Any], scored: Sequence[Scored]) -> dict[str, Any]:
-    """A perplexity that overflowed is left out, as a browser's JSON has no infinity."""
+def _shown(summary: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick what the page shows of a summary. An infinite perplexity is left out, since JSON has none."""
     kept = ("failed", "pruned", "weights", "baseline_weights", "perplexity_of")
     perplexity = summary["perplexity"]
     if perplexity and not all(map(math.isfinite, perplexity.values())):
         perplexity = None
-    wer = _wer(summary["wer"], scored)
-    return {**{key: summary[key] for key in kept}, "wer": wer, "perplexity": perplexity}
+    calibrated = summary.get("confidences") == "calibrated"
+    return {**{key: summary[key] for key in kept}, "perplexity": perplexity, "calibrated": calibrated}
 
 
-def _with_missing(details: Details, conversations: Sequence[Conversation], folder: Path) -> list[Utterance]:
-    """In order of conversation and time. As in WER, a reference with no lattice has empty hypotheses."""
-    places, utterances = ContextStore(conversations).places, {u.id: u for u in details.utterances}
-    if places and utterances and places.keys().isdisjoint(utterances):
-        raise InputError(
-            f"{folder}: none of its ids, such as {next(iter(utterances))!r}, is a segment of --data; "
-            "give the data that was decoded"
-        )
+def _placed_utterances(
+    details: Details, places: Mapping[str, Place], known: Mapping[str, PlacedReference]
+) -> list[Utterance]:
+    """List the utterances by conversation and time. As in WER, a reference with no lattice is deleted."""
+    utterances = {each.id: _moved(each, places.get(each.id, each.place)) for each in details.utterances}
     no_buckets = np.empty((len(details.labels), 0), np.int32)
-    for key in references(conversations).keys() - utterances.keys():
-        utterances[key] = Utterance(key, places[key], NOTHING, NOTHING, no_buckets, (), {})
-    placed = (_placed(u, places.get(u.id, u.place)) for u in utterances.values())
-    return sorted(placed, key=lambda u: (u.place.conversation, u.place.start, u.id))
+    for key in known.keys() - utterances.keys():
+        utterances[key] = Utterance(key, known[key].place, NOTHING, NOTHING, no_buckets, (), {})
+    return sorted(utterances.values(), key=lambda each: (each.place.conversation, each.place.start, each.id))
 
 
-def _placed(utterance: Utterance, place: Place) -> Utterance:
-    """A run that had no --data took each lattice for a conversation that begins at 0."""
+def _moved(utterance: Utterance, place: Place) -> Utterance:
+    """Move an utterance to its place. A run with no --data began each lattice at time 0."""
     if place == utterance.place:
         return utterance
     shift = place.start - utterance.place.start
-    old, new = (
-        Timeline(t.text, t.start + shift, t.end + shift) for t in (utterance.baseline, utterance.rescored)
+    baseline, rescored = (
+        replace(words, start=words.start + shift, end=words.end + shift)
+        for words in (utterance.baseline, utterance.rescored)
     )
-    return replace(utterance, place=place, baseline=old, rescored=new)
+    return replace(utterance, place=place, baseline=baseline, rescored=rescored)
 
 
-def _wer(stored: dict[str, Any] | None, scored: Sequence[Scored]) -> dict[str, Any] | None:
-    """The run's own figures, unless these references give others."""
-    counts = (
-        sum(len(s.reference) for s in scored),
-        sum(s.before for s in scored),
-        sum(s.after for s in scored),
-    )
+def _wer(stored: dict[str, Any] | None, scored: Sequence[ScoredUtterance]) -> dict[str, Any] | None:
+    """Return the run's own error rates, unless these references give others."""
     if not scored:
         return stored
     if stored:
+        counts = (
+            sum(each.size for each in scored),
+            sum(each.before for each in scored),
+            sum(each.after for each in scored),
+        )
         if counts == (stored["system"]["words"], stored["baseline"]["errors"], stored["system"]["errors"]):
             return stored
         log.warning("These references are not those of the run, so WER is counted again")
     return Comparison.of(
-        {s.utterance.id: s.reference for s in scored},
-        {s.utterance.id: s.utterance.baseline.text for s in scored},
-        {s.utterance.id: s.utterance.rescored.text for s in scored},
+        {each.utterance.id: each.units(each.reference) for each in scored},
+        {each.utterance.id: each.units(each.utterance.baseline.text) for each in scored},
+        {each.utterance.id: each.units(each.utterance.rescored.text) for each in scored},
     ).to_dict()
 
 
-def _row(u: Utterance, scored: Scored | None) -> list[Any]:
-    """As `readUtterance` in page/common.js takes it."""
-    old, new = u.baseline.text, u.rescored.text
-    end = (
-        u.place.end if math.isfinite(u.place.end) else max([u.place.start, *u.baseline.end, *u.rescored.end])
+def _row(utterance: Utterance, scored: ScoredUtterance | None) -> _UtteranceRow:
+    baseline = utterance.baseline
+    rescored = utterance.rescored
+    end = utterance.place.end
+    if not math.isfinite(end):
+        end = max([utterance.place.start, *baseline.end, *rescored.end])
+    confidences = rescored.confidence
+    return _UtteranceRow(
+        id=utterance.id,
+        side=utterance.place.side,
+        start=round(utterance.place.start, 2),
+        end=round(end, 2),
+        baseline=" ".join(baseline.text),
+        rescored=None if rescored.text == baseline.text else " ".join(rescored.text),
+        needs=[name for name, words in utterance.without.items() if tuple(words) == baseline.text],
+        reference=" ".join(scored.reference) if scored else None,
+        errors_before=scored.before if scored else 0,
+        errors_after=scored.after if scored else 0,
+        confidences=None if confidences is None else [round(100 * value) for value in confidences.tolist()],
     )
-    return [
-        *(u.id, u.place.side, round(u.place.start, 2), round(end, 2)),
-        *(" ".join(old), None if new == old else " ".join(new)),
-        [name for name, words in u.without.items() if tuple(words) == old],
-        *((" ".join(scored.reference), scored.before, scored.after) if scored else (None, 0, 0)),
-    ]
 
 
 def _most_changed_first(
-    conversations: Sequence[Conversation], utterances: Sequence[Utterance], scored: Mapping[str, Scored]
+    conversations: Sequence[Conversation],
+    utterances: Sequence[Utterance],
+    scored: Mapping[str, ScoredUtterance],
 ) -> list[Conversation]:
-    """Those of the run, in the order of the page's lists: the most helped and the most harmed by turns."""
-    change = {key: s.after - s.before for key, s in scored.items()}
-    helped = sorted(utterances, key=lambda u: (change.get(u.id, 0), u.baseline.text == u.rescored.text))
-    harmed = sorted(utterances, key=lambda u: -change.get(u.id, 0))
-    order = dict.fromkeys(u.place.conversation for pair in zip(helped, harmed) for u in pair)
+    """Order the run's conversations as the page lists utterances: most helped and most harmed by turns."""
+    change = {key: each.after - each.before for key, each in scored.items()}
+    helped = sorted(
+        utterances, key=lambda each: (change.get(each.id, 0), each.baseline.text == each.rescored.text)
+    )
+    harmed = sorted(utterances, key=lambda each: -change.get(each.id, 0))
+    order = dict.fromkeys(each.place.conversation for pair in zip(helped, harmed) for each in pair)
     by_id = {conversation.id: conversation for conversation in conversations}
     return [by_id[key] for key in order if key in by_id]
 
 
-def _packed(data: Any) -> str:
+def _packed(data: object) -> str:
+    """Encode data as base64 of gzipped JSON, which `unpack` in page/common.js reads."""
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     return base64.b64encode(gzip.compress(text.encode(), compresslevel=6, mtime=0)).decode()
 
 
 def _page(data: str, timelines: Sequence[str]) -> str:
-    """Its policy lets the browser fetch nothing, and run only the one script."""
+    """Fill in the page. Its security policy lets the browser fetch nothing, and run only our script."""
 
     def part(name: str) -> str:
         return (resources.files("lmrescore.analysis") / "page" / name).read_text("utf-8")

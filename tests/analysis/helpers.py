@@ -56,24 +56,22 @@ def said(name, start, text):
     return segment(name, [(first, start, start + 0.6), (second, start + 0.6, start + 0.8)])
 
 
-def small_run(folder, mbr=False):
-    """Rescoring mends two utterances and breaks one. One lattice has no choice, and one is missing."""
+def small_run(folder, *options):
+    """Rescoring corrects two utterances and breaks one. One lattice has no choice, and one is missing."""
     call = conversation(
         "call",
-        [said("mended", 1, "so uh"), said("broken", 11, "so i"), said("missing", 21, "so i")],
+        [said("corrected", 1, "so uh"), said("broken", 11, "so i"), said("missing", 21, "so i")],
         [said(MARKUP, 6, f"{MARKUP} uh"), said("kept", 16, "so uh")],
     )
     lattices = [
-        choice("mended", "i"),
+        choice("corrected", "i"),
         choice("broken", "i"),
         choice(MARKUP, "i", MARKUP),
         choice("kept", "uh"),
     ]
     replace(rate_model(), lm=None).save(folder / "rate.model")
     write_cuts([call], folder / "call.jsonl")
-    rescore(
-        folder, lattices, "--model", folder / "rate.model", "--data", folder / "call.jsonl", *["--mbr"] * mbr
-    )
+    rescore(folder, lattices, "--model", folder / "rate.model", "--data", folder / "call.jsonl", *options)
     return [call]
 
 

@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from lmrescore.analysis.report import report
-from tests.analysis.helpers import MARKUP, small_run
+from tests.analysis.helpers import MARKUP, choice, rescore, small_run
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = (
@@ -42,19 +42,23 @@ def text(markup):
 
 def test_changes_are_marked_and_markup_stays_text(tmp_path):
     page = tmp_path / "a page.html"
-    page.write_text(report(tmp_path, small_run(tmp_path), 0), "utf-8")
+    page.write_text(report(tmp_path, small_run(tmp_path, "--confidence"), 0), "utf-8")
     body = opened(page, "#id=broken")
     assert "40.00 → 30.00" in text(body) and "2 helped, 1 harmed" in text(body)
     timeline = body[body.index('id="timeline"') : body.index('id="overview"')]
     assert re.findall('class="word broken"><title>(\\S+) +11.60', timeline) == ["uh"]
     helped = body[body.index('id="utterances"') :]
-    assert re.findall("<strong>(.*?)</strong>", helped) == ["mended", html.escape(MARKUP, quote=False)]
+    assert re.findall("<strong>(.*?)</strong>", helped) == ["corrected", html.escape(MARKUP, quote=False)]
     assert f"{MARKUP} {MARKUP} {MARKUP} uh i uh" in text(helped)
+    # Only the second word of an utterance has a rival, and only those are shaded.
+    assert re.findall('doubtful" style="[^"]*" title="confidence 0[.]..">(.*?)<', helped) == ["uh", "uh"]
+    assert 'class="doubtful"' in timeline
     assert "<img" not in body and "<b>" not in body
 
 
-def test_with_no_data_it_lists_changes_and_can_be_searched(tmp_path):
+def test_with_no_references_it_lists_changes_and_can_be_searched(tmp_path):
     small_run(tmp_path)
+    rescore(tmp_path, [choice("broken", "i"), choice("other", "i")], "--model", tmp_path / "rate.model")
     page = tmp_path / "page.html"
     page.write_text(report(tmp_path, [], 0), "utf-8")
     body = opened(page, "#q=BROK")

@@ -15,9 +15,9 @@ from tests.analysis.helpers import MARKUP, choice, embedded, rescore, said, smal
 from tests.search.helpers import DEV, conversation
 
 
-@pytest.mark.parametrize("mbr", [False, True])
-def test_gains_that_can_be_counted_by_hand(tmp_path, mbr):
-    (data,) = embedded(report(tmp_path, small_run(tmp_path, mbr), 0))
+@pytest.mark.parametrize("options", [[], ["--mbr"]], ids=str)
+def test_gains_that_can_be_counted_by_hand(tmp_path, options):
+    (data,) = embedded(report(tmp_path, small_run(tmp_path, *options), 0))
     assert data["sources"] == [
         ["duration_rate", 10, None, -1, None],
         ["time_into_utterance", 10, None, 0, None],
@@ -28,9 +28,18 @@ def test_gains_that_can_be_counted_by_hand(tmp_path, mbr):
         ["slow", 4, None, -1, None],
     ]
     ((_, rows),) = data["conversations"]
-    assert rows[0] == ["mended", "callA", 1, 1.8, "so i", "so uh", ["duration_rate"], "so uh", 1, 0]
-    assert rows[-1] == ["missing", "callA", 21, 21.8, "", None, [], "so i", 2, 2]
+    assert rows[0][:-1] == ["corrected", "callA", 1, 1.8, "so i", "so uh", ["duration_rate"], "so uh", 1, 0]
+    assert rows[-1] == ["missing", "callA", 21, 21.8, "", None, [], "so i", 2, 2, None]
     assert data["absent"] == 1
+
+
+def test_the_page_gets_the_confidences_of_the_ctm(tmp_path):
+    small_run(tmp_path, "--confidence")
+    ctm = [line.split() for line in (tmp_path / "ctm").read_text().splitlines()]
+    in_time_order = [float(row[5]) for row in sorted(ctm, key=lambda row: float(row[2]))]
+    ((_, rows),) = embedded(report(tmp_path, [], 0))[0]["conversations"]
+    assert [value / 100 for row in rows for value in row[-1] or ()] == pytest.approx(in_time_order, abs=0.006)
+    assert min(in_time_order) < 0.9
 
 
 def test_the_run_keeps_both_hypotheses_with_their_times(tmp_path):
@@ -77,8 +86,8 @@ def test_pitch_and_energy_are_where_the_sound_is(tmp_path):
     ((side, sound),) = embedded(report(tmp_path, calls, 1), "timelines")[0]["sounds"]
     assert (side, sound["hertz"]) == ("callA", [180, 220])
     for track in sound["pitch"], sound["energy"]:
-        heard = track["start"] + track["step"] * np.flatnonzero(list(base64.b64decode(track["levels"])))
-        assert heard[[0, -1]] == pytest.approx([1, 2], abs=0.04)
+        audible = track["start"] + track["step"] * np.flatnonzero(list(base64.b64decode(track["levels"])))
+        assert audible[[0, -1]] == pytest.approx([1, 2], abs=0.04)
     assert embedded(report(tmp_path, calls, 0), "timelines")[0]["sounds"] == []
 
 

@@ -49,10 +49,19 @@ async function unpack(base64) {
   return JSON.parse(parts.join(""));
 }
 
-function readUtterance([id, side, start, end, old, fresh, needs, reference, before, after], conversation) {
+// A word is shaded if its confidence, in per cent, is under this.
+const DOUBTFUL = 80;
+
+// The style of a word with this confidence: the less sure, the darker its shade.
+const doubtStyle = (confidence) => `--doubt: ${(100 - confidence) / 100}`;
+const confidenceText = (confidence) => `confidence ${(confidence / 100).toFixed(2)}`;
+
+function readUtterance(row, conversation) {
+  const [id, side, start, end, old, fresh, needs, reference, before, after, confidences] = row;
   const changed = fresh !== null;
   return {
-    id, side, start, end, needs, reference, before, after, conversation, changed,
+    id, side, start, end, needs, reference, before, after, conversation, changed, confidences,
+    doubtful: confidences?.filter((confidence) => confidence < DOUBTFUL).length ?? 0,
     baseline: old, rescored: changed ? fresh : old, change: after - before,
   };
 }
@@ -90,6 +99,7 @@ function columnsOf(utterance) {
     const [saidAt, oldAt] = newInserts && !oldInserts ? [-1, -1] : left[l++];
     const [, newAt] = oldInserts && !newInserts ? [-1, -1] : right[r++];
     const column = { oldAt, newAt, said: said[saidAt], old: old[oldAt], fresh: fresh[newAt] };
+    column.confidence = utterance.confidences?.[newAt];
     utterance.columns.push({ ...column, mark: markOf(column, known) });
   }
   return utterance.columns;
@@ -97,5 +107,5 @@ function columnsOf(utterance) {
 
 function markOf({ said, old, fresh }, known) {
   if (old === fresh) return old === said ? "same" : "wrong";
-  return !known ? "changed" : fresh === said ? "mended" : old === said ? "broken" : "changed";
+  return !known ? "changed" : fresh === said ? "corrected" : old === said ? "broken" : "changed";
 }

@@ -7,11 +7,12 @@ function card(title, figure, change, tone, ...notes) {
     notes.map((note) => note && html("p", { class: "note" }, note)));
 }
 
-function werCard({ baseline, system, change }) {
+function werCard({ baseline, system, change }, cer) {
   const tone = verdict(change.low, change.high);
   const kinds = [["insertions", "ins"], ["deletions", "del"], ["substitutions", "sub"]]
     .map(([key, name]) => `${signed(system[key] - baseline[key])} ${name}`);
-  return card("Word error rate, %", `${baseline.wer.toFixed(2)} → ${system.wer.toFixed(2)}`,
+  return card(`${cer ? "Character" : "Word"} error rate, %`,
+    `${baseline.wer.toFixed(2)} → ${system.wer.toFixed(2)}`,
     signed(change.value, 2), tone,
     `95% interval ${signed(change.low, 2)} to ${signed(change.high, 2)}${tone ? "" : ", which includes 0"}`,
     `${whole(baseline.errors)} → ${whole(system.errors)} errors (${kinds.join(", ")})`);
@@ -32,10 +33,14 @@ function showHeadline({ name, summary, absent }, utterances, scored) {
   document.title = `${name}: lmrescore report`;
   show("name", name);
   show("facts", `Baseline (${setting(summary.baseline_weights)}) → rescored (${setting(summary.weights)}).`,
-    wer && ` Errors are counted at unit costs on ${whole(wer.system.words)} reference words, as they are;` +
-      " the intervals here are by paired bootstrap.");
+    wer && ` Errors are counted at unit costs on ${whole(wer.system.words)} reference ` +
+      `${summary.cer ? "characters" : "words"}, as they are; the intervals here are by paired bootstrap.`,
+    utterances.some((u) => u.confidences)
+      ? ` A word is shaded if its ${summary.calibrated ? "calibrated confidence" : "raw posterior"}` +
+        ` is under ${DOUBTFUL / 100}.`
+      : " Rescore with --confidence to see doubtful words shaded.");
   show("headline",
-    wer && werCard(wer),
+    wer && werCard(wer, summary.cer),
     perplexity && perplexityCard(perplexity, summary.perplexity_of),
     card("Utterances changed", count((u) => u.changed), `of ${whole(utterances.length)}`, "",
       scored

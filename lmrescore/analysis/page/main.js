@@ -27,7 +27,11 @@ async function main() {
     if (utterances[at]) choose(utterances[at]);
   }
 
-  const list = new UtteranceList(utterances, [...VIEWS.keys()].slice(scored ? 0 : 2), (utterance) => {
+  const hasConfidences = utterances.some((u) => u.confidences);
+  const offered = { "most helped": scored, "most harmed": scored, "most doubtful": hasConfidences };
+  const views = [...VIEWS.keys()].filter((name) => offered[name] ?? true);
+  byId("doubtful-legend").hidden = !hasConfidences;
+  const list = new UtteranceList(utterances, views, (utterance) => {
     choose(utterance);
     byId("explorer").scrollIntoView({ behavior: "smooth" });
   });

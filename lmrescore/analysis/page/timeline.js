@@ -106,7 +106,7 @@ class Timeline {
       }
       y += side.sound ? SOUND + 3 : ROW;
       row("rescored", (u) => columnsOf(u).filter((c) => c.newAt >= 0)
-        .map((c) => ({ ...u.newWords[c.newAt], mark: c.mark })));
+        .map((c) => ({ ...u.newWords[c.newAt], mark: c.mark, confidence: c.confidence })));
       row("baseline", (u) => columnsOf(u).filter((c) => c.oldAt >= 0 && c.old !== c.fresh)
         .map((c) => ({ ...u.oldWords[c.oldAt], mark: `old ${c.newAt < 0 ? c.mark : ""}` })));
       if (side.utterances.some((u) => u.saidWords.length)) {
@@ -134,7 +134,7 @@ class Timeline {
   }
 
   // Text that is too long for its box is set smaller and narrower, or else left to the tooltip.
-  word({ text, start, end, mark }, y) {
+  word({ text, start, end, mark, confidence }, y) {
     if (end < this.from || start > this.to) return null;
     const [x, width] = [this.x(start), Math.max((end - start) * this.scale - 1, 1)];
     ruler.font = "12.5px system-ui, sans-serif";
@@ -142,9 +142,12 @@ class Timeline {
     const fit = room < 1 && {
       textLength: width - 1, lengthAdjust: "spacingAndGlyphs", style: `font-size: ${7.5 + 5 * room}px`,
     };
+    const box = { x, y, width, height: ROW - 3, rx: 3 };
     return svg("g", { class: `word ${mark}` },
-      svg("title", {}, `${text}  ${start.toFixed(2)}–${end.toFixed(2)} s`),
-      svg("rect", { x, y, width, height: ROW - 3, rx: 3 }),
+      svg("title", {}, `${text}  ${start.toFixed(2)}–${end.toFixed(2)} s`,
+        confidence !== undefined && `, ${confidenceText(confidence)}`),
+      svg("rect", box),
+      confidence < DOUBTFUL && svg("rect", { ...box, class: "doubtful", style: doubtStyle(confidence) }),
       room > 0.35 && svg("text", { x: x + width / 2, y: y + 14, ...fit }, text));
   }
 
@@ -175,7 +178,7 @@ class Timeline {
     const scale = this.width / (this.last - this.first);
     const span = (start, end) => (
       { x: MARGIN + (start - this.first) * scale, width: Math.max((end - start) * scale - 0.5, 1.5) });
-    const mark = (u) => (u.change < 0 ? "mended" : u.change > 0 ? "broken" : u.changed ? "changed" : "");
+    const mark = (u) => (u.change < 0 ? "corrected" : u.change > 0 ? "broken" : u.changed ? "changed" : "");
     const height = 9 * sides.length + 6;
     byId("overview").setAttribute("height", height);
     show("overview",

@@ -4,17 +4,22 @@ const PAGE = 15;
 const VIEWS = new Map([
   ["most helped", (all) => all.filter((u) => u.change < 0).sort((a, b) => a.change - b.change)],
   ["most harmed", (all) => all.filter((u) => u.change > 0).sort((a, b) => b.change - a.change)],
+  ["most doubtful", (all) => all.filter((u) => u.doubtful).sort((a, b) => b.doubtful - a.doubtful)],
   ["changed", (all) => all.filter((u) => u.changed)],
   ["all", (all) => all],
 ]);
 
 function utteranceRow(u, attributes = {}) {
   const known = u.reference !== null;
-  const cell = (word, mark) => html("span", { class: mark }, word ?? (mark === "same" ? "" : "∗"));
-  const column = ({ said, old, fresh, mark }) => html("div", {},
+  const attributesOf = (mark, confidence) => (confidence < DOUBTFUL
+    ? { class: `${mark} doubtful`, style: doubtStyle(confidence), title: confidenceText(confidence) }
+    : { class: mark });
+  const cell = (word, mark, confidence) =>
+    html("span", attributesOf(mark, confidence), word ?? (mark === "same" ? "" : "∗"));
+  const column = ({ said, old, fresh, mark, confidence }) => html("div", {},
     known && cell(said, ""),
     cell(old, old === fresh ? mark : known && old !== said ? "wrong" : ""),
-    cell(fresh, mark));
+    cell(fresh, mark, confidence));
   const names = [known && "reference", "baseline", "rescored"].map((name) => name && html("span", {}, name));
   return html("div", { class: "utterance", ...attributes },
     html("div", {},

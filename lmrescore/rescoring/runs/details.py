@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,9 @@ KIND = "run details"
 VERSION = 1
 MILLISECONDS = 1000
 """Word times are stored in milliseconds, which is the precision of the CTM."""
+CONFIDENCE_SCALE = 1000
+"""Confidences are stored in thousandths."""
+NO_CONFIDENCE = -1
 
 _HEADER_FORM = {
     "ids": [str],
@@ -31,6 +36,7 @@ _HEADER_FORM = {
     "best_path": {str: [str]},
     "without": {str: {str: [str]}},
 }
+_REFERENCES_FORM = [{"id": str, "place": [str], "start": float, "end": (float, None), "words": [str]}]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,13 @@ class Utterance:
     """The best path with one source's weight at 0, for each source where that is another."""
 
 
+class PlacedReference(NamedTuple):
+    """A segment's reference words, and where the segment lies."""
+
+    place: Place
+    words: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False)
 class Details:
     """The details of a whole run, with its segments sorted by id."""
@@ -56,6 +69,8 @@ class Details:
     utterances: Sequence[Utterance]
     labels: Mapping[str, Sequence[str]]
     """The names of each feature's buckets. A word with no bucket has the number after the last."""
+    references: Mapping[str, PlacedReference]
+    """The references that the run had, by id, including those that had no lattice."""
 
 
 def read_details(folder: Path) -> Details:
@@ -71,12 +86,10 @@ def read_details(folder: Path) -> Details:
         require_shape(arrays, "buckets", len(header["labels"]), sum(map(len, baseline)), kinds="i")
         buckets = np.split(arrays["buckets"], np.cumsum(arrays["baseline/sizes"]), axis=1)
         spans = arrays["span"].astype(float).reshape(len(header["ids"]), 2).tolist()
-        if not all(abs(start) <= limits.SECONDS.most and start <= end for start, end in spans):
-            raise ValueError("not the times of a segment")
         utterances = [
             Utterance(
                 key,
-                Place(*header["places"][i], *spans[i]),
+                _place(header["places"][i], *spans[i]),
                 baseline[i],
                 rescored[i],
                 buckets[i],
@@ -85,7 +98,27 @@ def read_details(folder: Path) -> Details:
             )
             for i, key in enumerate(header["ids"])
         ]
-        return Details(sorted(utterances, key=lambda utterance: utterance.id), header["labels"])
+        utterances.sort(key=lambda utterance: utterance.id)
+        # Earlier releases kept no references.
+        return Details(utterances, header["labels"], _references(header.get("references", [])))
+
+
+def _place(names: Sequence[str], start: float, end: float) -> Place:
+    if not (abs(start) <= limits.SECONDS.most and start <= end):
+        raise ValueError("not the times of a segment")
+    conversation, side, channel = names
+    return Place(conversation, side, channel, start, end)
+
+
+def _references(stored: Sequence[Mapping[str, Any]]) -> dict[str, PlacedReference]:
+    require_form(stored, _REFERENCES_FORM)
+    references = {}
+    for entry in stored:
+        end = math.inf if entry["end"] is None else entry["end"]
+        references[entry["id"]] = PlacedReference(
+            _place(entry["place"], entry["start"], end), tuple(entry["words"])
+        )
+    return references
 
 
 def _timelines(name: str, arrays: Arrays, words: Sequence[str]) -> Iterator[Timeline]:
@@ -95,5 +128,11 @@ def _timelines(name: str, arrays: Arrays, words: Sequence[str]) -> Iterator[Time
     text = tuple(words[number] for number in arrays[f"{name}/words"].tolist())
     start, end = arrays[f"{name}/times"].reshape(2, len(text)) / MILLISECONDS
     offsets = [0, *accumulate(arrays[f"{name}/sizes"].tolist())]
+    stored = np.full(len(text), NO_CONFIDENCE)
+    if f"{name}/confidences" in arrays:
+        require_shape(arrays, f"{name}/confidences", len(text), kinds="i", least=NO_CONFIDENCE)
+        stored = np.minimum(arrays[f"{name}/confidences"], CONFIDENCE_SCALE)
     for first, last in zip(offsets, offsets[1:]):
-        yield Timeline(text[first:last], start[first:last], end[first:last])
+        has_confidences = first < last and stored[first] != NO_CONFIDENCE
+        confidences = stored[first:last] / CONFIDENCE_SCALE if has_confidences else None
+        yield Timeline(text[first:last], start[first:last], end[first:last], confidences)

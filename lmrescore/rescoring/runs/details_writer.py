@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+import math
 import shutil
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain, compress
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -15,10 +16,19 @@ import numpy as np
 from lmrescore.context.store import Place
 from lmrescore.io.archive import Arrays
 from lmrescore.rescoring.decoding import DecodeResult
-from lmrescore.rescoring.runs.details import KIND, MILLISECONDS, VERSION
+from lmrescore.rescoring.runs.details import (
+    CONFIDENCE_SCALE,
+    KIND,
+    MILLISECONDS,
+    NO_CONFIDENCE,
+    VERSION,
+    PlacedReference,
+)
+from lmrescore.search.scored_lattice import Hypothesis
 from lmrescore.util.arrays import Bools, Ints
 
 _HYPOTHESES = ("baseline", "rescored")
+_CONFIDENCES = "rescored/confidences"
 _HEADER_BRACKETS = {"ids": "[]", "places": "[]", "best_path": "{}", "without": "{}"}
 """The fields of the archive's header that grow with the run, and whether each is a JSON list or object."""
 
@@ -53,6 +63,9 @@ def details_block(
         arrays[f"{name}/sizes"] = np.array([len(each.words) for each in hypotheses], np.int32)
         arrays[f"{name}/words"] = np.array(words, np.int32)
         arrays[f"{name}/times"] = np.rint(MILLISECONDS * np.column_stack([start, end])).astype(np.int32)
+    arrays[_CONFIDENCES] = np.array(
+        [value for result in results for value in _stored_confidences(result.best)], np.int32
+    )
     return DetailsBlock(
         ids=[result.best.id for result in results],
         places=[place and (place.conversation, place.side, place.channel) for place in places],
@@ -65,6 +78,12 @@ def details_block(
     )
 
 
+def _stored_confidences(hypothesis: Hypothesis) -> list[int]:
+    if hypothesis.confidence is None:
+        return [NO_CONFIDENCE] * len(hypothesis.words)
+    return [round(CONFIDENCE_SCALE * confidence) for confidence in hypothesis.confidence]
+
+
 class DetailsWriter:
     """Builds the archive that `read_details` reads, without holding its columns in memory."""
 
@@ -72,7 +91,11 @@ class DetailsWriter:
         self._scratch = scratch
         self._labels = labels
         self._word_numbers: dict[str, int] = {}
-        self._row_shapes: dict[str, tuple[int, ...]] = {"span": (2,), "buckets": (len(labels),)}
+        self._row_shapes: dict[str, tuple[int, ...]] = {
+            "span": (2,),
+            "buckets": (len(labels),),
+            _CONFIDENCES: (),
+        }
         for name in _HYPOTHESES:
             self._row_shapes |= {f"{name}/sizes": (), f"{name}/words": (), f"{name}/times": (2,)}
         self._rows = dict.fromkeys([*self._row_shapes, *_HEADER_BRACKETS], 0)
@@ -86,11 +109,11 @@ class DetailsWriter:
         for name, by_row in (("best_path", block.best_path), ("without", block.without)):
             self._add_to_header(name, {block.ids[row]: value for row, value in by_row.items() if kept[row]})
 
-    def write(self, path: Path) -> None:
-        """Write the same archive as `write_archive` would."""
+    def write(self, path: Path, references: Iterable[tuple[str, PlacedReference]] = ()) -> None:
+        """Write the same archive as `write_archive` would, with the references that are given by id."""
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             with archive.open("header.json", "w", force_zip64=True) as member:
-                self._write_header(member)
+                self._write_header(member, references)
             for name in self._row_shapes:
                 with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                     self._write_array(name, member)
@@ -106,6 +129,7 @@ class DetailsWriter:
             columns[f"{name}/words"] = numbers[arrays[f"{name}/words"][kept_words]]
             columns[f"{name}/times"] = arrays[f"{name}/times"][kept_words]
         columns["buckets"] = arrays["buckets"][np.repeat(kept, arrays["baseline/sizes"])]
+        columns[_CONFIDENCES] = arrays[_CONFIDENCES][np.repeat(kept, arrays["rescored/sizes"])]
         for name, column in columns.items():
             self._append(name, len(column), column.tobytes())
 
@@ -114,7 +138,7 @@ class DetailsWriter:
         without_brackets = json.dumps(values)[1:-1]
         self._append(name, len(values), (separator + without_brackets).encode())
 
-    def _write_header(self, member: IO[bytes]) -> None:
+    def _write_header(self, member: IO[bytes], references: Iterable[tuple[str, PlacedReference]]) -> None:
         fixed = {
             "format": f"lmrescore {KIND}",
             "version": VERSION,
@@ -126,7 +150,18 @@ class DetailsWriter:
             member.write(f', "{name}": {brackets[0]}'.encode())
             self._copy(name, member)
             member.write(brackets[1].encode())
-        member.write(b"}")
+        member.write(b', "references": [')
+        for number, (segment_id, (place, words)) in enumerate(references):
+            entry = {
+                "id": segment_id,
+                "place": (place.conversation, place.side, place.channel),
+                "start": place.start,
+                "end": place.end if math.isfinite(place.end) else None,
+                "words": words,
+            }
+            separator = "," if number else ""
+            member.write((separator + json.dumps(entry)).encode())
+        member.write(b"]}")
 
     def _write_array(self, name: str, member: IO[bytes]) -> None:
         is_transposed = name == "buckets" or name.endswith("/times")

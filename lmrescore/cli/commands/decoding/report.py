@@ -1,10 +1,11 @@
 """Write one self-contained HTML page about a rescoring run.
 
 It shows WER and perplexity, the gain by source, speaker and bucket, the utterances most helped and harmed,
-and each conversation's timeline. --data gives the references and the audio.
+and each conversation's timeline. Doubtful words are shaded if the run had --confidence or --mbr.
+The run's own references are used. --data adds the audio and the references' word times.
 
 example:
-  lmrescore report exp/rescored --data data/test --out report.html
+  lmrescore report exp/rescored --out report.html
 """
 
 from __future__ import annotations
@@ -20,7 +21,9 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="RUN_DIR", help="what `lmrescore rescore --out` wrote")
-    parser.add_argument("--data", metavar="DIR|CUTS", help="as given to `rescore`")
+    parser.add_argument(
+        "--data", metavar="DIR|CUTS", help="for audio and word times, or for other references"
+    )
     parser.add_argument("--out", required=True, type=Path, metavar="PAGE.html")
     parser.add_argument(
         "--audio-hours",
