@@ -24,6 +24,7 @@ from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols, Timing
 from lmrescore.lattice.symbols import read_symbols
 from lmrescore.model.model import Model, load_model
 from lmrescore.model.weights import InputKind, Weights
+from lmrescore.ngram.formats.grammar import Grammar, read_grammar
 from lmrescore.ngram.load import load_lm
 from lmrescore.ngram.model import NgramLM
 from lmrescore.rescoring.batches import OrError, map_batches, map_each, map_usable, usable
@@ -38,7 +39,7 @@ from lmrescore.rescoring.decoding import (
 )
 from lmrescore.rescoring.factor_scores import FactorScorer
 from lmrescore.rescoring.input_weights import choose_weights
-from lmrescore.rescoring.ngram_scores import unknown_words, with_ngram
+from lmrescore.rescoring.ngram_scores import unknown_words, with_ngram, without_grammar
 from lmrescore.rescoring.options import MAX_ARCS, EngineOptions, OutputOptions
 from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.search.batch import ExpansionBatch
@@ -64,7 +65,7 @@ class Engine:
     model: Model | None = None
     lm: NgramLM | None = None
     """The n-gram that replaces the lattices' own LM scores. Without one, those scores stand."""
-    old_lm: NgramLM | None = None
+    old_lm: NgramLM | Grammar | None = None
     """The LM that the lattices were decoded with, if only its part of their graph scores is replaced."""
     baseline: Weights = field(default_factory=Weights)
     """The weights of the baseline pass."""
@@ -94,7 +95,8 @@ class Engine:
         if not self.beam > 0:
             raise InputError(f"the beam is {self.beam}; give a number above 0, or inf for no pruning")
         if self.old_lm is not None and self.lm is None:
-            raise InputError("--old-arpa takes an LM away and none is put in its place; give --arpa too")
+            option = "--old-graph" if isinstance(self.old_lm, Grammar) else "--old-arpa"
+            raise InputError(f"{option} takes an LM away and none is put in its place; give --arpa too")
         if self.max_arcs < 1:
             raise InputError(f"--max-arcs is {self.max_arcs}; give a number above 0")
         replace(Search(), **self.neural_search)  # type: ignore[arg-type]  # This checks the values.
@@ -106,7 +108,7 @@ class Engine:
         The weights are the model's latest, until `for_input` chooses those that suit the lattices.
         """
         model = _load_model(options)
-        has_lms = options.arpa is not None or options.old_arpa is not None
+        has_lms = any(lm is not None for lm in (options.arpa, options.old_arpa, options.old_graph))
         symbols = read_symbols(options.words) if options.words is not None and has_lms else None
         baseline = model.baseline if model else Weights()
         weights = model.rescoring if model and not options.baseline_only else baseline
@@ -115,7 +117,7 @@ class Engine:
         return cls(
             model=model,
             lm=_load_lm(options.arpa, symbols) or (model.lm if model else None),
-            old_lm=_load_lm(options.old_arpa, symbols),
+            old_lm=_load_old_lm(options, symbols),
             baseline=baseline.overridden(options.lm_weight, options.word_penalty),
             weights=weights.overridden(options.lm_weight, options.word_penalty),
             beam=(model_beam or math.inf) if options.beam is None else options.beam,
@@ -210,6 +212,8 @@ class Engine:
         if self.lm is None:
             return originals
         pruning = Pruning(self.baseline, self.ngram_beam, self.max_arcs)
+        if isinstance(self.old_lm, Grammar):
+            originals = map_each(partial(without_grammar, grammar=self.old_lm, pruning=pruning), originals)
         return map_usable(partial(with_ngram, lm=self.lm, old_lm=self.old_lm, pruning=pruning), originals)
 
     def decode_baselines(
@@ -328,6 +332,14 @@ def _load_model(options: EngineOptions) -> Model | None:
     if options.without:
         model = model.without(options.without)
     return model.with_weights(options.weights) if options.weights else model
+
+
+def _load_old_lm(options: EngineOptions, symbols: Symbols | None) -> NgramLM | Grammar | None:
+    if options.old_graph is None:
+        return _load_lm(options.old_arpa, symbols)
+    if options.old_arpa is not None:
+        raise InputError("--old-arpa and --old-graph both name the LM to subtract; give one of them")
+    return read_grammar(options.old_graph, symbols)
 
 
 def _load_lm(lm: NgramLM | PathLike | None, symbols: Symbols | None) -> NgramLM | None:

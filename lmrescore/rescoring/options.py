@@ -29,6 +29,8 @@ class EngineOptions:
     model: Model | PathLike | None = None
     arpa: NgramLM | PathLike | None = None
     old_arpa: NgramLM | PathLike | None = None
+    old_graph: PathLike | None = None
+    """The decoding graph's G.fst, whose best path is subtracted where `old_arpa` would back off exactly."""
     words: PathLike | None = None
     """The word table, which an LM needs if it is stored by word id, as G.fst and G.carpa are."""
     lm_weight: float | None = None

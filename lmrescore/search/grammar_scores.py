@@ -47,8 +47,8 @@ class _Composition(NamedTuple):
     state_origin: Ints
 
 
-def subtract_grammar(lattice: Lattice, grammar: Grammar, max_arcs: int) -> tuple[Lattice, Ints] | None:
-    """Return the lattice with G's scores taken from its LM scores, and the arc that each new arc copies.
+def subtract_grammar(lattice: Lattice, grammar: Grammar, max_arcs: int) -> Lattice | None:
+    """Return the lattice, expanded as far as need be, with G's scores subtracted from its LM scores.
 
     The result is None if it would have more than `max_arcs` arcs. A lattice has only paths that the G of its
     decoding graph accepts, so any other path shows that `grammar` is the wrong one, and is an error.
@@ -65,7 +65,7 @@ def subtract_grammar(lattice: Lattice, grammar: Grammar, max_arcs: int) -> tuple
     copied = lattice.with_arcs(
         composed.origin, composed.src, composed.dst, lattice.time[composed.state_origin]
     )
-    return replace(copied, lm=copied.lm - composed.score), composed.origin
+    return replace(copied, lm=copied.lm - composed.score)
 
 
 @lru_cache(maxsize=256)

@@ -13,8 +13,12 @@ from lmrescore import Rescorer
 from lmrescore.errors import InputError
 from lmrescore.lattice.formats.openfst import vector_header
 from lmrescore.lattice.lattice import LatticeError, Symbols
+from lmrescore.model.weights import Weights
 from lmrescore.ngram.formats.grammar import read_grammar
+from lmrescore.rescoring.ngram_scores import without_grammar
+from lmrescore.search.expand import Pruning
 from lmrescore.search.grammar_scores import subtract_grammar
+from lmrescore.search.scored_lattice import Expansion
 from tests.lattice.helpers import WORDS, WORDS_TXT, lattices, paths, read_string
 
 BACK_OFF = WORDS.words.index("#0")
@@ -62,16 +66,13 @@ UNIGRAMS = [(0, 0, label, 6.0) for label in (1, 2, 3)]
 )
 def test_each_path_loses_the_score_of_its_best_route_through_any_automaton(tmp_path, lattice, arcs, finals):
     arcs, finals = arcs + UNIGRAMS, {0: 6.0, **finals}
-    result, origin = subtract_grammar(
-        lattice, read_grammar(write_fst(tmp_path / "G", arcs, finals), WORDS), 10**6
-    )
+    result = subtract_grammar(lattice, read_grammar(write_fst(tmp_path / "G", arcs, finals), WORDS), 10**6)
     expected = [
         (timed, acoustic, round(lm + lowest_cost(arcs, finals, tuple(word for word, _, _ in timed)), 4))
         for timed, acoustic, lm in paths(lattice)
     ]
     assert paths(result) == sorted(expected)
     assert np.all(result.src < result.dst) and np.all(np.diff(result.src) >= 0)
-    assert np.array_equal(result.acoustic, lattice.acoustic[origin])
 
 
 A_THEN_B = "u\n0 1 1 1,0,1\n1 2 2 3,0,1\n2\n\n"
@@ -81,7 +82,7 @@ BIGRAM = [(0, 1, 1, 1.0), (1, 0, 2, 3.0), (1, 0, BACK_OFF, 0.125), (0, 0, 2, 1.0
 def test_backing_off_is_preferred_to_a_costlier_ngram(tmp_path):
     (lattice,) = read_string(tmp_path, A_THEN_B, words=WORDS)
     grammar = read_grammar(write_fst(tmp_path / "G", BIGRAM, {0: 0}), WORDS)
-    assert subtract_grammar(lattice, grammar, 3)[0].lm.sum() == -(1 + 3) + (1 + 0.125 + 1)
+    assert subtract_grammar(lattice, grammar, 3).lm.sum() == -(1 + 3) + (1 + 0.125 + 1)
     assert subtract_grammar(lattice, grammar, 2) is None
 
 
@@ -107,3 +108,10 @@ def test_the_new_lm_takes_the_grammars_place_and_the_rest_of_the_graph_score_sta
         Rescorer(arpa=tmp_path / "lm", old_arpa=tmp_path / "lm", **options)
     with pytest.raises(InputError, match="as --old-arpa"):
         Rescorer(arpa=tmp_path / "lm", old_graph=tmp_path / "lm")
+
+
+def test_a_lattice_over_the_cap_is_pruned_and_marked(tmp_path):
+    (lattice,) = read_string(tmp_path, A_THEN_B.replace("1 2 2", "0 1 2 9,9,1\n1 2 2"), words=WORDS)
+    grammar = read_grammar(write_fst(tmp_path / "G", BIGRAM, {0: 0}), WORDS)
+    result = without_grammar(Expansion.of(lattice), grammar, Pruning(Weights(), math.inf, 2))
+    assert result.capped and result.best(Weights()).words == ("a", "b")
