@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 
+from lmrescore.corpus.audio.samples import EncodedAudio
 from lmrescore.corpus.conversation import Audio
 from lmrescore.errors import InputError
 from lmrescore.prosody.store import TrackStore
@@ -30,7 +31,40 @@ def test_stored_tracks_equal_fresh_ones_even_after_a_move(tmp_path, store):
         assert np.array_equal(ours.values, theirs.values)
 
 
-def test_changed_audio_or_settings_are_analysed_again(tmp_path, store, monkeypatch):
+@pytest.fixture
+def stamped(monkeypatch):
+    """Audio gets a stamp as soon as it is written."""
+    monkeypatch.setattr("lmrescore.prosody.store._SETTLING_TIME", -1)
+
+
+def test_unchanged_audio_is_not_read_again(tmp_path, store, stamped, monkeypatch):
+    def read(audio):
+        reads.append(audio)
+        return real(audio)
+
+    real = EncodedAudio.of
+    reads = []
+    monkeypatch.setattr(EncodedAudio, "of", read)
+    audio = Audio(write(tmp_path / "a.wav", voice(110, 1)))
+    fresh = store.tracks(audio)
+    assert np.array_equal(store.tracks(audio).pitch.values, fresh.pitch.values)
+    assert len(reads) == 1
+
+    (stamp,) = (tmp_path / "cache/track-stamps").rglob("*.json")
+    stamp.write_text('{"key": "../../elsewhere"}')
+    assert not store.add(audio)
+    shutil.rmtree(store.folder)
+    assert store.add(audio)
+    assert len(reads) == 3
+
+
+def test_audio_that_has_only_just_changed_gets_no_stamp(tmp_path, store, monkeypatch):
+    monkeypatch.setattr("lmrescore.prosody.store._SETTLING_TIME", 3600)
+    store.add(Audio(write(tmp_path / "a.wav", voice(110, 1))))
+    assert not (tmp_path / "cache/track-stamps").exists()
+
+
+def test_changed_audio_or_settings_are_analysed_again(tmp_path, store, stamped, monkeypatch):
     audio = Audio(write(tmp_path / "a.wav", voice(110, 1)))
     store.add(audio)
     before = os.stat(audio.source)
