@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from lmrescore.api.k2 import FsaRescorer, RescoredFsa
     from lmrescore.api.rescorer import Rescored, Rescorer, read_lattices
+    from lmrescore.api.scoring import wer
     from lmrescore.api.training import perplexity, train
     from lmrescore.context.feature import Buckets, feature
     from lmrescore.context.history import Memory
@@ -46,6 +47,7 @@ __all__ = [
     "score_tagger",
     "train",
     "train_tagger",
+    "wer",
 ]
 
 _MODULES = {
@@ -69,6 +71,7 @@ _MODULES = {
     "score_tagger": "tagging.accuracy",
     "train": "api.training",
     "train_tagger": "tagging.train",
+    "wer": "api.scoring",
 }
 
 

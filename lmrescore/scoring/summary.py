@@ -10,8 +10,9 @@ from lmrescore.io.files import PathLike
 from lmrescore.scoring.alignment import KALDI, Aligner
 from lmrescore.scoring.details import by_speaker, confusions, side_by_side
 from lmrescore.scoring.evaluation import Evaluation, ScoredSegment, difference, evaluate
+from lmrescore.scoring.formats.base import TranscriptFile
 from lmrescore.scoring.transcripts import read_hypothesis, read_reference
-from lmrescore.scoring.wer import kaldi_report
+from lmrescore.scoring.wer import ErrorCounts, kaldi_report
 
 _SYSTEM_NAMES = ("hyp", "hyp2")
 
@@ -30,6 +31,14 @@ class WerReport:
     speakers: bool = False
     confusions: int = 0
     diff: bool = False
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
+
+    @property
+    def counts(self) -> ErrorCounts:
+        """The first system's errors."""
+        return self.systems[0].counts
 
     @property
     def normaliser(self) -> str:
@@ -118,8 +127,8 @@ class WerReport:
 
 
 def score_files(
-    reference: PathLike,
-    hypotheses: Sequence[PathLike],
+    reference: PathLike | TranscriptFile,
+    hypotheses: Sequence[PathLike | TranscriptFile],
     *,
     sclite: bool = False,
     fragments: bool = False,
@@ -130,7 +139,10 @@ def score_files(
     """Score one or two files of hypotheses against a reference. Each of NIST's options implies `sclite`."""
     as_sclite = sclite or fragments or not optional_words or glm is not None
     aligner = Aligner(True, optional_words, fragments) if as_sclite else KALDI
-    systems = evaluate(read_reference(reference), list(map(read_hypothesis, hypotheses)), aligner, glm, cer)
+    if not isinstance(reference, TranscriptFile):
+        reference = read_reference(reference)
+    files = [each if isinstance(each, TranscriptFile) else read_hypothesis(each) for each in hypotheses]
+    systems = evaluate(reference, files, aligner, glm, cer)
     return WerReport(systems, aligner, glm, cer)
 
 
