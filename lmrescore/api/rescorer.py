@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Union
 
+from lmrescore.context.spilling_store import SpillingStore
 from lmrescore.context.store import ContextStore
 from lmrescore.context.timing_detection import parse_timing
 from lmrescore.corpus.conversation import Conversation, references
@@ -83,7 +84,8 @@ class Rescorer:
     """Rescores lattices as `lmrescore rescore` does. The arguments are that command's options.
 
     Once it has been given cuts, it remembers the baseline's words for every lattice that it sees, as context
-    for the lattices that follow. Until then, each lattice stands alone and nothing is remembered.
+    for the lattices that follow. Those of conversations that it has not met for a while wait in a temporary
+    file, so its memory does not grow. Without cuts, each lattice stands alone and nothing is remembered.
     """
 
     def __init__(
@@ -128,7 +130,7 @@ class Rescorer:
         """The engine, which runs the baseline pass and the second pass."""
         self._survey = InputSurvey()
         self._fitted = self.passes
-        self._context = ContextStore()
+        self._context = SpillingStore()
         self._ctm_path = context
         self._ctm_tokens = None if context is None else read_tokens(context)
         self._allow_commands = allow_commands
@@ -139,6 +141,7 @@ class Rescorer:
         Only ids, times and the audio are kept. From now on, a lattice that is no known segment is an error.
         """
         self._add_conversations(as_conversations(cuts, self._allow_commands), self._context)
+        self._context.spill()
 
     def first_pass(
         self, lattices: Iterable[Lattice | LatticeError], cuts: Cuts | None = None
@@ -153,6 +156,7 @@ class Rescorer:
             baselines = usable(self.passes.baseline_pass(batch, context))
             self.passes.add_context(baselines, context)
             best.update((baseline.context.id, baseline.context) for baseline in baselines)
+        self._context.spill()
         return best
 
     def rescore(
@@ -178,6 +182,7 @@ class Rescorer:
             results.append(
                 Rescored(result.best, error, result.expansion, self.passes.weights, result.baseline)
             )
+        self._context.spill()
         return results
 
     def tune(self, lattices: Iterable[Lattice | LatticeError], cuts: Cuts, *, jobs: int = 1) -> Tuned:

@@ -36,7 +36,7 @@ class Place(NamedTuple):
 
 
 @dataclass
-class _SideRecord:
+class SideRecord:
     """Everything that is known so far about one side of a conversation."""
 
     channel: str = "1"
@@ -87,7 +87,7 @@ class ContextStore:
     def __init__(self, conversations: Iterable[Conversation] | None = None) -> None:
         self.places: dict[str, Place] = {}
         self.has_conversations = False
-        self._sides: dict[str, dict[str, _SideRecord]] = {}
+        self._sides: dict[str, dict[str, SideRecord]] = {}
         self._cached: dict[str, _CachedContexts] = {}
         if conversations is not None:
             self.add(conversations)
@@ -181,6 +181,6 @@ class ContextStore:
             del self._cached[least_recently_used]
         return cached.by_side[place.side]
 
-    def _record_to_change(self, conversation_id: str, side_id: str) -> _SideRecord:
+    def _record_to_change(self, conversation_id: str, side_id: str) -> SideRecord:
         self._cached.pop(conversation_id, None)
-        return self._sides.setdefault(conversation_id, {}).setdefault(side_id, _SideRecord())
+        return self._sides.setdefault(conversation_id, {}).setdefault(side_id, SideRecord())
