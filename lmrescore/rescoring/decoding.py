@@ -52,6 +52,8 @@ class DecodeResult:
     without: Mapping[str, Words] = field(default_factory=dict)
     """The best path with one source's weight at 0, for each source where that changes the words."""
     capped: bool = False
+    word_aligned: bool = True
+    """Whether the lattice was word-aligned, so that the times of `best` are its words' own."""
     word_arcs: int = 0
     unknown_words: Sequence[str] = ()
     error: str = ""
@@ -103,6 +105,7 @@ def decode_batch(
             best_path=best_path.words,
             without=others,
             capped=expansion.capped,
+            word_aligned=expansion.lattice.aligned,
             word_arcs=baseline.word_arcs,
             unknown_words=baseline.unknown_words,
         )

@@ -28,6 +28,7 @@ from lmrescore.corpus.formats.cuts import read_cuts, segment_ids, write_cuts
 from lmrescore.corpus.formats.kaldi import read_data_dir
 from lmrescore.corpus.prepare import read_timed_words
 from lmrescore.corpus.words import WordFileOptions
+from lmrescore.errors import InputError
 from lmrescore.jobs.parts import write_part
 from lmrescore.lattice.formats.k2.tokens import describe_tokens
 from lmrescore.lattice.lattice import Lattice
@@ -117,6 +118,16 @@ def lattices(path, **options):
     return [
         (r.hypothesis.id, r.hypothesis.words, tuple(r.hypothesis.end), r.hypothesis.score) for r in results
     ], [(lattice.lm.tolist(), lattice.time.tolist()) for lattice in good]
+
+
+def grammar(path):
+    """What remains of a lattice's graph score once the file's own has been subtracted."""
+    words = KALDI_LMS / "words.txt"
+    lattice = Lattices([beside(path, "lattice", "u\n0 1 a 1,1,1\n1 2 b 2,1,1\n2\n\n")])
+    (result,) = lmrescore.Rescorer(arpa=small_lm(), old_graph=path, words=words).rescore(lattice)
+    if result.error:
+        raise InputError(result.error)
+    return result.hypothesis.words, result.hypothesis.score
 
 
 def k2_lattices(path):
@@ -237,6 +248,7 @@ READERS = {
     "g.carpa": Reader(
         "G.carpa", partial(language_model, words=KALDI_LMS / "words.txt"), binary=files(KALDI_LMS, "G.carpa")
     ),
+    "old-graph": Reader("G.fst", grammar, binary=files(KALDI_LMS, "G.fst")),
     "kenlm": Reader("lm.bin", language_model, binary=files(KALDI_LMS, "kenlm/*.bin")),
     "sentences": Reader("text", read_sentences, samples.SENTENCES),
     "prose": Reader("text", prose, "Dr. Lee's café, in 1984.\nIt cost $2.50!\n"),
@@ -244,6 +256,14 @@ READERS = {
     "sphinx": Reader("u", lattices, samples.SPHINX, recased=upper("café")),
     "n-best": Reader("u", lattices, samples.NBEST, recased=upper("the", "café", '"[uv]"')),
     "kaldi-text": Reader("u", lattices, samples.KALDI_LATTICES, strict_about=("blank lines",)),
+    "kaldi-spelt": Reader(
+        "u",
+        lattices,
+        samples.KALDI_SPELT,
+        strict_about=("blank lines",),
+        recased=upper("the", "café", r"^u\b"),
+    ),
+    "vosk": Reader("u", lattices, samples.VOSK, recased=upper("the", "café")),
     "kaldi-binary": Reader("lat.1", lattices, binary=binary_archive),
     "kaldi-script": Reader("lat.scp", script, "entrée entrée.ark:7\n"),
     "k2": Reader("u.pt", k2_lattices, binary=files(K2, "*.pt")),

@@ -61,6 +61,19 @@ NBEST = """\
 {"id": "v", "words": "the café"}
 """
 
+VOSK = """\
+{"partial": "the"}
+{
+  "alternatives": [
+    {"confidence": 22.5, "result": [{"end": 0.3, "start": 0, "word": "café"}], "text": "café"},
+    {"confidence": 20.25, "result": [{"end": 0.6, "start": 0.1, "word": "the"}], "text": "the"}
+  ]
+}
+{"alternatives": [{"confidence": 1, "text": ""}]}
+"""
+
+KALDI_SPELT = "u \n0 1 <eps> 0,1,4_3 \n1 2 café 1.5,2,2_1_1 \n1 2 the 2,3.25,6_5_5 \n2 0.5,0, \n\n"
+
 WORDS = "<eps> 0\nthe 1\ncafé 2\n#0 3\n<s> 4\n</s> 5\n"
 TOKENS = "<blk> 0\nDH 1\nAH 2\nK 3\nÉ 4\nSIL 5\n"
 LEXICON = "the DH AH\nthé K\ncafé K AH É #1\n"

@@ -11,8 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from lmrescore.errors import InputError
 from lmrescore.io.files import PACKED, PathLike
 from lmrescore.io.fingerprint import digest, files_fingerprint
+from lmrescore.lattice.formats.kaldi.nearby import find_words
 from lmrescore.lattice.read import LatticeFile, Lattices, script_rows
 from lmrescore.rescoring.runs.stages import EngineHandle
 from lmrescore.sources.outside import outside_fingerprint
@@ -60,19 +62,24 @@ def _lattice_inputs(files: Sequence[LatticeFile]) -> Iterator[PathLike]:
 
     A pipe's copy is new on every run, so a checksum of its bytes stands for it.
     """
-    folders: set[str] = set()
+    archive_in: dict[str, Path] = {}  # One archive of each folder.
     for file in files:
         yield _checksum(file.path) if is_copy(file) else file.path
         archives = {os.fspath(file.near)} if file.near else set()
         if file.table == "scp":
             archives = {target for _, _, target, _ in script_rows(file)}
             yield from sorted(filter(os.path.isfile, archives))
-        folders.update(os.path.dirname(os.path.abspath(path)) for path in archives)
+        for archive in sorted(archives):
+            archive_in.setdefault(os.path.dirname(os.path.abspath(archive)), Path(archive))
     searched = {
-        above for folder in map(Path, folders) for above in (folder, folder.parent, folder.parent.parent)
+        above for folder in map(Path, archive_in) for above in (folder, folder.parent, folder.parent.parent)
     }
     for folder in sorted(searched):
         yield from _files_matching(folder, _BESIDE_LATTICES)
+        yield from filter(os.path.isfile, [folder / "init" / "info.txt"])
+    for _, path in sorted(archive_in.items()):
+        with suppress(InputError):  # The reader reports an ambiguous table, if it needs one.
+            yield from filter(None, [find_words(path)])
 
 
 def _data_inputs(data: PathLike) -> Iterable[PathLike]:

@@ -46,6 +46,7 @@ class LatticeRecord(NamedTuple):
     file: str
     error: str
     capped: bool
+    word_aligned: bool
     word_arcs: int
     unknown_words: Sequence[str]
     baseline_words: int
@@ -88,6 +89,7 @@ def batch_record(results: Sequence[DecodeResult], origins: Sequence[Origin], buc
                 file=file,
                 error=result.error,
                 capped=result.capped,
+                word_aligned=result.word_aligned,
                 word_arcs=result.word_arcs,
                 unknown_words=result.unknown_words,
                 baseline_words=len(result.baseline.words),

@@ -44,6 +44,8 @@ class RunStats:
         self.done = 0
         self.failed: list[str] = []
         self.capped: list[str] = []
+        self.not_word_aligned = 0
+        self._first_not_word_aligned = ""
         self.scored_segments = 0
         self.absent = 0
         """How many references have no lattice."""
@@ -88,6 +90,9 @@ class RunStats:
                 self.failed.append(lattice.id)
                 continue
             self.done += 1
+            if not lattice.word_aligned:
+                self.not_word_aligned += 1
+                self._first_not_word_aligned = min(self._first_not_word_aligned or lattice.id, lattice.id)
             self.baseline_words += lattice.baseline_words
             self.changed_words += lattice.changed_words
             self.word_arcs += lattice.word_arcs
@@ -105,6 +110,12 @@ class RunStats:
     def finish(self, data: RunData, lattice_ids: Container[str]) -> None:
         """Count the references that had no lattice as deleted, and give the warnings about the whole run."""
         self._warn_of_unknown_words()
+        if self.not_word_aligned:
+            log.warning(
+                "%d lattices, such as %s, are not word-aligned, so the times in ctm are not their words' "
+                "own; for true times, run Kaldi's lattice-align-words first, or decode with word times",
+                *(self.not_word_aligned, self._first_not_word_aligned),
+            )
         if self._has_references:
             self._delete_absent(data, lattice_ids)
             self._warn_of_mismatches()

@@ -58,6 +58,7 @@ class RunSummary:
             "done": self.stats.done,
             "failed": self.stats.failed,
             "pruned": self.stats.capped,
+            "not_word_aligned": self.stats.not_word_aligned,
             "unknown_arcs": sum(self.stats.unknown_words.values()),
             "weights": asdict(self.engine.weights),
             "baseline_weights": asdict(self.engine.baseline),

@@ -1,4 +1,5 @@
 import gzip
+import json
 import struct
 
 import pytest
@@ -128,6 +129,14 @@ def test_lattices_may_straddle_reads(tmp_path, monkeypatch, chunk):
 def test_word_alignment_is_judged_unless_stated(tmp_path, arcs, aligned):
     assert read(tmp_path, f"u\n{arcs}\n\n")[0].aligned is aligned
     assert read(tmp_path, f"u\n{arcs}\n\n", aligned=not aligned)[0].aligned is not aligned
+
+
+def test_a_ctm_from_a_lattice_that_is_not_word_aligned_comes_with_a_warning(tmp_path, cli):
+    (tmp_path / "words.txt").write_text(WORDS_TXT)
+    (tmp_path / "lat.1").write_text(f"{COMPACT}v\n0 1 1 0,0,2_1\n1 0,0,4_3\n\n")
+    done = cli("rescore", tmp_path / "lat.1", "--out", tmp_path / "out")
+    assert done.status == 0 and "1 lattices, such as v, are not word-aligned" in done.err
+    assert json.loads((tmp_path / "out/summary.json").read_text())["not_word_aligned"] == 1
 
 
 def test_a_silence_without_weight_does_not_join_the_word_before(tmp_path):

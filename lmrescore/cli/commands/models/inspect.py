@@ -10,6 +10,7 @@ examples:
 from __future__ import annotations
 
 import argparse
+import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="in fitted sources, rank only this many of the commonest words (300)",
     )
+    parser.add_argument("--json", action="store_true", help="print only a few facts, for scripts")
     parser.add_argument("--plot", type=Path, metavar="FILE", help="a .png, .pdf or .svg; needs matplotlib")
     parser.add_argument("--words", nargs="+", metavar="WORD", help="to plot (default: the three commonest)")
 
@@ -47,6 +49,9 @@ def run(args: argparse.Namespace) -> int:
     if args.words and not args.plot:
         raise InputError("--words chooses the lines of a plot; add --plot FILE.png")
     model = load_model(args.model)
+    if args.json:
+        print(json.dumps({"has_ngram": model.lm is not None, "sources": list(model.sources)}, indent=2))
+        return 0
     words = _word_ids(model.factor_vocabulary, args.words)
     found = [
         (name, profile)
