@@ -18,6 +18,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from lmrescore.corpus.datasets.switchboard.swda import COMMENT, Unit, plain_words
+from lmrescore.io.fields import split_fields
 
 BEFORE = "BEF"
 AFTER = "AFT"
@@ -169,7 +170,7 @@ def _tags_of(words: Sequence[str], pos: str) -> list[TaggedWord]:
 def _tagged_words(pos: str) -> Iterator[TaggedWord]:
     """Yield the words of a tagged text, with clitics rejoined and punctuation left out."""
     word: TaggedWord = ()
-    for token in pos.split():
+    for token in split_fields(pos):
         piece, _, tag = token.rpartition("/")
         piece = piece.lower()
         if word and tag != "''" and _CLITIC.fullmatch(piece):

@@ -71,7 +71,7 @@ def is_mixture(supervised: list[Supervised]) -> bool:
 
 
 def _tracks(cut: Manifest, offset: float) -> Iterator[Track]:
-    """Yield the plain cuts that can be heard. Padding has no start, and is left out."""
+    """Yield the plain cuts that are not muted. Padding has no start, and is left out."""
     if "tracks" in cut:
         for track in cut["tracks"]:
             if not track.get("mute"):
