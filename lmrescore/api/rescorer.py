@@ -13,7 +13,8 @@ from lmrescore.context.store import ContextStore
 from lmrescore.context.timing_detection import parse_timing
 from lmrescore.corpus.conversation import Conversation, references
 from lmrescore.corpus.ctm import read_context, read_tokens
-from lmrescore.corpus.load import as_conversations
+from lmrescore.corpus.load import CorpusLoader
+from lmrescore.corpus.sides import Reco2Conv
 from lmrescore.io.files import PathLike
 from lmrescore.lattice.lattice import Lattice, LatticeError, Timing
 from lmrescore.lattice.read import Lattices, ReadOptions
@@ -107,6 +108,7 @@ class Rescorer:
         neural_beam: float | None = None,
         neural_nbest: int | None = None,
         allow_commands: bool = False,
+        reco2conv: Reco2Conv = None,
         timing: Timing | str | None = None,
     ) -> None:
         options = EngineOptions(
@@ -133,15 +135,24 @@ class Rescorer:
         self._context = SpillingStore()
         self._ctm_path = context
         self._ctm_tokens = None if context is None else read_tokens(context)
-        self._allow_commands = allow_commands
+        self._loader = CorpusLoader(allow_commands, reco2conv)
 
     def place(self, cuts: Cuts) -> None:
         """Learn where segments lie, from Lhotse's cuts, a file of them, or a Kaldi data directory.
 
         Only ids, times and the audio are kept. From now on, a lattice that is no known segment is an error.
         """
-        self._add_conversations(as_conversations(cuts, self._allow_commands), self._context)
+        self._add_conversations(self._loader.load(cuts), self._context)
         self._context.spill()
+
+    def forget(self, conversations: str | Iterable[str] | None = None) -> None:
+        """Forget the segments, audio and words of the conversations with these ids, or of all of them.
+
+        Call this between two sets of the same recordings, such as headsets and a distant microphone.
+        """
+        self._context.forget([conversations] if isinstance(conversations, str) else conversations)
+        if conversations is None:
+            self._context = SpillingStore()
 
     def first_pass(
         self, lattices: Iterable[Lattice | LatticeError], cuts: Cuts | None = None
@@ -192,7 +203,7 @@ class Rescorer:
         """
         from lmrescore.rescoring.tuning import tune
 
-        conversations = as_conversations(cuts, self._allow_commands)
+        conversations = self._loader.load(cuts)
         context = ContextStore()
         self._add_conversations(conversations, context)
         return tune(self.passes, lattices, context, references(conversations), jobs)
@@ -219,4 +230,6 @@ class Rescorer:
         context.add(conversations)
         if self._ctm_path is not None:
             so_far = [context.conversation(conversation.id) for conversation in conversations]
-            context.set_ctm(read_context(self._ctm_path, so_far, self._ctm_tokens))
+            context.set_ctm(
+                read_context(self._ctm_path, so_far, self._ctm_tokens, self._loader.conversation_map)
+            )

@@ -52,6 +52,3 @@ def load_corpus(source: CorpusSource, allow_commands: bool = False) -> list[Conv
 def is_data_dir(path: PathLike) -> bool:
     """Return whether a path is to be read as a Kaldi data directory, and not as cuts."""
     return os.path.isdir(path) and not is_shar_folder(path)
-
-
-as_conversations = load_corpus
