@@ -23,18 +23,18 @@ BATCH_SIZE = 32
 
 
 def rescore(lattices: list[Lattice], rescorer: Rescorer) -> dict[str, list[str]]:
-    """The words on k2's shortest path through each lattice that could be rescored."""
+    """Return the words on k2's shortest path through each lattice that could be rescored."""
     k2 = import_k2()
     batches = []
     for first in range(0, len(lattices), BATCH_SIZE):
         fsas, words = to_fsas(lattices[first : first + BATCH_SIZE])
-        live = FsaRescorer(rescorer, words)
-        live.first_pass(fsas)
-        batches.append((live, fsas, words.words))
+        fsa_rescorer = FsaRescorer(rescorer, words)
+        fsa_rescorer.first_pass(fsas)  # Every batch is then context for every other.
+        batches.append((fsa_rescorer, fsas, words.words))
 
     texts = {}
-    for live, fsas, spellings in batches:
-        rescored = live.rescore(fsas)
+    for fsa_rescorer, fsas, spellings in batches:
+        rescored = fsa_rescorer.rescore(fsas)
         paths = k2.shortest_path(rescored.lattice, use_double_scores=True)
         for index, id in enumerate(fsas.ids):
             if id not in rescored.errors:

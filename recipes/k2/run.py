@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""From real speech to rescored words with real k2: wav2vec2's CTC output, a lexicon graph, a lattice.
+"""Decode speech with wav2vec2 and a lexicon graph in k2, and rescore the lattices.
 
 Each file is a short conversation in English, with one speaker to a channel. The lexicon is the model's
 vocabulary. It needs k2 and transformers (4.30.2 beside torch 1.13), and downloads
@@ -31,27 +31,35 @@ if TYPE_CHECKING:
 ACOUSTIC_MODEL = "facebook/wav2vec2-base-960h"
 SAMPLING_RATE = 16000
 FRAME_SHIFT = 0.02
-SEARCH_BEAM, OUTPUT_BEAM, MIN_ACTIVE_STATES, MAX_ACTIVE_STATES = 20, 8, 30, 5000
+SHORTEST_SECONDS = 0.1
+SEARCH_BEAM = 20
+OUTPUT_BEAM = 8
+MIN_ACTIVE_STATES = 30
+MAX_ACTIVE_STATES = 5000
 
 
 def make_cuts(paths: list[str], seconds: float) -> list[MonoCut]:
-    """One cut for the beginning of each channel."""
+    """Return one cut for the beginning of each channel."""
     cuts = []
     for path in paths:
         try:
             recording = Recording.from_file(path)
         except Exception as error:  # Lhotse tries several libraries, each with its own errors.
             raise InputError(f"{path}: cannot be read as audio; give a WAV or FLAC file") from error
-        name, length = "_".join(recording.id.split()), min(seconds, recording.duration)
-        if length < 0.1:
-            raise InputError(f"{path}: lasts {length:g} s; give at least 0.1 s of speech")
+        name = "_".join(recording.id.split())
+        length = min(seconds, recording.duration)
+        if length < SHORTEST_SECONDS:
+            raise InputError(f"{path}: lasts {length:g} s; give at least {SHORTEST_SECONDS} s of speech")
         for channel in recording.channel_ids:
             cuts.append(MonoCut(f"{name}-{channel}", 0, length, channel, recording=recording))
     return cuts
 
 
 def lexicon_graph(words: dict[int, str], unigrams: dict[int, float], tokens: dict[str, int]) -> Fsa:
-    """CTC's topology over a tree of spellings. A word's label and unigram score are on the `|` after it."""
+    """Compose CTC's topology with a prefix tree of the words' spellings.
+
+    A word's label and its unigram score are on the `|` that follows it.
+    """
     k2 = import_k2()
     separator = tokens["|"]
     arcs = [(0, 0, separator, 0, 0.0)]
@@ -71,7 +79,7 @@ def lexicon_graph(words: dict[int, str], unigrams: dict[int, float], tokens: dic
 
 
 def decode(cut: MonoCut, processor: Any, network: torch.nn.Module, graph: Fsa) -> Fsa:
-    """The lattice of one cut, made as icefall's `get_lattice` makes it."""
+    """Make the lattice of one cut, as icefall's `get_lattice` does."""
     k2 = import_k2()
     samples = cut.resample(SAMPLING_RATE).load_audio()[0]
     inputs = processor(samples, sampling_rate=SAMPLING_RATE, return_tensors="pt").input_values
@@ -85,6 +93,7 @@ def decode(cut: MonoCut, processor: Any, network: torch.nn.Module, graph: Fsa) -
 
 
 def write_best_paths(path: Path, cuts: list[MonoCut], lattice: Fsa, words: dict[int, str]) -> None:
+    """Write the words of each lattice's best path as Kaldi text."""
     best = import_k2().shortest_path(lattice, use_double_scores=True)
     texts = ([words[id] for id in best[i].aux_labels.tolist() if id > 0] for i in range(len(cuts)))
     write_text(path, "".join(" ".join([cut.id, *text]) + "\n" for cut, text in zip(cuts, texts)))
@@ -93,7 +102,7 @@ def write_best_paths(path: Path, cuts: list[MonoCut], lattice: Fsa, words: dict[
 def save(
     folder: Path, cuts: list[MonoCut], lattice: Fsa, words: dict[int, str], tokens: dict[str, int]
 ) -> None:
-    """What `lmrescore rescore` needs to do the same from files."""
+    """Save what `lmrescore rescore` needs to do the same from files."""
     write_text(folder / "words.txt", "".join(f"{word} {id}\n" for id, word in words.items()))
     write_text(folder / "tokens.txt", "".join(f"{token} {id}\n" for token, id in tokens.items()))
     CutSet.from_cuts(cuts).to_file(folder / "cuts.jsonl.gz")
@@ -103,7 +112,8 @@ def save(
 def run(args: argparse.Namespace) -> int:
     k2 = import_k2()
     transformers = optional("transformers", "this recipe")
-    cuts, model = make_cuts(args.audio, args.seconds), load_model(args.model)
+    cuts = make_cuts(args.audio, args.seconds)
+    model = load_model(args.model)
     if model.lm is None:
         raise InputError(f"{args.model}: holds no n-gram to take words from; train without --factors-only")
 
@@ -120,7 +130,7 @@ def run(args: argparse.Namespace) -> int:
 
     for name, weights in (("ngram.txt", dict.fromkeys(model.sources, 0.0)), ("text", None)):
         rescorer = FsaRescorer(
-            Rescorer(model, lm_weight=args.lm_weight, word_penalty=0.0, weights=weights),
+            Rescorer(model, arpa=model.lm, lm_weight=args.lm_weight, word_penalty=0.0, weights=weights),
             words,
             frame_shift=FRAME_SHIFT,
             tokens={id: token for token, id in tokens.items()},

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""CPU time of n-gram rescoring on the lattices that run.py saved: composing with G in k2, and ours.
+"""Time n-gram rescoring, by composing with G in k2 and by lmrescore, on the lattices that run.py saved.
 
 Both sides use the model's n-gram and return what icefall's `rescore_with_whole_lattice` does.
 
@@ -28,18 +28,27 @@ LEAST_POSTERIOR = 1e-3
 
 
 def grammar(lm: NgramLM) -> k2.Fsa:
-    """G with back-off as epsilon arcs. Word ids are one above the LM's, as in run.py."""
-    tables, count = lm.tables, len(lm.tables.backoff)
-    states = np.arange(count)
-    number = states.copy()
-    number[[0, lm.start]] = lm.start, 0
-    ends, backs_off = tables.word == EOS, states[states != ROOT]
-    rows = arc_rows(
-        number[np.concatenate([np.repeat(states, np.diff(tables.first)), backs_off])],
-        np.concatenate([np.where(ends, count, number[tables.next_state]), number[tables.lower[backs_off]]]),
-        np.concatenate([np.where(ends, FINAL, tables.word + 1), 0 * backs_off]),
-        np.concatenate([tables.score, tables.backoff[backs_off]]),
+    """Return G, whose back-off arcs are epsilons. Its word ids are one above the LM's, as in run.py."""
+    tables = lm.tables
+    states = np.arange(len(tables.backoff))
+    final_state = len(states)
+    new_state = states.copy()
+    new_state[[0, lm.start]] = lm.start, 0  # k2's start state is 0.
+    ends_sentence = tables.word == EOS
+    word_arcs = arc_rows(
+        src=new_state[np.repeat(states, np.diff(tables.first))],
+        dst=np.where(ends_sentence, final_state, new_state[tables.next_state]),
+        label=np.where(ends_sentence, FINAL, tables.word + 1),
+        score=tables.score,
     )
+    histories = states[states != ROOT]
+    backoff_arcs = arc_rows(
+        src=new_state[histories],
+        dst=new_state[tables.lower[histories]],
+        label=np.zeros_like(histories),
+        score=tables.backoff[histories],
+    )
+    rows = np.concatenate([word_arcs, backoff_arcs])
     fsa = k2.Fsa(torch.from_numpy(rows[rows[:, 0].argsort(kind="stable")]))
     fsa = k2.arc_sort(k2.add_epsilon_self_loops(k2.create_fsa_vec([fsa])))
     fsa.lm_scores = fsa.scores.clone()
@@ -47,6 +56,7 @@ def grammar(lm: NgramLM) -> k2.Fsa:
 
 
 def compose(lattice: k2.Fsa, graph: k2.Fsa) -> k2.Fsa:
+    """Replace the lattice's LM scores by those of `graph`, as icefall does."""
     by_word = k2.invert(lattice)
     by_word.scores = by_word.scores - by_word.lm_scores
     del by_word.lm_scores
@@ -56,7 +66,9 @@ def compose(lattice: k2.Fsa, graph: k2.Fsa) -> k2.Fsa:
 
 
 def sweep(lattice: k2.Fsa) -> list[k2.Fsa]:
-    acoustic, paths = lattice.scores - lattice.lm_scores, []
+    """Return the best paths at each of `SCALES`."""
+    acoustic = lattice.scores - lattice.lm_scores
+    paths = []
     for scale in SCALES:
         lattice.scores = acoustic / scale + lattice.lm_scores
         paths.append(k2.shortest_path(lattice, use_double_scores=True))
@@ -71,14 +83,15 @@ def main() -> None:
     parser.add_argument("--model", required=True)
     args = parser.parse_args()
     torch.set_num_threads(1)
-    model, lattice = load_model(args.model), k2.Fsa.from_dict(torch.load(args.folder / "lattices.pt"))
+    model = load_model(args.model)
+    lattice = k2.Fsa.from_dict(torch.load(args.folder / "lattices.pt"))
     lattice = k2.connect(k2.prune_on_arc_post(lattice, LEAST_POSTERIOR, use_double_scores=True))
     if model.lm is None:
         parser.error(f"{args.model} holds no n-gram to compose with; give the model that run.py had")
     graph = grammar(model.lm)
     plain, timing = (
         FsaRescorer(rescorer, args.folder / "words.txt", frame_shift=0.02, tokens=args.folder / "tokens.txt")
-        for rescorer in (Rescorer(arpa=model.lm, lm_weight=1), Rescorer(model, lm_weight=1))
+        for rescorer in (Rescorer(arpa=model.lm, lm_weight=1), Rescorer(model, arpa=model.lm, lm_weight=1))
     )
     print(f"{lattice.shape[0]} lattices, {lattice.num_arcs} arcs")
     for name, work in {
