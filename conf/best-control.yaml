@@ -1,4 +1,4 @@
-# The control for best.yaml: the same words and the same memory of the call, with no durations or pauses.
+# The control for best.yaml: the same words, bonuses and memory of the call, with no durations or pauses.
 base: best
 sources:
   timing:

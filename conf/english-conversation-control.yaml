@@ -1,4 +1,4 @@
-# The control for english-conversation.yaml: the same words and the same network, with no durations or pauses.
+# The control for english-conversation.yaml: the same words, network and bonuses, with no durations or pauses.
 base: english-conversation
 sources:
   timing:

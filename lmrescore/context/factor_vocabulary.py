@@ -100,6 +100,12 @@ class FactorVocabulary:
         shapes = [self._shape_id(word) for word in self.words[FIRST_WORD:]]
         return np.array([*range(FIRST_WORD), *shapes], np.int32)
 
+    @cached_property
+    def letters(self) -> Ints:
+        """For each id, how many letters its shape has. A special word has none."""
+        shape = self.shape_ids - len(SPECIAL_WORDS)
+        return np.where(shape < 0, 0, shape % _LONGEST + 1)
+
     def _shape_id(self, word: str) -> int:
         return self.index[_shape(max(len(word.strip("-")), 1), is_fragment(word))]
 

@@ -26,6 +26,7 @@ KINDS = {
     "topic": "lmrescore.sources.adaptation.topic:Topic",
     "triggers": "lmrescore.sources.adaptation.triggers:Triggers",
     "turn_clusters": "lmrescore.sources.adaptation.turn_clusters:TurnClusters",
+    "word_bonus": "lmrescore.sources.word_bonus:WordBonus",
 }
 """The class of each kind, as `module:name`. Stored models hold these keys, so a key never changes."""
 
