@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lmrescore.api.k2 import FsaRescorer, RescoredFsa
-    from lmrescore.api.rescorer import Rescored, Rescorer, read_lattices
+    from lmrescore.api.rescorer import Rescored, Rescorer, ctc_lattice, read_lattices
     from lmrescore.api.scoring import wer
     from lmrescore.api.training import perplexity, train
     from lmrescore.context.feature import Buckets, feature
@@ -37,6 +37,7 @@ __all__ = [
     "Rescored",
     "RescoredFsa",
     "Rescorer",
+    "ctc_lattice",
     "feature",
     "language_model",
     "load_model",
@@ -61,6 +62,7 @@ _MODULES = {
     "Rescored": "api.rescorer",
     "RescoredFsa": "api.k2",
     "Rescorer": "api.rescorer",
+    "ctc_lattice": "api.rescorer",
     "feature": "context.feature",
     "language_model": "sources.neural.plugin",
     "load_model": "model.model",

@@ -57,6 +57,8 @@ class Row:
     acoustic: float = 0.0
     graph: float = 0.0
     """What else a lattice's LM score holds: the rest of Kaldi's graph score, or the normaliser."""
+    hotwords: float = 0.0
+    """The weighted bonus of the hotwords that end with this word."""
 
 
 @dataclass(frozen=True)
@@ -213,11 +215,12 @@ def _path(engine: Engine, path: Expansion, context: ContextStore) -> ExplainedPa
         log_s = {n: weights.factors[n] * column[arcs].astype(float) for n, column in path.factors.items()}
         factors = dict(zip(arcs.tolist(), _factors(engine.sources, candidates, log_s, np.arange(len(arcs)))))
 
+    bonuses = engine.tokens.bonuses_along(lattice, context.place(lattice.id))
     rows = []
     for arc, label in enumerate(lattice.word.tolist()):
         last = arc == lattice.num_arcs - 1
         backoff, acoustic = float(path.backoff[arc]), float(lattice.acoustic[arc])
-        graph, ours = float(lattice.lm[arc]) - backoff, factors.get(arc, {})
+        graph, ours = float(lattice.lm[arc]) - backoff - bonuses[arc], factors.get(arc, {})
         if label != EPSILON or last or backoff or acoustic or graph:
             word = (
                 SPECIAL_WORDS[EOS] if last else SILENCE if label == EPSILON else lattice.symbols.words[label]
@@ -225,7 +228,9 @@ def _path(engine: Engine, path: Expansion, context: ContextStore) -> ExplainedPa
             start = round(float(lattice.time[lattice.src[arc]]) + path.offset, 6)
             total = sum(factor.log_s for factor in ours.values())
             benefit = total / math.log(10) if ours else None
-            rows.append(Row(word, start, backoff, ours, backoff + total, benefit, None, acoustic, graph))
+            rows.append(
+                Row(word, start, backoff, ours, backoff + total, benefit, None, acoustic, graph, bonuses[arc])
+            )
 
     words = path.best(weights).words
     terms = {
@@ -234,6 +239,8 @@ def _path(engine: Engine, path: Expansion, context: ContextStore) -> ExplainedPa
         "graph": sum(row.graph for row in rows),
         "-P * words": 0.0 - weights.word_penalty * len(words),
     }
+    if engine.tokens.hotwords is not None:
+        terms["hotwords"] = sum(bonuses)
     sources = {name: sum(row.factors[name].log_s for row in rows if row.factors) for name in path.factors}
     return ExplainedPath(words, rows, terms, sources, sum(terms.values()) + sum(sources.values()))
 

@@ -40,6 +40,8 @@ def lattice_text(found: ExplainedLattice) -> str:
     for title, path in [("Best path", new)] if same else [("Old path", old), ("New path", new)]:
         totals = [*_probabilities(path.rows), _column("benefit", (row.benefit for row in path.rows), "+.3f")]
         totals.append(_column("acoustic", (row.acoustic for row in path.rows), ".2f"))
+        if "hotwords" in path.terms:
+            totals.append(_column("hotwords", (row.hotwords for row in path.rows), ".2f"))
         if has_graph:
             totals.append(_column("graph", (row.graph for row in path.rows), ".3f"))
         parts += [f"{title}: {' '.join(path.words)}", _table(path.rows, k, totals)]

@@ -14,14 +14,15 @@ from lmrescore.api.rescorer import Rescored, Rescorer
 from lmrescore.corpus.formats.cuts import segment_id
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
-from lmrescore.lattice.formats.k2.arrays import ATTRIBUTES, arc_rows, join_fsas, split_fsas, word_fsas
-from lmrescore.lattice.formats.k2.convert import FsaConverter, SymbolSource
+from lmrescore.lattice.formats.k2.arrays import ATTRIBUTES, FINAL, arc_rows, join_fsas, split_fsas, word_fsas
+from lmrescore.lattice.formats.k2.convert import FsaConverter, SymbolSource, TokenArcs
 from lmrescore.lattice.formats.k2.torch_file import Ragged
 from lmrescore.lattice.formats.k2.unfold import NO_ARCS, UnfoldedArcs, unfold
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.lattice.numbering import WordNumbering
 from lmrescore.search.paths import best_arcs
 from lmrescore.search.scored_lattice import Hypothesis
+from lmrescore.tokens.token_lattice import TokenLattice, lattice_of_token_arcs
 from lmrescore.util.arrays import Floats, Ints, Seconds
 
 if TYPE_CHECKING:
@@ -59,12 +60,14 @@ class FsaRescorer:
     `words` and `tokens` are `k2.SymbolTable`s, or the files words.txt and tokens.txt. A lattice with one
     arc for each frame gets its word times from `frame_shift` (in seconds, after subsampling) and `tokens`.
     Tokens that mark neither the starts nor the ends of words, such as phones, also need `lexicon`.
+    A lattice from `k2.ctc_topo` or `k2.trivial_graph` holds only tokens. It needs no `words`, and its words
+    are found by the same search as those of CTC scores.
     """
 
     def __init__(
         self,
         rescorer: Rescorer,
-        words: k2.SymbolTable | SymbolSource,
+        words: k2.SymbolTable | SymbolSource | None = None,
         *,
         frame_shift: Seconds | None = None,
         tokens: k2.SymbolTable | SymbolSource | None = None,
@@ -73,6 +76,10 @@ class FsaRescorer:
         import_k2()
         if frame_shift is not None and not 0 < frame_shift <= 1:
             raise InputError(f"frame_shift is {frame_shift}; give seconds after subsampling, such as 0.04")
+        if words is None and tokens is None:
+            raise InputError(
+                "the lattices' labels have no names; give `words`, or `tokens` if they hold no words"
+            )
         self.rescorer = rescorer
         self._converter = FsaConverter(_symbol_source(words), frame_shift, _symbol_source(tokens), lexicon)
 
@@ -88,7 +95,9 @@ class FsaRescorer:
         in the order of the FSAs, unless the `supervision_segments` given to `get_lattice` are given here too.
         """
         word_lattices = self._lattices(lattice, cuts, supervision_segments)
-        return RescoredFsa(lattice, self.rescorer.rescore(word_lattices))
+        are_tokens = any(isinstance(each, TokenLattice) for each in word_lattices)
+        results = self.rescorer.rescore(word_lattices)
+        return RescoredFsa(lattice, results, self._converter.words if are_tokens else None)
 
     def first_pass(
         self,
@@ -125,7 +134,8 @@ class FsaRescorer:
                 self.rescorer.place({cut.id: cut for cut in given}.values())
         if len(ids) != len(fsas):
             raise InputError(f"{len(fsas)} FSAs came with {len(ids)} segments; give one cut for each FSA")
-        return [self._converter.lattice(fsa, id) for fsa, id in zip(fsas, ids)]
+        lattices = [self._converter.lattice(fsa, id) for fsa, id in zip(fsas, ids)]
+        return [lattice_of_token_arcs(each) if isinstance(each, TokenArcs) else each for each in lattices]
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +144,20 @@ class RescoredFsa:
 
     original: k2.Fsa
     results: Sequence[Rescored]
+    first_words: Symbols | None = None
+    """If the FSAs held only tokens, the word table that `words` extends."""
+
+    @cached_property
+    def words(self) -> tuple[str, ...] | None:
+        """If the FSAs held only tokens, the word of each label of `lattice` and `best_paths`.
+
+        Those are then word lattices, since the original's arcs have no place for a word.
+        """
+        if self.first_words is None:
+            return None
+        found = (word for each in self._penalised_lattices if each for word in each.symbols.words[1:])
+        known = set(self.first_words.words)
+        return (*self.first_words.words, *(word for word in dict.fromkeys(found) if word not in known))
 
     @property
     def hypotheses(self) -> list[Hypothesis]:
@@ -152,6 +176,10 @@ class RescoredFsa:
         `lm_scores` is the new LM score less the word penalty, and `scores` adds the acoustic score over the
         LM weight. Every other attribute is the original's, and so is the device.
         """
+        if self.words is not None:
+            return self._as_word_fsas(
+                self._penalised_lattices, [each.weights.lm_weight for each in self.results]
+            )
         unfolded = [NO_ARCS if each is None else unfold(each, each.lm) for each in self._penalised_lattices]
         return self._as_fsas(unfolded, [result.weights.lm_weight for result in self.results])
 
@@ -161,6 +189,8 @@ class RescoredFsa:
         for scale in scales:
             if not scale > 0:
                 raise InputError(f"an LM scale is {scale}; it divides the acoustic score, so must be above 0")
+        if self.words is not None:
+            return {f"lm_scale_{scale}": self._best_word_paths(scale) for scale in scales}
         paths_by_lattice = [_best_paths(lattice, scales) for lattice in self._penalised_lattices]
         best = {}
         for index, scale in enumerate(scales):
@@ -179,6 +209,32 @@ class RescoredFsa:
         if hasattr(self.original, "lm_scores"):
             scores -= _to_numpy(self.original.lm_scores)
         return _OriginalArcs(np.append(_to_numpy(self.original.labels), 0), np.append(scores, 0.0))
+
+    def _best_word_paths(self, lm_weight: float) -> k2.Fsa:
+        paths = [
+            each and _path(each, best_arcs(each, each.acoustic / lm_weight + each.lm))
+            for each in self._penalised_lattices
+        ]
+        return self._as_word_fsas(paths, [lm_weight] * len(paths))
+
+    def _as_word_fsas(self, lattices: Sequence[Lattice | None], lm_weights: Sequence[float]) -> k2.Fsa:
+        """Return an FsaVec whose `labels` and `aux_labels` are both indices into `words`."""
+        import torch
+
+        ids = {word: id for id, word in enumerate(self.words or ())}
+        rows = []
+        for lattice, lm_weight in zip(lattices, lm_weights):
+            if lattice is None:
+                rows.append(arc_rows(NO_ARCS.src, NO_ARCS.dst, NO_ARCS.src, NO_ARCS.lm))
+                continue
+            labels = np.array([EPSILON, *map(ids.get, lattice.symbols.words[1:])])[lattice.word]
+            labels[lattice.dst == lattice.num_states - 1] = FINAL
+            rows.append(arc_rows(lattice.src, lattice.dst, labels, lattice.acoustic / lm_weight + lattice.lm))
+        fsas = import_k2().Fsa(torch.from_numpy(join_fsas(rows))).to(self.original.device)
+        fsas.aux_labels = fsas.labels.clone()
+        lm = np.concatenate([NO_ARCS.lm, *(lattice.lm for lattice in lattices if lattice)])
+        fsas.lm_scores = torch.from_numpy(lm).to(self.original.device, torch.float32)
+        return fsas
 
     def _as_fsas(self, unfolded: Sequence[UnfoldedArcs], lm_weights: Sequence[float]) -> k2.Fsa:
         """Return an FsaVec of these arcs, with the attributes of the original arcs that they copy."""
@@ -260,10 +316,14 @@ def _best_paths(lattice: Lattice | None, lm_weights: Sequence[float]) -> list[Un
     return [unfolded[arcs.tobytes()] for arcs in best]
 
 
-def _unfold_path(lattice: Lattice, arcs: Ints) -> UnfoldedArcs:
+def _path(lattice: Lattice, arcs: Ints) -> Lattice:
     states = np.arange(len(arcs) + 1)
     time = lattice.time[np.append(0, lattice.dst[arcs])]
-    path = lattice.with_arcs(arcs, states[:-1], states[1:], time)
+    return lattice.with_arcs(arcs, states[:-1], states[1:], time)
+
+
+def _unfold_path(lattice: Lattice, arcs: Ints) -> UnfoldedArcs:
+    path = _path(lattice, arcs)
     return unfold(path, path.lm)
 
 

@@ -15,9 +15,10 @@ from lmrescore.corpus.conversation import Conversation, references
 from lmrescore.corpus.ctm import read_context, read_tokens
 from lmrescore.corpus.load import CorpusLoader
 from lmrescore.corpus.sides import Reco2Conv
+from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
 from lmrescore.lattice.lattice import Lattice, LatticeError, Timing
-from lmrescore.lattice.read import Lattices, ReadOptions
+from lmrescore.lattice.read import ReadOptions
 from lmrescore.lattice.symbols import read_symbols
 from lmrescore.model.model import Model
 from lmrescore.model.weights import Weights
@@ -28,8 +29,14 @@ from lmrescore.rescoring.engine import Engine
 from lmrescore.rescoring.options import MAX_ARCS, EngineOptions, OutputOptions, SweepPoint
 from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
+from lmrescore.tokens.hotwords import HotwordSource
+from lmrescore.tokens.read import RecogniserOutputs
+from lmrescore.tokens.token_lattice import lattice_of_scores
+from lmrescore.tokens.token_list import TokenSource, load_tokens
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from lmrescore.rescoring.tuning import Tuned
 
 log = logging.getLogger(__name__)
@@ -39,11 +46,32 @@ Cuts = Union[Iterable[Any], PathLike]
 
 
 def read_lattices(
-    *paths: PathLike, words: PathLike | None = None, frame_shift: float | None = None
+    *paths: PathLike,
+    words: PathLike | None = None,
+    frame_shift: float | None = None,
+    tokens: PathLike | None = None,
+    blank: int | None = None,
 ) -> Iterable[Lattice | LatticeError]:
-    """Read the lattices in these files, folders or Kaldi specifiers. A bad one is yielded as its error."""
-    options = ReadOptions(words=None if words is None else read_symbols(words), frame_shift=frame_shift)
-    return Lattices([os.fspath(path) for path in paths], options)
+    """Read the lattices in these files, folders or Kaldi specifiers. A bad one is yielded as its error.
+
+    With `tokens` and `frame_shift` it also reads CTC scores and token lattices; see `ctc_lattice`.
+    """
+    symbols = None if words is None else read_symbols(words)
+    options = ReadOptions(words=symbols, frame_shift=frame_shift, tokens=tokens)
+    return RecogniserOutputs([os.fspath(path) for path in paths], options, blank)
+
+
+def ctc_lattice(
+    id: str, scores: ArrayLike, tokens: TokenSource, frame_shift: float, *, blank: int | None = None
+) -> Lattice:
+    """Wrap one segment's CTC scores, [frames, tokens], so that they can be rescored as a lattice is.
+
+    `tokens` is a file, a list, or a tokenizer's `get_vocab()`. The lattice itself holds the path of greedy
+    decoding. A `Rescorer` searches its scores anew, with its own n-gram and hotwords.
+    """
+    if not 0 < frame_shift <= 1:
+        raise InputError(f"frame_shift is {frame_shift}; give the seconds between frames, such as 0.02")
+    return lattice_of_scores(id, scores, load_tokens(tokens, blank), frame_shift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +138,10 @@ class Rescorer:
         allow_commands: bool = False,
         reco2conv: Reco2Conv = None,
         timing: Timing | str | None = None,
+        hotwords: HotwordSource | None = None,
+        hotword_weight: float | None = None,
+        spellings: PathLike | None = None,
+        token_search: Mapping[str, float] | None = None,
     ) -> None:
         options = EngineOptions(
             model=model,
@@ -127,6 +159,10 @@ class Rescorer:
             neural_beam=neural_beam,
             neural_nbest=neural_nbest,
             timing=None if timing is None else parse_timing(timing),
+            hotwords=hotwords,
+            hotword_weight=hotword_weight,
+            spellings=spellings,
+            token_search=token_search or {},
         )
         self.passes = Engine.load(options)
         """The engine, which runs the baseline pass and the second pass."""

@@ -18,6 +18,7 @@ from lmrescore.io.files import PathLike
 from lmrescore.lattice.lattice import Timing
 from lmrescore.model.calibration import Calibration
 from lmrescore.model.config import Config, Settings
+from lmrescore.model.search_tuning import SearchTuning
 from lmrescore.model.weights import InputKind, Tuning, Weights
 from lmrescore.ngram.model import SPECIAL_WORDS, NgramLM
 from lmrescore.sources.base import Source
@@ -62,6 +63,19 @@ class Model:
     """The weights from earlier tunings on other kinds of input."""
     calibration: Calibration | None = None
     """The calibration of word confidences that the latest tuning fitted."""
+    search: SearchTuning = field(default_factory=SearchTuning)
+    """What tuning has learnt for the token search and for hotwords."""
+
+    @classmethod
+    def without_sources(cls, lm: NgramLM | None) -> Model:
+        """Return a model that holds only an n-gram, in which tuning can keep what it learns."""
+        settings = Settings()
+        stand_ins = (*SPECIAL_WORDS, *SHAPES)
+        vocabulary = FactorVocabulary(
+            stand_ins, np.ones(len(stand_ins)), settings.fillers, settings.backchannels
+        )
+        sentences = Sentences(False, settings.utterance_pause)
+        return cls(Config(settings, {}), vocabulary, lm, sentences, {}, {}, Weights(), Weights())
 
     @property
     def factor_vocabulary(self) -> FactorVocabulary:
@@ -143,6 +157,7 @@ class Model:
             "other_tunings": [
                 {"input": kind._asdict(), **asdict(tuning)} for kind, tuning in self.other_tunings.items()
             ],
+            "search": asdict(self.search),
             "notes": dict(self.notes),
             "lexicon": self.factor_vocabulary.words,
         }
@@ -196,6 +211,7 @@ def _model(header: Mapping[str, Any], arrays: Arrays) -> Model:
         changed_words=latest.changed_words,
         other_tunings=other_tunings,
         calibration=latest.calibration,
+        search=SearchTuning(**header.get("search", {})),
     )
 
 

@@ -13,6 +13,8 @@ _LENGTH_SLACK: Seconds = 0.5
 """How much a lattice's length may differ from its segment's."""
 _SUBSAMPLING_MISTAKES = (2, 3, 4, 1 / 2, 1 / 3, 1 / 4)
 """The factors by which a frame shift is commonly wrong."""
+_NEURAL_FRAME_SHIFTS = (0.02, 0.04, 0.08, 0.01, 0.03, 0.06)
+_NEURAL_EDGE_FRAMES = 3
 _EDGE_FRAMES: Seconds = 0.04
 _RELATIVE_SLACK = 0.01
 """With the right frame shift, the two lengths differ by the frames lost at the edges and by this fraction."""
@@ -30,6 +32,21 @@ def check_frame_shift(lattice: Lattice, place: Place) -> None:
             raise InputError(
                 f"lattice {lattice.id}: lasts {length:.2f} s but its segment {expected:.2f} s; "
                 f"try --frame-shift {scale * frame_shift:.3g}"
+            )
+
+
+def check_token_frames(lattice: Lattice, frame_shift: Seconds, place: Place) -> None:
+    """Stop the run if a neural recogniser's frames fill the segment at another of the usual frame shifts."""
+    length = float(lattice.time[-1])
+    expected = place.end - place.start
+    if math.isinf(expected) or abs(length - expected) < _LENGTH_SLACK:
+        return
+    frames = length / frame_shift
+    for usual in _NEURAL_FRAME_SHIFTS:
+        if abs(frames * usual - expected) < _NEURAL_EDGE_FRAMES * usual + _RELATIVE_SLACK * expected:
+            raise InputError(
+                f"lattice {lattice.id}: its {frames:.0f} frames last {length:.2f} s but its segment "
+                f"{expected:.2f} s; try --frame-shift {usual:g}, or cut the padding off its scores"
             )
 
 

@@ -42,11 +42,13 @@ from lmrescore.rescoring.input_weights import choose_weights
 from lmrescore.rescoring.ngram_scores import unknown_words, with_ngram, without_grammar
 from lmrescore.rescoring.options import MAX_ARCS, EngineOptions, OutputOptions
 from lmrescore.rescoring.survey import InputSurvey
+from lmrescore.rescoring.token_search import TokenSettings, case_note
 from lmrescore.search.batch import ExpansionBatch
 from lmrescore.search.expand import Pruning
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
 from lmrescore.sources.base import Source
 from lmrescore.sources.unbounded import Search
+from lmrescore.tokens.token_lattice import TokenLattice
 
 log = logging.getLogger(__name__)
 
@@ -88,6 +90,10 @@ class Engine:
     """The share of the baseline's words that these weights changed on dev, if that is known."""
     warnings: tuple[str, ...] = ()
     """What the user should be told about how the model fits the input."""
+    notes: tuple[str, ...] = ()
+    """What the user may like to know about how the input is read."""
+    tokens: TokenSettings = field(default_factory=TokenSettings)
+    """The hotwords, and the settings of the search that finds words in a neural recogniser's tokens."""
     options: EngineOptions = field(default_factory=EngineOptions)
     """What the user asked for, which `for_input` keeps to."""
 
@@ -121,10 +127,12 @@ class Engine:
             baseline=baseline.overridden(options.lm_weight, options.word_penalty),
             weights=weights.overridden(options.lm_weight, options.word_penalty),
             beam=(model_beam or math.inf) if options.beam is None else options.beam,
-            ngram_beam=math.inf if options.beam is None else options.beam,
+            # Pruning by the n-gram alone would drop hotwords before they have had their bonuses.
+            ngram_beam=math.inf if options.beam is None or options.hotwords is not None else options.beam,
             normalised=options.normalised,
             max_arcs=options.max_arcs,
             neural_search={name: value for name, value in search.items() if value is not None},
+            tokens=TokenSettings.load(options, model),
             options=options,
         )
 
@@ -135,19 +143,25 @@ class Engine:
         weights = tuning.with_factors({**tuning.rescoring.factors, **options.weights}).rescoring
         if options.baseline_only:
             weights = tuning.baseline
+        baseline = tuning.baseline.overridden(options.lm_weight, options.word_penalty)
+        is_default = options.lm_weight is None and kind not in (self.model.tunings if self.model else ())
+        about_tokens = self.tokens.warnings(survey, self.lm, baseline, is_default)
         return replace(
             self,
-            baseline=tuning.baseline.overridden(options.lm_weight, options.word_penalty),
+            baseline=baseline,
             weights=weights.overridden(options.lm_weight, options.word_penalty),
             kind=kind,
             changed_words=tuning.changed_words,
-            warnings=() if options.baseline_only else warnings,
+            warnings=(*(() if options.baseline_only else warnings), *about_tokens),
+            notes=case_note(survey.tokens, self.lm),
         )
 
     def announce(self) -> None:
         """Tell the user how the input is being treated, if that is out of the ordinary."""
         if self.sources and self.kind.timing is not Timing.ALIGNED:
             log.info("Repairing word edges, as for --timing %s", self.kind.timing.value)
+        for note in self.notes:
+            log.info("%s", note)
         for warning in self.warnings:
             log.warning("%s", warning)
 
@@ -198,23 +212,42 @@ class Engine:
             self.add_context(baselines, context)
         return baselines
 
+    def word_lattices(
+        self, lattices: Sequence[OrError[Lattice]], context: ContextStore
+    ) -> list[OrError[Lattice]]:
+        """Search CTC scores and token lattices for words. Word lattices are returned as they are."""
+        return map_each(
+            lambda lattice: self.tokens.word_lattice(
+                lattice, context.place(lattice.id), self.lm, self.baseline
+            ),
+            lattices,
+        )
+
     def apply_ngram(
         self, lattices: Sequence[OrError[Lattice]], context: ContextStore
     ) -> list[OrError[Expansion]]:
-        """Place each lattice in its recording, and expand and score it with the n-gram if there is one."""
+        """Place each lattice in its recording, and score it with the n-gram and the hotwords, if any."""
 
         def place(lattice: Lattice) -> Expansion:
             where = context.place(lattice.id)
             check_frame_shift(lattice, where)
             return Expansion.of(lattice, where.start)
 
-        originals = map_each(place, lattices)
-        if self.lm is None:
-            return originals
-        pruning = Pruning(self.baseline, self.ngram_beam, self.max_arcs)
-        if isinstance(self.old_lm, Grammar):
-            originals = map_each(partial(without_grammar, grammar=self.old_lm, pruning=pruning), originals)
-        return map_usable(partial(with_ngram, lm=self.lm, old_lm=self.old_lm, pruning=pruning), originals)
+        def with_hotwords(expansion: Expansion) -> Expansion:
+            where = context.place(expansion.lattice.id)
+            return self.tokens.with_hotwords(expansion, where, self.baseline, self.max_arcs)
+
+        expansions = map_each(place, self.word_lattices(lattices, context))
+        if self.lm is not None:
+            pruning = Pruning(self.baseline, self.ngram_beam, self.max_arcs)
+            if isinstance(self.old_lm, Grammar):
+                expansions = map_each(
+                    partial(without_grammar, grammar=self.old_lm, pruning=pruning), expansions
+                )
+            expansions = map_usable(
+                partial(with_ngram, lm=self.lm, old_lm=self.old_lm, pruning=pruning), expansions
+            )
+        return map_each(with_hotwords, expansions)
 
     def decode_baselines(
         self, expansions: Sequence[OrError[Expansion]], mbr: bool = False
@@ -319,7 +352,9 @@ class Engine:
     ) -> OrError[BaselineResult]:
         if isinstance(baseline, LatticeError) or isinstance(lattice, LatticeError):
             return baseline
-        unknown = () if self.lm is None else unknown_words(lattice, self.lm)
+        # The token search outputs unknown words by design, so they show no mismatch with the LM.
+        is_searched = isinstance(lattice, TokenLattice)
+        unknown = () if self.lm is None or is_searched else unknown_words(lattice, self.lm)
         return replace(baseline, word_arcs=int(np.count_nonzero(lattice.word)), unknown_words=unknown)
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from lmrescore.lattice.lattice import Timing
     from lmrescore.model.model import Model
     from lmrescore.ngram.model import NgramLM
+    from lmrescore.tokens.hotwords import HotwordSource
 
 MAX_ARCS = 5_000_000
 """The default cap on the arcs of one expanded lattice."""
@@ -50,6 +51,12 @@ class EngineOptions:
     neural_nbest: int | None = None
     timing: Timing | None = None
     """How the words were timed. By default that is detected."""
+    hotwords: HotwordSource | None = None
+    hotword_weight: float | None = None
+    spellings: PathLike | None = None
+    """A file of other spellings of words, for the token search."""
+    token_search: Mapping[str, float] = field(default_factory=dict)
+    """Other values for the beams and costs in the token search's `SearchOptions`."""
 
 
 class SweepPoint(NamedTuple):

@@ -17,6 +17,8 @@ from lmrescore.lattice.lattice import Lattice, Timing
 from lmrescore.model.weights import Weights
 from lmrescore.rescoring.batches import OrError
 from lmrescore.search.scored_lattice import Expansion
+from lmrescore.tokens.token_lattice import TokenLattice
+from lmrescore.tokens.token_list import TokenList
 
 _ENOUGH_WORDS = 600
 _ENOUGH_LATTICES = 200
@@ -38,6 +40,10 @@ class InputSurvey:
     stated_neural: bool = False
     has_times: bool = True
     """Whether the words have true times. Kaldi's have none until they are word-aligned."""
+    tokens: TokenList | None = None
+    """The recogniser's tokens, if the input is CTC scores or token lattices."""
+    sure_words: tuple[str, ...] = ()
+    """The words of such input that the recogniser gave a high probability."""
 
     @property
     def num_words(self) -> int:
@@ -71,6 +77,11 @@ class InputSurvey:
             stated_timing=self.stated_timing or lattice.timing,
             stated_neural=self.stated_neural or lattice.neural,
             has_times=self.has_times and lattice.aligned,
+            tokens=lattice.frames.tokens if isinstance(lattice, TokenLattice) else self.tokens,
+            sure_words=(
+                *self.sure_words,
+                *(lattice.sure_words() if isinstance(lattice, TokenLattice) else ()),
+            ),
         )
 
     @property

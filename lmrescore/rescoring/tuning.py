@@ -27,6 +27,7 @@ from lmrescore.rescoring.engine import Engine
 from lmrescore.rescoring.input_weights import input_kind
 from lmrescore.rescoring.mwer import NBestPool, Objective
 from lmrescore.rescoring.survey import InputSurvey
+from lmrescore.rescoring.token_tuning import tune_search
 from lmrescore.scoring.comparison import Comparison, Texts
 from lmrescore.scoring.wer import count_errors
 from lmrescore.search.scored_lattice import Expansion
@@ -92,10 +93,12 @@ def tune(
     references: Texts,
     jobs: int = 1,
 ) -> Tuned:
-    """Tune the engine's model. A source that does not help on held-out conversations gets weight 0."""
-    model = engine.model
-    if model is None:
-        raise InputError("there is no model to tune; give one")
+    """Tune the engine's model. A source that does not help on held-out conversations gets weight 0.
+
+    If the engine has no model, the result is a new one that holds the engine's n-gram and no sources.
+    """
+    engine, lattices = tune_search(engine, lattices, context, references, jobs)
+    model = replace(engine.model or Model.without_sources(engine.lm), search=engine.tokens.tuned)
     engine, baseline, dev, failed = expand_dev(engine, lattices, context, references, jobs)
     log.info("Tuning the weights of %d sources", len(dev.names))
     pool, objective = dev.descend(replace(baseline.weights, factors=engine.weights.factors))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lmrescore.tokens.prefix_tree import OFF_TREE
 from lmrescore.util.arrays import Ints, in_place, inlined
 from lmrescore.util.distinct import GOLDEN
 
@@ -73,7 +74,9 @@ TRAIL = np.dtype([("previous", "i4"), ("token", "i4")], align=True)
 COUNTERS = np.dtype(
     [
         ("cutoff", "f8"),  # A hypothesis that ranks below this is dropped.
-        ("best", "i8"),  # The hypothesis that set the cutoff.
+        ("width", "f8"),  # The beam in this frame, which is narrower while `max_active` is being reached.
+        ("top", "f8"),  # The rank of the best hypothesis.
+        ("best", "i8"),
         ("hypotheses", "i8"),
         ("links", "i8"),
         ("trails", "i8"),
@@ -82,6 +85,8 @@ COUNTERS = np.dtype(
 )
 
 _HISTOGRAM_BINS = 64
+_BEAM_DELTA = 1.5
+"""As in Kaldi, a frame's beam is at most this much wider than what `max_active` left of the last frame's."""
 
 
 class Beam(NamedTuple):
@@ -98,21 +103,27 @@ class Beam(NamedTuple):
     width: float
     lattice_width: float
     max_active: int
+    has_lm: bool
+    """With an n-gram, only the best spelling of an unknown word goes on, which cannot change the best path.
+
+    Without one, every spelling that could reach the lattice goes on, and no other.
+    """
 
 
-def new_beam(width: float, lattice_width: float, max_active: int, room: int) -> Beam:
+def new_beam(width: float, lattice_width: float, max_active: int, has_lm: bool, room: int) -> Beam:
     """Return an empty beam with `room` for back-pointers of each kind."""
-    capacity = 1 << (2 * max_active + 1).bit_length()
+    capacity = 1 << (3 * max_active).bit_length()
     return Beam(
         np.zeros(capacity, HYPOTHESIS),
         np.full(4 * capacity, -1, np.int32),
         np.zeros(_HISTOGRAM_BINS + 1, np.int32),
         np.empty(room, LINK),
         np.empty(room, TRAIL),
-        np.zeros(1, COUNTERS),
+        np.array([(-np.inf, width, -np.inf, 0, 0, 0, 0)], COUNTERS),
         float(width),
         float(lattice_width),
         max_active,
+        has_lm,
     )
 
 
@@ -178,7 +189,12 @@ def admit(beam: Beam) -> None:
         return
     context = np.int64(new.lm_state) << 32 | new.phrase_state
     position = np.int64(new.state) << 32 | (new.token + 1) << 2 | new.phase
-    new.key = mixed(mixed(new.spelling, context), position)
+    is_unknown = new.node == OFF_TREE and new.hotword_node == OFF_TREE
+    is_unlikely = new.start_score - new.score > beam.lattice_width and rank(new) < counters.top
+    if is_unknown and is_unlikely and not beam.has_lm:
+        return
+    spelling = np.uint64(1) if is_unknown and beam.has_lm else new.spelling
+    new.key = mixed(mixed(spelling, context), position)
     slot = _slot_of(beam, new.key)
     if beam.slots[slot] < 0:
         beam.slots[slot] = counters.hypotheses
@@ -186,8 +202,9 @@ def admit(beam: Beam) -> None:
     else:
         _recombine(beam, beam.slots[slot], new)
     # A spelling with a space may come to a dead end, so it must not push all others out of the beam.
-    if new.phase <= IN_WORD and rank(new) - beam.width >= counters.cutoff:
-        counters.cutoff = rank(new) - beam.width
+    if new.phase <= IN_WORD and rank(new) > counters.top:
+        counters.top = rank(new)
+        counters.cutoff = max(counters.cutoff, counters.top - counters.width)
         counters.best = beam.slots[slot]
     if counters.hypotheses == len(beam.hypotheses):
         _make_room(beam)
@@ -197,10 +214,15 @@ def admit(beam: Beam) -> None:
 def _recombine(beam: Beam, at: int, new: np.record) -> None:
     """Keep the better hypothesis. If the two differ only in their finished words, remember both histories."""
     old = beam.hypotheses[at]
-    margin = abs(new.score - old.score)
-    is_better = new.score > old.score
+    margin = abs(rank(new) - rank(old))
+    is_better = rank(new) > rank(old)
     link = new.link if is_better else old.link
-    began_together = new.start == old.start and new.trail >= 0 and beam.trails[new.trail].previous < 0
+    began_together = (
+        new.start == old.start
+        and new.spelling == old.spelling
+        and new.trail >= 0
+        and beam.trails[new.trail].previous < 0
+    )
     if (
         new.link != old.link
         and margin <= beam.lattice_width
@@ -227,8 +249,10 @@ def take_survivors(beam: Beam, survivors: np.ndarray) -> int:
         while beam.slots[slot] >= 0:
             beam.slots[slot] = -1
             slot = (slot + np.uint64(1)) & mask
+    counters.width = min(counters.width + _BEAM_DELTA, beam.width)
     if counters.hypotheses > beam.max_active:
-        counters.cutoff = _histogram_cutoff(beam)
+        counters.cutoff = max(counters.cutoff, _histogram_cutoff(beam))
+        counters.width = min(counters.top - counters.cutoff + _BEAM_DELTA, beam.width)
     survivors[0] = beam.hypotheses[counters.best]
     size = 1
     for at in range(counters.hypotheses):
@@ -237,6 +261,7 @@ def take_survivors(beam: Beam, survivors: np.ndarray) -> int:
             size += 1
     counters.hypotheses = 0
     counters.best = 0
+    counters.top = -np.inf
     counters.cutoff = -np.inf
     return size
 
@@ -245,7 +270,7 @@ def take_survivors(beam: Beam, survivors: np.ndarray) -> int:
 def _histogram_cutoff(beam: Beam) -> float:
     """Return a cutoff that leaves about `max_active` hypotheses. This is histogram pruning."""
     counters = beam.counters[0]
-    top = rank(beam.hypotheses[counters.best])
+    top = counters.top
     bin_width = beam.width / _HISTOGRAM_BINS
     beam.histogram[:] = 0
     for at in range(counters.hypotheses):
@@ -264,6 +289,7 @@ def _make_room(beam: Beam) -> None:
     """Prune in the middle of a frame, because the table of hypotheses is full."""
     counters = beam.counters[0]
     cutoff = _histogram_cutoff(beam)
+    counters.cutoff = max(counters.cutoff, cutoff)
     best = counters.best
     beam.slots[:] = -1
     size = 0

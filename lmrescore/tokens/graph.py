@@ -10,6 +10,10 @@ from lmrescore.lattice.lattice import Lattice, first_arcs
 from lmrescore.util.arrays import Floats, Ints, kernel
 
 MAX_TOKENS_PER_FRAME = 32
+"""Of a frame's CTC scores, only this many of the best are searched."""
+
+_IMPOSSIBLE = 1e4
+"""A token that is this far below a frame's best has been masked out."""
 
 
 class TokenGraph(NamedTuple):
@@ -32,14 +36,14 @@ class TokenGraph(NamedTuple):
     """Whether a token on neighbouring frames is written once, as in CTC, or twice, as in a transducer."""
 
 
-def graph_of_scores(scores: Floats, beam: float) -> TokenGraph:
-    """Return the chain of frames of CTC scores, with the tokens within `beam` of each frame's best."""
-    first_arc, token, dst, loss, to_end = _likely_tokens(np.ascontiguousarray(scores, np.float32), beam)
+def graph_of_scores(scores: Floats) -> TokenGraph:
+    """Return the chain of frames of a CTC model's logits or log probabilities."""
+    first_arc, token, dst, loss, to_end = _likely_tokens(np.ascontiguousarray(scores, np.float32))
     return TokenGraph(first_arc, token, dst, loss, to_end, np.arange(len(to_end), dtype=np.int32), True)
 
 
 @kernel
-def _likely_tokens(scores: Floats, beam: float) -> tuple[Ints, Ints, Ints, Floats, Floats]:
+def _likely_tokens(scores: Floats) -> tuple[Ints, Ints, Ints, Floats, Floats]:
     frames, width = scores.shape
     room = frames * min(width, MAX_TOKENS_PER_FRAME) + 1
     first_arc = np.zeros(frames + 2, np.int32)
@@ -57,7 +61,7 @@ def _likely_tokens(scores: Floats, beam: float) -> tuple[Ints, Ints, Ints, Float
         for token in range(width):
             loss = best - scores[frame, token]
             total += np.exp(-loss)
-            if loss < beam:
+            if loss < _IMPOSSIBLE:
                 at = size  # This is an insertion sort, from which the worst token drops out.
                 while at > first and losses[at - 1] > loss:
                     losses[at] = losses[at - 1]

@@ -26,6 +26,12 @@ class PhraseAutomaton(NamedTuple):
     share: Floats
     """For each word, the largest share of a bonus that it stands for."""
 
+    def weighted(self, weight: float) -> Tables:
+        """Return the tables with every bonus multiplied by `weight`."""
+        return (
+            self.tables if weight == 1 else self.tables._replace(score=np.float32(weight) * self.tables.score)
+        )
+
 
 def phrase_automaton(bonuses: Mapping[Phrase, float]) -> PhraseAutomaton:
     """Return the automaton of these phrases. Where several end on one word, their bonuses add up."""

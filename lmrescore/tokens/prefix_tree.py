@@ -27,6 +27,8 @@ class PrefixTree(NamedTuple):
     first_child: Ints
     byte: Ints
     """The byte that leads to each node."""
+    next_bytes: Ints
+    """A quick filter for each node: bit `b % 64` is set if byte `b` leads to a child."""
     look_ahead: Floats
     """The best score that a word below each node can expect."""
     first_entry: Ints
@@ -63,11 +65,12 @@ def build_tree(words: Sequence[str], rules: SpellingRules, expected: Floats, bon
 @kernel
 def _grow(
     text: Ints, offsets: Ints, expected: Floats, bonus: Floats
-) -> tuple[Ints, Ints, Floats, Ints, Ints]:
+) -> tuple[Ints, Ints, Ints, Floats, Ints, Ints]:
     """Make the nodes breadth first from sorted spellings. Each node covers a run of the spellings."""
     room = len(text) + 2
     first_child = np.zeros(room, np.int32)
     byte = np.zeros(room, np.uint8)
+    filters = np.zeros(room, np.int64)
     look_ahead = np.zeros(room, np.float32)
     first_entry = np.zeros(room, np.int32)
     last_entry = np.zeros(room, np.int32)
@@ -89,6 +92,7 @@ def _grow(
             following = text[offsets[entry] + depth[node]]
             if size == first_child[node] or byte[size - 1] != following:
                 byte[size] = following
+                filters[node] |= byte_bit(following)
                 depth[size] = depth[node] + 1
                 first_entry[size] = entry
                 size += 1
@@ -96,14 +100,31 @@ def _grow(
         look_ahead[node] = best
         node += 1
     first_child[size] = size
-    return first_child[: size + 1], byte[:size], look_ahead[:size], first_entry[:size], last_entry[:size]
+    return (
+        first_child[: size + 1],
+        byte[:size],
+        filters[:size],
+        look_ahead[:size],
+        first_entry[:size],
+        last_entry[:size],
+    )
+
+
+@inlined
+def byte_bit(byte: int) -> int:
+    return np.int64(1) << (np.int64(byte) & 63)
+
+
+@inlined
+def next_bytes(tree: PrefixTree, node: int) -> int:
+    return 0 if node == OFF_TREE else tree.next_bytes[node]
 
 
 @inlined
 def child(tree: PrefixTree, node: int, byte: int) -> int:
     """Return the node that `byte` leads to, or `OFF_TREE`."""
     found = OFF_TREE
-    if node != OFF_TREE:
+    if node != OFF_TREE and tree.next_bytes[node] & byte_bit(byte):
         for candidate in range(tree.first_child[node], tree.first_child[node + 1]):
             if tree.byte[np.uint32(candidate)] == byte:
                 found = candidate

@@ -31,7 +31,7 @@ from lmrescore.tokens.beam import (
     take_survivors,
 )
 from lmrescore.tokens.graph import TokenGraph
-from lmrescore.tokens.prefix_tree import OFF_TREE, ROOT_NODE, PrefixTree, child
+from lmrescore.tokens.prefix_tree import OFF_TREE, ROOT_NODE, PrefixTree, byte_bit, child, next_bytes
 from lmrescore.tokens.token_list import (
     CONTINUES_WORD,
     MAY_START_WORD,
@@ -52,6 +52,8 @@ class Vocabulary(NamedTuple):
     tree: PrefixTree
     lm: Tables
     start: int
+    scores_end: bool
+    """Whether the n-gram scores the end of the sentence."""
     size: int
     lm_weight: float
     word_penalty: float
@@ -104,12 +106,9 @@ def search(
             elif hypothesis.phase == BETWEEN_WORDS:
                 draft(beam, hypothesis)
                 admit(beam)
-            may_end = hypothesis.phase == IN_WORD or hypothesis.phase == PAST_INNER_SPACE
-            if (
-                may_end
-                and boundary_loss < np.inf
-                and rank(hypothesis) - boundary_loss >= beam.counters[0].cutoff
-            ):
+            if boundary_loss == np.inf or not _may_end(hypothesis):
+                continue
+            if _rank_at_word_end(vocabulary, biasing, hypothesis) - boundary_loss >= beam.counters[0].cutoff:
                 _end_word(graph, tokens, vocabulary, biasing, beam, hypothesis, boundary_loss, finished)
         size = take_survivors(beam, active)
         if is_full(beam):
@@ -121,7 +120,6 @@ def search(
 
 @inlined
 def _begin_sentence(vocabulary: Vocabulary, beam: Beam, first: np.record) -> None:
-    beam.counters[0].cutoff = -np.inf
     first.token = NO_TOKEN
     first.trail = _NO_TRAIL
     first.lm_state = vocabulary.start
@@ -138,7 +136,7 @@ def _end_sentence(vocabulary: Vocabulary, beam: Beam, last: np.record, final_sta
     last.start_score = last.score
     last.end_score = last.score
     score, _ = step(vocabulary.lm, last.lm_state, EOS)
-    _link_word(beam, last, EOS, 0.0, vocabulary.lm_weight * score)
+    _link_word(beam, last, EOS, 0.0, vocabulary.lm_weight * score * vocabulary.scores_end)
 
 
 @inlined
@@ -172,6 +170,11 @@ def _extend(
 ) -> float:
     """Take one frame in every way that ends no word. Return the least loss of a token that could end one."""
     boundary_loss = np.inf
+    # Most tokens lead off both trees. These let the loop refuse them before it copies the hypothesis.
+    bytes_in_trees = next_bytes(vocabulary.tree, hypothesis.node) | next_bytes(
+        biasing.tree, hypothesis.hotword_node
+    )
+    unknown_rank = _rank_as_unknown(vocabulary, biasing, hypothesis)
     for arc in range(graph.first_arc[hypothesis.state], graph.first_arc[hypothesis.state + 1]):
         loss = graph.loss[arc]
         if rank(hypothesis) - loss < beam.counters[0].cutoff:
@@ -181,6 +184,18 @@ def _extend(
         is_repeat = token == hypothesis.token
         if role != SILENT and role != CONTINUES_WORD and not is_repeat:
             boundary_loss = min(boundary_loss, loss)
+        writes = role != SILENT and not is_repeat
+        adds_space = writes and role in (SEPARATOR, STARTS_WORD) and _may_end(hypothesis)
+        if adds_space and not bytes_in_trees & byte_bit(_SPACE):
+            continue
+        if writes and role != SEPARATOR and not adds_space:
+            byte = tokens.text[tokens.first[token]]
+            letter_cost = vocabulary.lm_weight * vocabulary.unknown_letter_cost * _begins_letter(byte)
+            if (
+                not bytes_in_trees & byte_bit(byte)
+                and unknown_rank - letter_cost - loss < beam.counters[0].cutoff
+            ):
+                continue
         new = _take_arc(graph, beam, hypothesis, arc)
         if is_repeat:
             new.end = new.state
@@ -190,7 +205,7 @@ def _extend(
         else:
             if hypothesis.phase == BETWEEN_WORDS:
                 _begin_word(new, hypothesis, token)
-            elif role in (SEPARATOR, STARTS_WORD) and hypothesis.phase != AT_INNER_SPACE:
+            elif adds_space:
                 _write_byte(vocabulary, biasing, new, _SPACE)
                 new.phase = AT_INNER_SPACE
             _write_token(graph, tokens, vocabulary, biasing, new, token)
@@ -226,7 +241,35 @@ def _write_byte(vocabulary: Vocabulary, biasing: Biasing, new: np.record, byte: 
     new.node = child(vocabulary.tree, new.node, byte)
     new.hotword_node = child(biasing.tree, new.hotword_node, byte)
     new.spelling = mixed(new.spelling, byte)
-    new.letters += byte & 0xC0 != 0x80  # The later bytes of a character begin with the bits 10.
+    new.letters += _begins_letter(byte)
+
+
+@inlined
+def _begins_letter(byte: int) -> bool:
+    """Tell whether a byte is the first of a character. In UTF-8 the others begin with the bits 10."""
+    return byte & 0xC0 != 0x80
+
+
+@inlined
+def _may_end(hypothesis: np.record) -> bool:
+    return hypothesis.phase == IN_WORD or hypothesis.phase == PAST_INNER_SPACE
+
+
+@inlined
+def _rank_as_unknown(vocabulary: Vocabulary, biasing: Biasing, hypothesis: np.record) -> float:
+    """Return the rank that the hypothesis would have if its letters began no known word."""
+    expected = _unknown_score(vocabulary, hypothesis) + biasing.credit[hypothesis.phrase_state]
+    return hypothesis.score + vocabulary.lm_weight * (expected - vocabulary.word_penalty)
+
+
+@inlined
+def _rank_at_word_end(vocabulary: Vocabulary, biasing: Biasing, hypothesis: np.record) -> float:
+    """Return about the best rank that the hypothesis can have if its word ends here."""
+    first_known, last_known = _entries(vocabulary.tree, hypothesis.node)
+    first_hotword, last_hotword = _entries(biasing.tree, hypothesis.hotword_node)
+    if first_known < last_known or first_hotword < last_hotword:
+        return rank(hypothesis)
+    return _rank_as_unknown(vocabulary, biasing, hypothesis)
 
 
 @inlined
@@ -304,7 +347,10 @@ def _end_word(
             break
 
         lm_score, lm_state = step(vocabulary.lm, hypothesis.lm_state, lm_word)
-        bonus, phrase_state = step(biasing.phrases, hypothesis.phrase_state, phrase_word)
+        bonus = 0.0
+        phrase_state = ROOT
+        if phrase_word != UNK:
+            bonus, phrase_state = step(biasing.phrases, hypothesis.phrase_state, phrase_word)
         gain = vocabulary.lm_weight * (lm_score + spelling_score + bonus - vocabulary.word_penalty)
         look_ahead = vocabulary.lm_weight * biasing.credit[phrase_state]
         if hypothesis.score + gain + look_ahead - boundary_loss < beam.counters[0].cutoff:

@@ -10,11 +10,15 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from lmrescore.errors import InputError
+from lmrescore.io.fields import split_fields
 from lmrescore.io.files import PathLike, read_lines
 from lmrescore.tokens.token_list import TokenList
 
 SpellingTable = Mapping[str, Mapping[str, float]]
 """For each word, its other spellings with ln P(spelling | word). A spelling may contain spaces."""
+
+FRAGMENT_SCORE = -2.0
+"""What a fragment such as `be-` scores when spelt without its hyphen, so that it seldom replaces a word."""
 
 _MARKER = re.compile(r"<.+>|\[.+\]|\{.+\}|#\d+|!.+")
 _NUMBER = re.compile(r"-?([0-9]+\.?[0-9]*|\.[0-9]+)(e-?[0-9]+)?")
@@ -43,6 +47,8 @@ class SpellingRules:
         if not listed and written.isalpha() and self.can_write(written):
             return [WordSpelling(written, 0.0)]
         scores = {} if _MARKER.fullmatch(word) else dict.fromkeys(self._by_rule(written), 0.0)
+        if written.endswith("-"):
+            scores = {text: 0.0 if text == written else FRAGMENT_SCORE for text in scores}
         for spelling, score in (listed or {}).items():
             scores.update(dict.fromkeys(self._by_rule(self.tokens.fold(spelling)), score))
         return [WordSpelling(text, score) for text, score in scores.items()]
@@ -70,11 +76,18 @@ class SpellingRules:
         return "".join(part for part in decomposed if not unicodedata.combining(part))
 
 
+def merged_spellings(first: SpellingTable, second: SpellingTable) -> SpellingTable:
+    """Return the spellings of both tables. Where both have one, the second's score stands."""
+    if not first or not second:
+        return first or second
+    return {**first, **{word: {**first.get(word, {}), **scores} for word, scores in second.items()}}
+
+
 def read_spellings(path: PathLike) -> SpellingTable:
     """Read lines of `word [probability] spelling`, which have the form of Kaldi's lexiconp.txt."""
     table: dict[str, dict[str, float]] = {}
     for number, line in read_lines(path):
-        word, *rest = line.split()
+        word, *rest = split_fields(line)
         probability = 1.0
         if len(rest) > 1 and _NUMBER.fullmatch(rest[0]):
             probability = float(rest.pop(0))

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import re
 import unicodedata
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import NamedTuple, Union
 
@@ -55,7 +56,7 @@ class TokenTables(NamedTuple):
     text: Ints
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class TokenList:
     """The names of a model's outputs, in order."""
 
@@ -73,6 +74,15 @@ class TokenList:
         NeMo's and SentencePiece's lists leave the blank out. It is then the last column unless `blank` says
         otherwise.
         """
+        if width not in self._by_width:
+            self._by_width[width] = self._with_blank(width)
+        return self._by_width[width]
+
+    @cached_property
+    def _by_width(self) -> dict[int, TokenList]:
+        return {}
+
+    def _with_blank(self, width: int) -> TokenList:
         names = list(self.names)
         blank = self._named_blank() if self.blank is None else self.blank
         if blank is not None and not -width <= blank < width:
@@ -94,6 +104,11 @@ class TokenList:
         named = (index for index, name in enumerate(self.names) if _BLANK.fullmatch(name))
         # The blank of torchaudio's models is a hyphen in the first column.
         return next(named, 0 if self.names[0] == "-" else None)
+
+    @cached_property
+    def checksum(self) -> int:
+        """A number by which a model recognises the tokens that it was tuned with."""
+        return zlib.crc32("\n".join(self.names).encode(errors="replace"))
 
     def fold(self, text: str) -> str:
         """Return the text in the form in which tokens and words are compared."""
@@ -175,7 +190,13 @@ def load_tokens(source: TokenSource | TokenList, blank: int | None = None) -> To
         raise InputError(f"{place}: is not a list of tokens; {_FIX}")
     while len(names) > 1 and _DISAMBIGUATION.fullmatch(names[-1]):
         names.pop()  # icefall's tokens.txt ends with symbols of its graphs, which the model does not score.
-    return TokenList(tuple(names), place, blank)
+    return _shared(TokenList(tuple(names), place, blank))
+
+
+@lru_cache(maxsize=8)
+def _shared(tokens: TokenList) -> TokenList:
+    """Return the first of equal lists, whose tables have been computed already."""
+    return tokens
 
 
 def _read_names(path: Path) -> list[str]:

@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from lmrescore.cli.options.lattices import add_lattice_arguments, open_lattices
+from lmrescore.cli.options.lattices import add_lattice_arguments, open_lattices, token_search_options
 from lmrescore.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,9 +22,9 @@ if TYPE_CHECKING:
 def add_rescoring_arguments(
     parser: argparse.ArgumentParser, tuning: bool = False, optional_lattices: bool = False
 ) -> None:
-    """Add the lattices, the model, the LMs and the data. For `tuning`, the model and data are required."""
+    """Add the lattices, the model, the LMs and the data. For `tuning`, the data is required."""
     add_lattice_arguments(parser, optional_lattices)
-    parser.add_argument("--model", required=tuning, help="a trained model")
+    parser.add_argument("--model", help="a trained model")
     parser.add_argument(
         "--data", required=tuning, metavar="DIR|CUTS", help="places each lattice in its conversation"
     )
@@ -60,8 +60,12 @@ def add_rescoring_arguments(
 
 def add_weight_arguments(parser: argparse._ActionsContainer) -> None:
     """Add the options that override the model's weights."""
-    parser.add_argument("--lm-weight", type=float, metavar="W", help="default: the model's, or 10")
-    parser.add_argument("--word-penalty", type=float, metavar="P", help="default: the model's, or 0")
+    parser.add_argument(
+        "--lm-weight", type=float, metavar="W", help="default: the model's, or 10; 0.9 for CTC scores"
+    )
+    parser.add_argument(
+        "--word-penalty", type=float, metavar="P", help="default: the model's, or 0; -1 for CTC scores"
+    )
     add_source_weight_argument(parser)
 
 
@@ -123,6 +127,7 @@ def engine_options(args: argparse.Namespace) -> EngineOptions:
         neural_beam=args.neural_beam,
         neural_nbest=args.neural_nbest,
         timing=Timing(args.timing) if args.timing else None,
+        **token_search_options(args),
     )
 
 

@@ -108,6 +108,7 @@ class Run:
         with self.writer or nullcontext() as write, open_workers(jobs, scheduler) as workers:
             _merge(self._records(journal, workers, data), files, stats, write)
             stats.finish(data, files)
+            engine.tokens.warn_of_unused_lists(corpus.hotword_ids, files)
             if engine.sources and (
                 warning := change_warning(stats.changed_words, stats.baseline_words, engine.changed_words)
             ):
@@ -125,6 +126,7 @@ class Run:
             loader = CorpusLoader(self.allow_commands, self.reco2conv)
             for conversation in data.read(self.data, self.context, loader, has_factors):
                 corpus.add(conversation)
+                corpus.hotword_ids.update(self.handle.engine.tokens.list_ids_in(conversation))
         return corpus
 
     def _reader(self, data: RunData) -> Lattices:
@@ -136,11 +138,12 @@ class Run:
         return reader
 
     def _survey(self, data: RunData) -> InputSurvey:
-        """Look at the first lattices. Without a model only their scale matters, which one of them shows."""
+        """Look at the first lattices. Without a model, one is enough if it shows an HMM's scores."""
         lattices = chain.from_iterable(map(self._reader(data).read, self.lattices.files))
-        if self.handle.engine.model is None:
-            return InputSurvey().extended(islice((each for each in lattices if isinstance(each, Lattice)), 1))
-        return InputSurvey().extended(lattices)
+        usable = (each for each in lattices if isinstance(each, Lattice))
+        survey = InputSurvey().extended(islice(usable, 1))
+        is_enough = self.handle.engine.model is None and survey.tokens is None and not survey.has_small_scores
+        return survey if is_enough else survey.extended(usable)
 
     def _records(
         self, journal: Journal, workers: Workers, data: RunData
@@ -197,6 +200,8 @@ class _CorpusFacts:
     audio_fingerprints: list[str] = field(default_factory=list)
     timed_batches: list[list[str]] = field(default_factory=list)
     """The ids of the conversations that have word times, in batches for measuring perplexity."""
+    hotword_ids: set[str] = field(default_factory=set)
+    """The ids of the conversations, sides and segments that have hotwords of their own."""
     has_references: bool = False
     has_other_side: bool = False
     _segments_in_last_batch: int = 0

@@ -1,4 +1,4 @@
-"""Convert lattices between Kaldi, SLF and k2.
+"""Convert lattices between Kaldi, SLF and k2, or make word lattices of CTC scores.
 
 Words, times and both scores are kept, and so are Kaldi's transition-ids. The output's name tells its format:
 
@@ -15,7 +15,12 @@ from __future__ import annotations
 import argparse
 import logging
 
-from lmrescore.cli.options.lattices import add_lattice_arguments, open_lattices
+from lmrescore.cli.options.lattices import (
+    add_lattice_arguments,
+    add_search_lm_arguments,
+    open_lattices,
+    word_lattices,
+)
 from lmrescore.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -27,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--format", choices=("kaldi", "kaldi-text", "slf", "k2"), help="of the output (default: by its name)"
     )
     add_lattice_arguments(parser)
+    add_search_lm_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     lattices = open_lattices(args)
     done = failed = unaligned = 0
     with lattice_writer(args.out, lattices.options.words, args.frame_shift, args.format) as write:
-        for lattice in lattices:
+        for lattice in word_lattices(args, lattices, with_lm_scores=True):
             try:
                 if isinstance(lattice, LatticeError):
                     raise lattice

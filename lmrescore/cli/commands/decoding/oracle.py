@@ -1,7 +1,7 @@
 """Find the lowest WER that rescoring could reach, and the lattices' depth.
 
 The figures are those of Kaldi's lattice-oracle and lattice-depth. Depth is the number of arcs that
-cross the average moment.
+cross the average moment. CTC scores and token lattices are first searched, as `rescore` searches them.
 
 example:
   lmrescore oracle exp/tri3/decode_dev --data data/dev
@@ -13,17 +13,24 @@ import argparse
 import json
 import sys
 
-from lmrescore.cli.options.lattices import add_lattice_arguments, open_lattices
+from lmrescore.cli.options.lattices import (
+    add_lattice_arguments,
+    add_search_lm_arguments,
+    open_lattices,
+    word_lattices,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_lattice_arguments(parser)
+    add_search_lm_arguments(parser)
     parser.add_argument("--data", required=True, metavar="DIR|CUTS", help="where the references are")
     parser.add_argument("--out", metavar="FILE", help="write the oracle paths as Kaldi text")
     parser.add_argument("--json", action="store_true", help="print JSON instead of text")
 
 
 def run(args: argparse.Namespace) -> int:
+    from lmrescore.context.store import ContextStore
     from lmrescore.corpus.conversation import references
     from lmrescore.corpus.load import load_corpus
     from lmrescore.errors import InputError
@@ -31,10 +38,12 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.io.files import write_text
     from lmrescore.scoring.lattice_quality import measure
 
-    texts = references(load_corpus(args.data))
+    conversations = load_corpus(args.data)
+    texts = references(conversations)
     if not texts:
         raise InputError(f"{args.data}: no reference transcripts; give cuts or a data directory with `text`")
-    quality = measure(open_lattices(args, texts), texts)
+    lattices = word_lattices(args, open_lattices(args, texts), ContextStore(conversations))
+    quality = measure(lattices, texts)
     if args.out and quality.done:
         write_text(args.out, kaldi_text(quality.words))
     if args.json:

@@ -35,6 +35,8 @@ log = logging.getLogger(__name__)
 
 _SWEEP_WEIGHTS = "7:17"
 _SWEEP_PENALTIES = "0,0.5,1"
+_CTC_SWEEP_WEIGHTS = "0.3,0.5,0.7,0.9,1.1,1.3,1.5"
+_CTC_SWEEP_PENALTIES = "-2,-1,0"
 _LONGEST_RANGE = 1000
 
 
@@ -62,7 +64,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     more.add_argument("--sweep", action="store_true", help="write DIR/wer_W_P and DIR/sweep/W_P.txt")
     more.add_argument(
-        "--sweep-weights", type=_numbers, metavar="LIST", help=f"each W (default: {_SWEEP_WEIGHTS})"
+        "--sweep-weights",
+        type=_numbers,
+        metavar="LIST",
+        help=f"each W (default: {_SWEEP_WEIGHTS}; 0.3 to 1.5 for CTC scores)",
     )
     more.add_argument(
         "--sweep-penalties", type=_numbers, metavar="LIST", help=f"each P (default: {_SWEEP_PENALTIES})"
@@ -81,7 +86,7 @@ def run(args: argparse.Namespace) -> int:
     handle = EngineHandle(engine_options(args))
     if handle.engine.sources and not args.data:
         log.warning("With no --data, each lattice stands alone: no other side, and no earlier segments")
-    outputs = OutputOptions(args.mbr, args.confidence, args.nbest, _sweep(args))
+    outputs = OutputOptions(args.mbr, args.confidence, args.nbest, _sweep(args, lattices.tokens is not None))
     writer = None
     if args.write_lattices:
         from lmrescore.lattice.write import lattice_writer
@@ -108,13 +113,16 @@ def run(args: argparse.Namespace) -> int:
     return int(bool(summary.stats.failed))
 
 
-def _sweep(args: argparse.Namespace) -> tuple[SweepPoint, ...]:
+def _sweep(args: argparse.Namespace, has_ctc_scores: bool) -> tuple[SweepPoint, ...]:
     from lmrescore.rescoring.options import SweepPoint
 
     if not (args.sweep or args.sweep_weights or args.sweep_penalties):
         return ()
-    lm_weights = args.sweep_weights or _numbers(_SWEEP_WEIGHTS)
-    return SweepPoint.grid(lm_weights, args.sweep_penalties or _numbers(_SWEEP_PENALTIES))
+    lm_weights = args.sweep_weights or _numbers(_CTC_SWEEP_WEIGHTS if has_ctc_scores else _SWEEP_WEIGHTS)
+    return SweepPoint.grid(
+        lm_weights,
+        args.sweep_penalties or _numbers(_CTC_SWEEP_PENALTIES if has_ctc_scores else _SWEEP_PENALTIES),
+    )
 
 
 def _numbers(text: str) -> list[float]:

@@ -2,6 +2,8 @@
 
 The baseline's LM weight and word penalty are tuned too, and both are kept in the new model.
 A source that does not help on held-out conversations gets weight 0.
+On CTC scores it also learns how the recogniser spells words, and the cost of an unknown word.
+With no --model, the new one holds the n-gram, and no sources.
 
 example:
   lmrescore tune dev/lattices --data data/dev --model timing.model --out tuned.model
@@ -35,6 +37,12 @@ def run(args: argparse.Namespace) -> int:
         ["word penalty", f"{tuned.baseline.word_penalty:.3f}", f"{tuned.weights.word_penalty:.3f}"],
         *([name, "", f"{k:.3f}"] for name, k in tuned.weights.factors.items()),
     ]
+    search = tuned.model.search
+    if args.hotwords and search.hotword_weight is not None:
+        rows.append(["hotwords", *[f"{search.hotword_weight:.3f}"] * 2])
+    if args.tokens and engine.lm and search.unknown_word_cost is not None:
+        rows.append(["unknown word cost", *[f"{search.unknown_word_cost:.3f}"] * 2])
+        rows.append(["spellings learnt", *[str(sum(map(len, search.spellings.values())))] * 2])
     print(aligned(rows))
     print(f"\nOn these lattices:\n{tuned.fitted.table()}")
     if tuned.held_out is not None:

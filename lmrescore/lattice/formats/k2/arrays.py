@@ -48,6 +48,8 @@ class FsaArrays:
     """icefall's `tokens` attribute, which is the label where a token begins and 0 where it is repeated."""
     start_time: Floats | None
     end_time: Floats | None
+    has_outputs: bool = False
+    """Whether it is a transducer, with `aux_labels`."""
 
 
 def split_fsas(attributes: FsaAttributes, place: str) -> list[FsaArrays]:
@@ -90,6 +92,7 @@ def split_fsas(attributes: FsaAttributes, place: str) -> list[FsaArrays]:
                 word_arc=word_arc[own_words] - first,
                 word=word[own_words],
                 has_tokens=not labels_are_words,
+                has_outputs="aux_labels" in attributes,
                 emitted=None if emitted is None else emitted[own_arcs],
                 start_time=None if start_time is None else start_time[own_arcs],
                 end_time=None if end_time is None else end_time[own_arcs],

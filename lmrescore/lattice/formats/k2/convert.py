@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Union
 
 import numpy as np
@@ -14,9 +14,9 @@ from lmrescore.io.files import PathLike
 from lmrescore.lattice.build import TIME_DECIMALS, build, plausible_state_count
 from lmrescore.lattice.formats.k2.arrays import FINAL, FsaArrays
 from lmrescore.lattice.formats.k2.collapse import collapse
-from lmrescore.lattice.formats.k2.tokens import TokenRoles, describe_tokens
+from lmrescore.lattice.formats.k2.tokens import TokenRoles, are_tokens, describe_tokens
 from lmrescore.lattice.formats.k2.words import align_words
-from lmrescore.lattice.lattice import EPSILON, Alignment, Lattice, LatticeError, Symbols
+from lmrescore.lattice.lattice import EPSILON, Alignment, Lattice, LatticeError, Symbols, Timing
 from lmrescore.lattice.symbols import MISSING, read_symbols, symbols_by_id, word_labels
 from lmrescore.util.arrays import Floats, Ints, Seconds
 
@@ -26,6 +26,8 @@ SymbolSource = Union[Symbols, Mapping[int, str], PathLike]
 """A symbol table, or the file that holds one."""
 
 _TIME_TOLERANCE: Seconds = 1e-3
+_FEWEST_TOKENS_TO_TELL = 3
+"""With fewer different labels, a word graph could output its input labels by chance."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,38 +37,116 @@ class FrameArcs(Alignment):
     frame_shift: Seconds
 
 
+@dataclass(frozen=True, eq=False)
+class TokenArcs(Lattice):
+    """This lattice has one arc for each frame, and its labels are tokens and not yet words."""
+
+    frame_shift: Seconds = 0.0
+
+
 class FsaConverter:
     """This class makes word lattices of FSAs, whose alignments hold the indices of the FsaVec's arcs.
 
     An FSA with one arc for each frame gets word times only if `frame_shift` is given. They are exact if
     `tokens`, with `lexicon` if need be, show where words begin.
+
+    An FSA from a graph that outputs its own tokens, such as `k2.ctc_topo` or `k2.trivial_graph`, needs no
+    `words`, and is returned as `TokenArcs`.
     """
 
     def __init__(
         self,
-        words: SymbolSource,
+        words: SymbolSource | None,
         frame_shift: Seconds | None = None,
         tokens: SymbolSource | None = None,
         lexicon: PathLike | None = None,
     ) -> None:
         if lexicon is not None and tokens is None:
             raise InputError(f"{lexicon}: a lexicon needs the ids of its tokens; give tokens.txt too")
-        self.words = as_symbols(words, "words")
+        self.token_names = None if tokens is None else as_symbols(tokens, "tokens")
+        self.has_words = words is not None
+        self.words = Symbols(("<eps>",)) if words is None else as_symbols(words, "words")
+        if self.token_names is None and are_tokens(self.words):
+            self.token_names = self.words
         self.frame_shift = frame_shift
         self.tokens: TokenRoles | None = None
-        if tokens is not None:
-            self.tokens = describe_tokens(as_symbols(tokens, "tokens"), self.words, lexicon)
+        if tokens is not None and self.token_names is not None:
+            self.tokens = describe_tokens(self.token_names, self.words, lexicon)
+        self._has_lexicon = lexicon is not None
         self._warned: set[str] = set()
 
     def lattice(self, fsa: FsaArrays, id: str, place: str = "") -> Lattice | LatticeError:
         """Return the word lattice of an FSA, or the error that says why it has none."""
         try:
+            if (token_arcs := self._as_token_arcs(fsa, id, place)) is not None:
+                return token_arcs
+            if not self.has_words:
+                raise InputError(
+                    f"{place or 'k2.Fsa'}: holds word ids, and no words.txt is near it; give one with --words"
+                )
             fsa = self._without_markers(fsa, id, place)
             if not fsa.has_tokens or fsa.end_time is not None:
                 return self._copy_arcs(fsa, id, place)
             return self._from_frames(fsa, id, place)
         except LatticeError as error:
             return error
+
+    def _as_token_arcs(self, fsa: FsaArrays, id: str, place: str) -> TokenArcs | None:
+        """Return the FSA's frames if its output labels are its own tokens, and otherwise None."""
+        spoken = np.unique(fsa.label[fsa.label > 0])
+        outputs_tokens = np.array_equal(fsa.label[fsa.word_arc], fsa.word) and np.array_equal(
+            spoken, np.unique(fsa.word)
+        )
+        if not outputs_tokens or fsa.end_time is not None or self._has_lexicon:
+            return None
+        names = self.token_names
+        if names is None:
+            self._refuse_unnamed_tokens(fsa, len(spoken), id, place)
+            return None
+        is_word_acceptor = not fsa.has_tokens and not fsa.has_outputs
+        if self.has_words and self.words.words != names.words and (is_word_acceptor or not len(spoken)):
+            return None
+        if len(spoken) and spoken[-1] >= len(names.words):
+            raise LatticeError(id, f"token id {spoken[-1]} is not in the token table; give its own", place)
+        if self.frame_shift is None:
+            raise InputError(
+                f"{place or 'k2.Fsa'}: is a lattice of tokens; give the seconds between its frames, after "
+                "subsampling, with --frame-shift"
+            )
+        is_final = fsa.label == FINAL
+        frames = build(
+            id,
+            names,
+            fsa.src,
+            fsa.dst,
+            np.where(is_final, EPSILON, fsa.label),
+            fsa.acoustic,
+            fsa.lm,
+            start=0,
+            finals=np.unique(fsa.dst[is_final]),
+            frames=(~is_final).astype(np.int32),
+            frame_shift=self.frame_shift,
+            place=place,
+        )
+        last_times = frames.time[frames.src[frames.dst == frames.num_states - 1]]
+        if not frames.aligned or np.any(last_times != frames.time[-1]):
+            cause = "its tokens are not one for each frame; give the lattice as the decoder made it"
+            raise LatticeError(id, cause, place)
+        timing = Timing.CTC if fsa.has_tokens else Timing.TRANSDUCER
+        described = {each.name: getattr(frames, each.name) for each in fields(Lattice)}
+        return TokenArcs(**{**described, "timing": timing, "neural": True}, frame_shift=self.frame_shift)
+
+    def _refuse_unnamed_tokens(self, fsa: FsaArrays, num_tokens: int, id: str, place: str) -> None:
+        """Keep a token lattice that came without tokens.txt from being read as words in silence."""
+        if num_tokens < _FEWEST_TOKENS_TO_TELL or not fsa.has_outputs:
+            return
+        if fsa.has_tokens or not self.has_words:
+            raise InputError(
+                f"{place or 'k2.Fsa'}: its output labels are its tokens and not words, as from k2.ctc_topo "
+                "or k2.trivial_graph; give tokens.txt with --tokens"
+            )
+        if np.count_nonzero(fsa.label == 0) > num_tokens:
+            self._warn_once(id, "is read as words; if its labels are tokens, give tokens.txt with --tokens")
 
     def _without_markers(self, fsa: FsaArrays, id: str, place: str) -> FsaArrays:
         """Check the FSA's word ids, and drop those that are not words, such as `#0` and `<s>`."""

@@ -105,8 +105,6 @@ def _converter_for(attributes: FsaAttributes, options: ReadOptions, path: Path) 
     word_list = _as_strings(attributes.get("word_list"))
     words: Symbols | Path | None = Symbols(tuple(word_list)) if word_list else options.words
     words = words or saved_table("labels_sym" if is_acceptor else "aux_labels_sym") or find_words(path)
-    if words is None:
-        raise InputError(f"{path}: holds word ids, and no words.txt is near it; give one with --words")
 
     tokens: Symbols | Path | None = None if is_acceptor else saved_table("labels_sym")
     if options.tokens is not None:
@@ -117,7 +115,10 @@ def _converter_for(attributes: FsaAttributes, options: ReadOptions, path: Path) 
 
 @lru_cache(maxsize=1)
 def _cached_converter(
-    words: Symbols | Path, frame_shift: Seconds | None, tokens: Symbols | Path | None, lexicon: Path | None
+    words: Symbols | Path | None,
+    frame_shift: Seconds | None,
+    tokens: Symbols | Path | None,
+    lexicon: Path | None,
 ) -> FsaConverter:
     """Keep the last converter, so that the tables and the lexicon of a folder of files are read once."""
     return FsaConverter(words, frame_shift, tokens, lexicon)

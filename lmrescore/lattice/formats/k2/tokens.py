@@ -22,6 +22,7 @@ LABEL_BITS = 32
 
 _WORD_START = "\N{LOWER ONE EIGHTH BLOCK}"
 _SEPARATORS = {"|", "<space>"}
+_BLANK_NAMES = {"<blk>", "<blank>", "<pad>"}
 _SILENCES = {"SIL", "sil", "<SIL>", "<sil>"}
 
 
@@ -55,6 +56,11 @@ class TokenRoles:
     def show_word_starts(self) -> bool:
         """Whether the tokens show where words begin, wherever the graph has put the words' labels."""
         return bool(len(self.lexicon.edges) or self.starts_word.any() or self.has_separator)
+
+
+def are_tokens(table: Symbols) -> bool:
+    """Tell whether a table that was given as the words holds word pieces or letters instead."""
+    return any(name.startswith(_WORD_START) for name in table.words) or table.words[BLANK] in _BLANK_NAMES
 
 
 def describe_tokens(tokens: Symbols, words: Symbols, lexicon: PathLike | None = None) -> TokenRoles:
