@@ -24,6 +24,11 @@ def add_rescoring_arguments(
 ) -> None:
     """Add the lattices, the model, the LMs and the data. For `tuning`, the data is required."""
     add_lattice_arguments(parser, optional_lattices)
+    add_engine_arguments(parser, tuning)
+
+
+def add_engine_arguments(parser: argparse.ArgumentParser, tuning: bool = False) -> None:
+    """Add the model, the LMs and the data, which do not depend on where the lattices come from."""
     parser.add_argument("--model", help="a trained model")
     parser.add_argument(
         "--data", required=tuning, metavar="DIR|CUTS", help="places each lattice in its conversation"
