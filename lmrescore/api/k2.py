@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import logging
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
     import k2
     import torch
     from lhotse.cut import Cut
+
+log = logging.getLogger(__name__)
 
 _REBUILT_ATTRIBUTES = ("arcs", "labels_version", "lm_scores")
 """The entries of `Fsa.as_dict()` that a rescored lattice does not copy from the original."""
@@ -62,6 +66,10 @@ class FsaRescorer:
     Tokens that mark neither the starts nor the ends of words, such as phones, also need `lexicon`.
     A lattice from `k2.ctc_topo` or `k2.trivial_graph` holds only tokens. It needs no `words`, and its words
     are found by the same search as those of CTC scores.
+
+    `graph_scale` is the factor by which the decoding graph's scores were multiplied before they were copied
+    to `lm_scores`, which in icefall is `--hlg-scale` or `--ngram-lm-scale`. It is divided out again, so that
+    the LM and the factors are on one scale. An LM weight of `graph_scale` then gives the first pass's paths.
     """
 
     def __init__(
@@ -72,6 +80,7 @@ class FsaRescorer:
         frame_shift: Seconds | None = None,
         tokens: k2.SymbolTable | SymbolSource | None = None,
         lexicon: PathLike | None = None,
+        graph_scale: float = 1.0,
     ) -> None:
         import_k2()
         if frame_shift is not None and not 0 < frame_shift <= 1:
@@ -80,7 +89,11 @@ class FsaRescorer:
             raise InputError(
                 "the lattices' labels have no names; give `words`, or `tokens` if they hold no words"
             )
+        if not 0 < graph_scale < math.inf:
+            raise InputError(f"graph_scale is {graph_scale}; give a number above 0, such as 0.6")
         self.rescorer = rescorer
+        self._graph_scale = graph_scale
+        self._has_warned_of_lm = False
         self._converter = FsaConverter(_symbol_source(words), frame_shift, _symbol_source(tokens), lexicon)
 
     def rescore(
@@ -121,6 +134,7 @@ class FsaRescorer:
                 f"the lattice is a {type(lattice).__name__}; give a k2.Fsa, or an FsaVec of them"
             )
         attributes = lattice.as_dict()
+        self._check_lm_scores("lm_scores" in attributes)
         arrays = {name: _to_numpy(attributes[name]) for name in ATTRIBUTES if name in attributes}
         fsas = split_fsas(arrays, "k2.Fsa")
         if cuts is None:
@@ -134,8 +148,26 @@ class FsaRescorer:
                 self.rescorer.place({cut.id: cut for cut in given}.values())
         if len(ids) != len(fsas):
             raise InputError(f"{len(fsas)} FSAs came with {len(ids)} segments; give one cut for each FSA")
+        if self._graph_scale != 1:
+            fsas = [replace(fsa, lm=fsa.lm / self._graph_scale) for fsa in fsas]
         lattices = [self._converter.lattice(fsa, id) for fsa, id in zip(fsas, ids)]
         return [lattice_of_token_arcs(each) if isinstance(each, TokenArcs) else each for each in lattices]
+
+    def _check_lm_scores(self, has_lm_scores: bool) -> None:
+        """Make sure that the first pass's LM is neither lost nor left in the acoustic scores unawares."""
+        if self._graph_scale != 1 and not has_lm_scores:
+            raise InputError(
+                "graph_scale is given, but the lattice has no `lm_scores`; "
+                "set `graph.lm_scores = graph.scores.clone()` after scaling the decoding graph"
+            )
+        engine = self.rescorer.passes
+        uses_models_lm = engine.lm is not None and engine.options.arpa is None
+        if has_lm_scores and uses_models_lm and not self._has_warned_of_lm:
+            self._has_warned_of_lm = True
+            log.warning(
+                "The model's own n-gram replaces the lattices' `lm_scores`; to keep your LM, "
+                "give it as Rescorer(..., arpa=...), or train the model with --factors-only"
+            )
 
 
 @dataclass(frozen=True, eq=False)

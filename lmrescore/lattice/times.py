@@ -53,7 +53,7 @@ def _cost_of_correction(time: Floats, corrected: Floats) -> tuple[bool, int, int
     """Rank a correction by whether it makes times negative, then by its large moves, then by all moves."""
     distance = np.abs(corrected - time)
     makes_negative = bool(np.any((corrected < 0) & (distance > 0)))
-    return makes_negative, np.count_nonzero(distance > _SMALL_CORRECTION), np.count_nonzero(distance)
+    return makes_negative, int(np.sum(distance > _SMALL_CORRECTION)), int(np.sum(distance > 0))
 
 
 @lru_cache(maxsize=10_000)

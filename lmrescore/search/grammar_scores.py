@@ -54,7 +54,7 @@ def subtract_grammar(lattice: Lattice, grammar: Grammar, max_arcs: int) -> Latti
     decoding graph accepts, so any other path shows that `grammar` is the wrong one, and is an error.
     """
     labels = _grammar_labels(lattice.symbols, grammar)[lattice.word]
-    composed = _compose(lattice.first_arc, lattice.dst, labels, grammar.arcs, max_arcs)
+    composed = _compose(lattice.first_arc, lattice.dst.astype(np.int64), labels, grammar.arcs, max_arcs)
     if composed.rejected_arc != _NO_ARC:
         word = lattice.word[composed.rejected_arc]
         where = "its end" if word == EPSILON else f"the word {lattice.symbols.words[word]!r}"
@@ -71,7 +71,7 @@ def subtract_grammar(lattice: Lattice, grammar: Grammar, max_arcs: int) -> Latti
 @lru_cache(maxsize=256)
 def _grammar_labels(symbols: Symbols, grammar: Grammar) -> Ints:
     """Return G's label for each of a lattice's labels."""
-    labels = np.array([grammar.labels.get(word, _NOT_IN_GRAMMAR) for word in symbols.words], np.int32)
+    labels = np.array([grammar.labels.get(word, _NOT_IN_GRAMMAR) for word in symbols.words], np.int64)
     labels[EPSILON] = EPSILON
     return labels
 
@@ -99,8 +99,8 @@ def _compose(first_arc: Ints, dst: Ints, labels: Ints, grammar: GrammarArcs, max
         first_copy[state + 1] = first_copy[state] + len(subsets_at[state])
         for rank, subset in enumerate(subsets_at[state]):
             for arc in range(first_arc[state], first_arc[state + 1]):
-                label = np.int64(labels[arc])
-                target = np.int64(dst[arc])
+                label = labels[arc]
+                target = dst[arc]
                 following = subset
                 score = 0.0
                 if target == last:

@@ -95,7 +95,7 @@ def _lattice(header: SlfHeader, lines: ScannedLines, options: ReadOptions, id: s
 
     # As in HTK, a node with no time is at 0. If most nodes have none, the lattice is not word-aligned.
     has_time = ~np.isnan(node_rows[:, TIME])
-    is_timed = 2 * np.count_nonzero(has_time) > len(has_time)
+    is_timed = 2 * int(has_time.sum()) > len(has_time)
     time = np.where(has_time & is_timed, node_rows[:, TIME] * header.number("tscale", 1), 0.0)
     graph = NodeGraph(
         symbols=symbols,

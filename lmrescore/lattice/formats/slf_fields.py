@@ -89,8 +89,8 @@ def binary_fields_as_text(data: bytes) -> bytes:
     def as_text(field: re.Match[bytes]) -> bytes:
         integer_name, float_name, value = field.groups()
         if integer_name:
-            return b"%s=%d" % (integer_name, *struct.unpack(f"{byte_order}i", value))
-        return b"%s=%.7g" % (float_name, *struct.unpack(f"{byte_order}f", value))
+            return b"%s=%d" % (integer_name, struct.unpack(f"{byte_order}i", value)[0])
+        return b"%s=%.7g" % (float_name, struct.unpack(f"{byte_order}f", value)[0])
 
     return _BINARY_FIELD.sub(as_text, data)
 
