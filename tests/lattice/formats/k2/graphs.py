@@ -59,8 +59,8 @@ def bigram_fsa(random):
     return grammar
 
 
-def language(kind, folder):
-    """A determinised HLG, whose word labels therefore come late, with its tables written to `folder`."""
+def language(kind, folder, ctc=True):
+    """A determinised HLG, or without `ctc` an LG, whose word labels come late. Its tables go to `folder`."""
     import k2
 
     spellings = {word: spelling.split() for word, spelling in zip(WORDS[1:], SPELLINGS[kind])}
@@ -80,7 +80,8 @@ def language(kind, folder):
     graph.labels = graph.labels * (graph.labels < len(tokens))
     graph = k2.connect(k2.remove_epsilon(graph))
     graph.aux_labels = graph.aux_labels.remove_values_eq(0)
-    graph = k2.compose(k2.ctc_topo(len(tokens) - 1), k2.arc_sort(graph), inner_labels="tokens")
+    if ctc:
+        graph = k2.compose(k2.ctc_topo(len(tokens) - 1), k2.arc_sort(graph), inner_labels="tokens")
     return Language(k2.arc_sort(k2.connect(graph)), tokens, spellings, folder)
 
 
