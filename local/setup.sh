@@ -5,6 +5,10 @@
 # usage: local/setup.sh [--k2] [EXTRA...]
 #   --k2    use .venv-k2, with real k2 on Python 3.9, in place of .venv
 #   EXTRA   an extra of setup.cfg, such as test
+#
+# usage: local/setup.sh --kaldi
+#   Installs conda-forge's Kaldi (300 MB) into .venv-kaldi for the tests, and prints that folder, which serves
+#   as KALDI_ROOT. It needs micromamba. Without that, it says so and installs nothing.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
@@ -23,6 +27,31 @@ python_3_9() {
   done
   fail "k2 from PyPI needs Python 3.9, and none was found; install it, or name it in PYTHON"
 }
+
+install_kaldi() {
+  local root=$PWD/.venv-kaldi folder
+  if [ ! -f "$root/installed" ]; then
+    if ! command -v micromamba >/dev/null; then
+      echo "local/setup.sh: micromamba is not on PATH, so Kaldi is not installed and its tests will be skipped;" \
+        "install micromamba, or set KALDI_ROOT to a Kaldi that you have built" >&2
+      return
+    fi
+    echo "Installing Kaldi into .venv-kaldi" >&2
+    rm -rf "$root"
+    micromamba create --yes --quiet --prefix "$root" --channel conda-forge 'kaldi=5.5.*=cpu*' >&2 ||
+      fail "micromamba could not install Kaldi; see its messages above"
+    # A built Kaldi keeps its tools in src/*bin, and conda-forge's keeps them all in bin.
+    mkdir -p "$root/src"
+    for folder in bin latbin lmbin; do ln -s ../bin "$root/src/$folder"; done
+    touch "$root/installed"
+  fi
+  echo "$root"
+}
+
+if [ "${1:-}" = --kaldi ]; then
+  install_kaldi
+  exit
+fi
 
 venv=.venv constraints=local/constraints.txt python=${PYTHON:-python3} more=()
 if [ "${1:-}" = --k2 ]; then

@@ -1,12 +1,14 @@
-"""What all tests share: seeded Hypothesis, the command line, real data and real k2."""
+"""All tests share seeded Hypothesis, the command line, real data, and a summary of what was skipped."""
 
 import importlib.util
 import logging
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +26,31 @@ logging.getLogger("lmrescore.util.arrays").setLevel(logging.WARNING)  # It speak
 
 REPOSITORY = Path(__file__).resolve().parents[1]
 SHARED = Path(os.environ.get("LMRESCORE_SHARED", REPOSITORY.parent / "shared" / "data"))
+
+HOW_TO_RUN = {
+    r"\bk2\b": "run local/test.sh --k2",
+    r"KALDI_ROOT|OpenFst": "run local/setup.sh --kaldi or set KALDI_ROOT, and then run local/test.sh",
+    r"\.tar\.xz": "set LMRESCORE_SHARED to the folder that holds this archive",
+    r"build_binary": "build KenLM, and put its bin folder on PATH",
+    r"(?i)sctk|flite|ffmpeg|chromium": "install that Debian package, as .ci/run does",
+    r"could not import": "use local/test.sh, which installs every extra",
+}
+"""For a pattern in the reason for a skip, how to get that test to run."""
+
+
+def pytest_terminal_summary(terminalreporter, config):
+    """Say which tests did not run, why not, and how to run them."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    lines = []
+    for reason, count in reasons.most_common():
+        advice = [f"; {how}" for pattern, how in HOW_TO_RUN.items() if re.search(pattern, reason)]
+        lines.append(f"{count} skipped: {reason}{advice[0] if advice else ''}")
+    if "not k2" in config.option.markexpr:
+        lines.append("The tests that need real k2 were left out; run local/test.sh --k2")
+    if lines:
+        terminalreporter.section("not run")
+        terminalreporter.line("\n".join(lines))
 
 
 def pytest_runtest_setup(item):

@@ -66,7 +66,8 @@ def kaldi_environment():
     """The environment with Kaldi's tools on the path. Without KALDI_ROOT the test is skipped."""
     if not os.environ.get("KALDI_ROOT"):
         pytest.skip("needs KALDI_ROOT")
-    folders = map(str, Path(os.environ["KALDI_ROOT"], "src").glob("*bin"))
+    root = Path(os.environ["KALDI_ROOT"])
+    folders = map(str, [*root.glob("src/*bin"), root / "tools/openfst/bin"])
     return {**os.environ, "PATH": os.pathsep.join([*folders, os.environ["PATH"]]), "LC_ALL": "C"}
 
 
