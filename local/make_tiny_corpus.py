@@ -37,7 +37,9 @@ from lmrescore.tools.revoice.flite import SAMPLE_RATE, VOICES, pronounce
 from lmrescore.tools.revoice.speak import NOISE, resynthesise, speak
 from lmrescore.util.arrays import Floats
 
-SPLITS = {"train": range(9001, 9017), "dev": range(9101, 9104), "test": range(9201, 9204)}
+SPLITS = {"train": range(9001, 9013), "dev": range(9101, 9104), "test": range(9201, 9206)}
+SEEDS_APART = 10_000
+"""This is above every call's number, so that no two corpora share a call."""
 CALL_SECONDS = 100
 MARGIN = 0.2
 """Seconds of silence at each end of a segment."""
@@ -45,30 +47,36 @@ USUAL_PITCH = {"rms": 112.0, "awb": 130.0, "slt": 185.0}
 
 CLAUSES = (
     "WHO VERB THE THING",
-    "WHO VERB THE THING for ABOUT NUMBER dollars",
-    "WHO VERB THE THING ABOUT NUMBER days ago",
-    "i think WHO VERB THE THING",
-    "THE THING was VERY LOOK",
-    "it's VERY LOOK you know",
-    "WHO VERB a VERY LOOK one",
-    "it was ABOUT NUMBER",
+    "WHO VERB THE THING for NUMBER dollars",
+    "WHO VERB it by the SIZE PLACE",
+    "i think WHO saw KIN NAME at the SIZE PLACE",
+    "KIN NAME found THE THING by the SIZE PLACE",
+    "it's near the SIZE PLACE you know",
+    "WHO met KIN NAME NUMBER days ago",
+    "the SIZE PLACE was very nice",
 )
+"""Each word in capitals is a slot, which is filled from `SLOTS` or from `CUED_SLOTS`."""
 SLOTS = {
     "WHO": ("i", "we", "they"),
     "THE": ("the", "my", "her"),
-    "VERY": ("very", "really", "too"),
-    "ABOUT": ("about", "exactly", "roughly"),
+    "SIZE": ("little", "other", "bigger"),
+    "KIN": ("cousin", "neighbor", "young"),
+    "NUMBER": ("fifteen", "fifty", "nine", "five"),
 }
-# Like-sounding words that are equally likely after any words. Only the delivery before them tells
-# the first group from the second.
 CUED_SLOTS: dict[str, dict[str, tuple[str, ...]]] = {
-    "THING": {"loud": ("cat", "boat", "van", "bike"), "quiet": ("cap", "coat", "fan", "bag")},
-    "LOOK": {"high": ("bright", "cold", "tall"), "low": ("white", "old", "small")},
-    "VERB": {"wide": ("bought", "lost", "sold"), "flat": ("brought", "washed", "sewed")},
-    "NUMBER": {"fast": ("fifteen", "sixteen", "nine"), "slow": ("fifty", "sixty", "five")},
+    "THING": {"loud": ("flower", "steak", "pear"), "quiet": ("flour", "stake", "pair")},
+    "NAME": {"high": ("anne", "carl", "sean"), "low": ("ann", "karl", "shawn")},
+    "VERB": {"wide": ("towed", "rowed", "wrapped"), "flat": ("toed", "rode", "rapped")},
+    "PLACE": {"fast": ("beach", "cellar", "pier"), "slow": ("beech", "seller", "peer")},
 }
+"""Two groups of homophones for each slot, by the delivery of the word before.
+
+Neither their sound nor the words before tell the groups apart, so only a factor can. Words that merely
+sound alike would not do: the recogniser is nearly always sure of them, whether it is right or wrong.
+"""
 CUE_HOLDS = 0.88
-FRAGMENTS = {"boat": "bo[at]-", "coat": "co[at]-", "fifty": "fif[ty]-", "fifteen": "fif[teen]-"}
+"""How often a planted cue is followed by the words that it predicts."""
+FRAGMENTS = {"flower": "fl[ower]-", "flour": "fl[our]-", "beach": "bea[ch]-", "beech": "bee[ch]-"}
 LAUGHTER = "[laughter]"
 
 
@@ -114,13 +122,14 @@ class Talk:
         self.random = random.Random(seed)
         self.voices = self.random.sample(VOICES, 2)
         self.sides: tuple[list[list[Token]], ...] = ([], [])
-        now, speaker = 0.3, seed % 2
+        now = 0.3
+        speaker = seed % 2
         while now < CALL_SECONDS:
             now = self.turn(speaker, now)
             speaker = 1 - speaker
 
     def turn(self, speaker: int, other_end: float) -> float:
-        """A prompt answer, which may overlap, opens with other words than a late one."""
+        """Add a turn, and return its end. A prompt answer opens with other words than a late one."""
         prompt = self.chance(0.6)
         gap = self.random.uniform(-0.2, 0.2) if prompt else self.random.uniform(0.5, 0.9)
         began = now = max(other_end + gap, self.free_from(speaker))
@@ -143,6 +152,7 @@ class Talk:
         return end
 
     def clause(self) -> list[Token]:
+        """Make up a clause, in which the word before each cued slot carries the cue."""
         tokens: list[Token] = []
         for slot in self.random.choice(CLAUSES).split():
             if slot in CUED_SLOTS:
@@ -181,6 +191,7 @@ class Talk:
         return self.random.random() < probability
 
     def cued(self, cue: bool) -> bool:
+        """Return the cue where it holds, and otherwise its opposite."""
         return cue == self.chance(CUE_HOLDS)
 
 
@@ -240,15 +251,17 @@ def write_opus(sound: Floats, path: Path) -> None:
         subprocess.run(command, input=sound.astype("<f4").tobytes(), check=True)
 
 
-def make_call(corpus: Path, number: int) -> None:
-    talk = Talk(number)
+def make_call(corpus: Path, corpus_seed: int, number: int) -> None:
+    """Write one call's transcripts and audio."""
+    seed = corpus_seed * SEEDS_APART + number
+    talk = Talk(seed)
     for channel, segments in zip("AB", talk.sides):
         side = f"sw{number}{channel}"
         write_text(
             corpus / f"transcripts/{number // 100}/{number}/{side}-ms98-a-word.text",
             transcript(side, segments),
         )
-    write_opus(record(talk, number), corpus / f"audio/sw{number}.opus")
+    write_opus(record(talk, seed), corpus / f"audio/sw{number}.opus")
 
 
 def read_split(corpus: Path, split: str) -> list[Conversation]:
@@ -286,12 +299,13 @@ def main() -> int:
     )
     parser.add_argument("corpus", metavar="DIR", type=Path, help="the folder to write")
     parser.add_argument("--jobs", metavar="N", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=0, help="another seed gives other calls (default: 0)")
     args = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     for split, numbers in SPLITS.items():
         write_text(args.corpus / f"{split}.txt", "".join(f"sw{number}\n" for number in numbers))
     calls = [number for numbers in SPLITS.values() for number in numbers]
-    if len(for_each_side(partial(make_call, args.corpus), calls, args.jobs)) < len(calls):
+    if len(for_each_side(partial(make_call, args.corpus, args.seed), calls, args.jobs)) < len(calls):
         return 1
     make_lattices(args.corpus, args.jobs)
     return 0

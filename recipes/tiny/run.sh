@@ -2,17 +2,18 @@
 # The whole job on a tiny made-up corpus, from transcripts and audio to WER and perplexity.
 # It sets up its own Python environment unless lmrescore is already installed.
 #
-# usage: recipes/tiny/run.sh [--k2] [--exp DIR] [--stage N] [--stop-stage N]
-#   --k2        rescore through live k2.Fsa objects, setting up real k2 if need be
-#   --exp DIR   where results go (exp/tiny)
+# usage: recipes/tiny/run.sh [--k2] [--corpus DIR] [--exp DIR] [--stage N] [--stop-stage N]
+#   --k2           rescore through live k2.Fsa objects, setting up real k2 if need be
+#   --corpus DIR   another corpus from local/make_tiny_corpus.py (recipes/tiny/corpus)
+#   --exp DIR      where results go (exp/tiny)
 set -euo pipefail
-k2=false exp=exp/tiny
+k2=false corpus='' exp=exp/tiny
 # shellcheck source=local/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/../../local/recipe.sh"
 parse_options "$@"
 
 if $k2; then use_environment k2 --k2; else use_environment ""; fi
-corpus=$root/recipes/tiny/corpus
+corpus=${corpus:-$root/recipes/tiny/corpus}
 export LMRESCORE_CACHE=${LMRESCORE_CACHE:-$exp/cache}
 
 if stage 1 "Cuts"; then
