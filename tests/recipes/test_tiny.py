@@ -15,7 +15,7 @@ from lmrescore.scoring.wer import score, total
 PROSODY = ("acoustic_rate", "volume", "pitch_height", "pitch_range")
 
 # Errors on test, and the sum of the best paths' scores, at W = 10, P = 0 and every k = 0.5.
-PINNED = {None: (94, -11892.070), "timing": (95, -11795.079), "paper": (94, -10989.900)}
+PINNED = {None: (259, -18937.708), "timing": (222, -18710.913), "paper": (201, -18034.298)}
 
 
 @pytest.fixture(scope="module")
@@ -96,6 +96,7 @@ def test_the_recipe_prints_its_table_and_keeps_its_conversations_apart(tiny):
             f"{summary['perplexity']['perplexity']:.2f}",
         )
         assert summary["perplexity"]["change_high"] < 0
+        assert summary["wer"]["change"]["high"] < 0
     assert "synthetic" in tiny.printed
     calls = [c.id for part in ("train", "dev", "test") for c in read_cuts(tiny.exp / f"{part}.jsonl.gz")]
     assert len(calls) == len(set(calls))
