@@ -66,6 +66,11 @@ def test_the_demo_gives_the_recipes_result_from_any_folder_with_no_optional_libr
         "-m", "lmrescore", "demo", "--out", "kept here", cwd=tmp_path / "a folder", path=tmp_path
     )
     assert (tmp_path / "a folder/kept here/test/text").read_text() == (tiny.exp / "timing/text").read_text()
+    assert (tmp_path / "a folder/kept here/paper-test/text").read_text() == (
+        tiny.exp / "paper/text"
+    ).read_text()
+    assert printed.count("  rescored: ") == 3
+    assert Path(re.search(r"^Open (.*) to see", printed, re.M)[1]).read_text().startswith("<!")
     assert any("WER" in line and "perplexity" in line for line in printed.splitlines())
     assert "the voice is synthetic" in printed.splitlines()[-1]
 
