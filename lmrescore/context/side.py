@@ -11,7 +11,7 @@ import numpy as np
 
 from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.history import NEVER
-from lmrescore.context.word_edges import repair_words
+from lmrescore.context.word_edges import EdgeRepair
 from lmrescore.corpus.conversation import NOTHING, Audio, Timeline
 from lmrescore.errors import InputError
 from lmrescore.lattice.lattice import Timing
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lmrescore.prosody.windows import Windows
 
 _Value = TypeVar("_Value")
+_NO_REPAIR = EdgeRepair(Timing.ALIGNED, np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +53,14 @@ class SpeakerTrack:
             )
         return Windows(TrackStore().tracks(self.audio))
 
-    def next_opening(self, time: Seconds) -> Seconds:
-        """Return when the first sentence after `time` opens, or infinity if none does."""
-        later = int(np.searchsorted(self.openings, time, side="right"))
-        return float(self.openings[later]) if later < len(self.openings) else np.inf
+    def edge_repair(self, timing: Timing, use_audio: bool) -> EdgeRepair:
+        """Return the repair of this side's word ends, which may use its audio if it has any."""
+        openings = np.asarray(self.openings, float)
+        if not use_audio or self.audio is None or timing is Timing.ALIGNED:
+            return EdgeRepair(timing, openings)
+        from lmrescore.prosody.silences import find_silences
 
-    def with_repaired_edges(self, timing: Timing) -> SpeakerTrack:
-        """Return a copy whose words, which were timed in this way, end where a forced alignment's would."""
-        words = repair_words(self.words, np.asarray(self.openings, float), timing)
-        return self if words is self.words else replace(self, words=words)
+        return EdgeRepair(timing, openings, find_silences(self.windows.tracks, self.windows.normalisers))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,9 +72,14 @@ class SideContext:
     factor_vocabulary: FactorVocabulary
     utterance_pause: Seconds
     """An utterance begins after a pause of at least this length."""
-    timing: Timing = Timing.ALIGNED
-    """How the recogniser timed the words. The tracks hold them with their edges already repaired."""
+    edges: EdgeRepair = _NO_REPAIR
+    """How the speaker's word ends are repaired. The tracks hold words that have been repaired already."""
     _cache: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def timing(self) -> Timing:
+        """How the recogniser timed the words."""
+        return self.edges.timing
 
     def once(self, key: Hashable, compute: Callable[[], _Value]) -> _Value:
         """Return `compute()`, which is called only the first time that this side is asked for `key`."""
@@ -109,18 +114,21 @@ def side_contexts(
     utterance_pause: Seconds,
     timing: Timing = Timing.ALIGNED,
     partners: Mapping[str, Sequence[str]] | None = None,
+    audio_edges: bool = False,
 ) -> Mapping[str, SideContext]:
     """Return the context of each side of one conversation, by the side's id, with word edges repaired.
 
     `partners` gives the ids of each side's other sides. By default, they are all the rest.
     """
-    tracks = [track.with_repaired_edges(timing) for track in tracks]
+    repairs = [track.edge_repair(timing, audio_edges) for track in tracks]
+    if timing is not Timing.ALIGNED:
+        tracks = [replace(track, words=repair.words(track.words)) for track, repair in zip(tracks, repairs)]
     contexts = {}
-    for own in tracks:
+    for own, repair in zip(tracks, repairs):
         others = tuple(track for track in tracks if track is not own)
         if partners is not None:
             others = tuple(track for track in others if track.id in partners[own.id])
-        contexts[own.id] = SideContext(own, others, factor_vocabulary, utterance_pause, timing)
+        contexts[own.id] = SideContext(own, others, factor_vocabulary, utterance_pause, repair)
     return contexts
 
 

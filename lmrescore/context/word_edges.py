@@ -8,8 +8,8 @@ before a long gap is lengthened. Transcripts, context words and lattices are all
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,44 +17,32 @@ from lmrescore.corpus.conversation import Timeline
 from lmrescore.lattice.lattice import Lattice, Timing
 from lmrescore.util.arrays import Bools, Floats, Ints, Seconds, kernel
 
+if TYPE_CHECKING:
+    from lmrescore.prosody.silences import Silences
+
 
 class EdgeRule(NamedTuple):
-    """How the words of one timing are repaired."""
+    """The constants by which the words of one timing are repaired."""
 
-    shortest_pause: Seconds
-    """A shorter gap is part of the word before it. The value lies between the multiples of a frame."""
     tail: Seconds
-    """How much is added to a word that a pause follows. It is less than `shortest_pause`."""
+    """How long speech usually lasts after a word's last token, if a pause follows."""
+    least_pause: Seconds
+    """A shorter silence after that is no pause. With `tail`, it lies between the multiples of a frame."""
     delay: Seconds
-    """How long after a word's true onset its first token usually comes. Only audio features need it."""
+    """How long after a word's true onset its first token usually comes. It matters only beside audio."""
 
 
 EDGE_RULES = {
-    Timing.ALIGNED: EdgeRule(shortest_pause=0.0, tail=0.0, delay=0.0),
-    Timing.CTC: EdgeRule(shortest_pause=0.215, tail=0.12, delay=0.04),
-    Timing.TRANSDUCER: EdgeRule(shortest_pause=0.415, tail=0.24, delay=0.08),
+    Timing.ALIGNED: EdgeRule(tail=0.0, least_pause=0.0, delay=0.0),
+    Timing.CTC: EdgeRule(tail=0.12, least_pause=0.095, delay=0.04),
+    Timing.TRANSDUCER: EdgeRule(tail=0.24, least_pause=0.175, delay=0.08),
 }
 """Stored models were trained on times that these rules repaired, so a change needs a new model version."""
 
+_LONGEST_TAIL: Seconds = 0.4
+"""Sound that lasts longer than this after a word's last token is not taken for part of the word."""
 _PAUSE_FOLLOWS = np.inf
 """It stands in place of the next word's onset where no word follows soon."""
-
-
-def repair_words(words: Timeline, openings: Floats, timing: Timing) -> Timeline:
-    """Return one side's words with their ends repaired.
-
-    `openings` are the times at which the side's sentences open, in order. Each sentence is repaired by
-    itself, as its lattice is, and no word is lengthened into the next sentence.
-    """
-    if timing is Timing.ALIGNED or not len(words):
-        return words
-    rule = EDGE_RULES[timing]
-    sentence = np.searchsorted(openings, (words.start + words.end) / 2, side="right")
-    next_opening = np.append(openings, np.inf)[sentence]
-    next_onset = np.where(np.diff(sentence, append=-1) == 0, np.append(words.start[1:], np.inf), np.inf)
-    is_closed = next_onset - words.end < rule.shortest_pause
-    end = np.where(is_closed, np.maximum(next_onset, words.end), _with_tail(words.end, rule, next_opening))
-    return replace(words, end=end.round(6))
 
 
 class SplitLattice(NamedTuple):
@@ -65,56 +53,84 @@ class SplitLattice(NamedTuple):
     """For each arc, the arc that it copies."""
 
 
-def split_by_next_onset(lattice: Lattice, is_word: Bools, timing: Timing) -> SplitLattice:
-    """Split a lattice's states so that each word has one repaired end, whichever path is taken after it.
+@dataclass(frozen=True, eq=False)
+class EdgeRepair:
+    """Repairs the word ends of one side. All times are seconds from the start of the recording."""
 
-    `is_word` says of each label whether it is a word, rather than silence or noise.
-    """
-    shortest_pause = EDGE_RULES[timing].shortest_pause
-    parent, origin, src, dst = _split(
-        lattice.first_arc, lattice.dst, is_word[lattice.word], lattice.time, shortest_pause
-    )
-    return SplitLattice(lattice.with_arcs(origin, src, dst, lattice.time[parent]), origin)
+    timing: Timing
+    openings: Floats
+    """When each of the side's sentences opens, in order. No word is lengthened into the next sentence."""
+    silences: Silences | None = None
+    """Where the side's audio is silent. If that is known, it says where speech stops, in place of `tail`."""
 
+    def words(self, words: Timeline) -> Timeline:
+        """Return the words with their ends repaired. Each sentence is taken by itself, as its lattice is."""
+        if self.timing is Timing.ALIGNED or not len(words):
+            return words
+        sentence = np.searchsorted(self.openings, (words.start + words.end) / 2, side="right")
+        next_opening = np.append(self.openings, np.inf)[sentence]
+        next_onset = np.where(np.diff(sentence, append=-1) == 0, np.append(words.start[1:], np.inf), np.inf)
+        before_pause = np.clip(next_opening, words.end, self._speech_ends(words.end))
+        end = np.where(next_onset < self._reach(words.end), np.maximum(next_onset, words.end), before_pause)
+        return replace(words, end=end.round(6))
 
-def repaired_times(lattice: Lattice, is_word: Bools, timing: Timing, next_opening: Seconds) -> Floats:
-    """Return a time for each state, such that every path has the word ends that `repair_words` would give it.
+    def split(self, lattice: Lattice, offset: Seconds, is_word: Bools) -> SplitLattice:
+        """Split a lattice's states so that each word has one repaired end, whichever path follows it.
 
-    The lattice must come from `split_by_next_onset`, though it may have been expanded or pruned since.
-    `next_opening` is when the side's next segment begins, counted from the start of this one.
-    """
-    if timing is Timing.ALIGNED:
-        return lattice.time
-    rule = EDGE_RULES[timing]
-    next_onset = _next_onsets(
-        lattice.first_arc, lattice.dst, is_word[lattice.word], lattice.time, rule.shortest_pause
-    )
-    time = np.where(next_onset == _PAUSE_FOLLOWS, _with_tail(lattice.time, rule, next_opening), next_onset)
-    time[0] = lattice.time[0]
-    return time
+        The lattice begins at `offset`. `is_word` says of each label whether it is more than silence or noise.
+        """
+        time = (lattice.time + offset).round(6)
+        parent, origin, src, dst = _split(
+            lattice.first_arc, lattice.dst, is_word[lattice.word], time, self._reach(time)
+        )
+        return SplitLattice(lattice.with_arcs(origin, src, dst, lattice.time[parent]), origin)
 
+    def state_times(self, lattice: Lattice, offset: Seconds, is_word: Bools) -> Floats:
+        """Return a time for each state, such that every path has the ends that `words` would give it.
 
-def _with_tail(end: Floats, rule: EdgeRule, next_opening: Floats | Seconds) -> Floats:
-    return np.clip(next_opening, end, end + rule.tail)
+        Unless its words are aligned, the lattice must come from `split`. It may have been expanded or pruned.
+        """
+        time = (lattice.time + offset).round(6)
+        if self.timing is Timing.ALIGNED:
+            return time
+        next_onset = _next_onsets(
+            lattice.first_arc, lattice.dst, is_word[lattice.word], time, self._reach(time)
+        )
+        next_opening = np.min(self.openings[self.openings > offset], initial=np.inf)
+        before_pause = np.clip(next_opening, time, self._speech_ends(time))
+        repaired = np.where(next_onset == _PAUSE_FOLLOWS, before_pause, next_onset)
+        repaired[0] = time[0]
+        return repaired.round(6)
+
+    def _speech_ends(self, token_ends: Floats) -> Floats:
+        """Return when speech stops after each of these ends of tokens, if no word follows."""
+        rule = EDGE_RULES[self.timing]
+        if self.silences is None:
+            return token_ends + rule.tail
+        next_silence = np.searchsorted(self.silences.end, token_ends - rule.delay, side="right")
+        stops = np.append(self.silences.start, np.inf)[next_silence] + rule.delay
+        return np.clip(stops, token_ends, token_ends + _LONGEST_TAIL)
+
+    def _reach(self, token_ends: Floats) -> Floats:
+        """Return the times before which a word follows with no pause. They never fall as the ends rise."""
+        return self._speech_ends(token_ends) + EDGE_RULES[self.timing].least_pause
 
 
 @kernel
-def _next_onsets(
-    first_arc: Ints, dst: Ints, has_word: Bools, time: Floats, shortest_pause: Seconds
-) -> Floats:
+def _next_onsets(first_arc: Ints, dst: Ints, has_word: Bools, time: Floats, reach: Floats) -> Floats:
     """Return when the next word begins after each state of a split lattice, where any arc can tell."""
     onsets = np.full(len(time), _PAUSE_FOLLOWS)
     for state in range(len(time) - 2, -1, -1):
         arc = first_arc[state]
         onset = time[state] if has_word[arc] else onsets[dst[arc]]
-        if onset - time[state] < shortest_pause:
+        if onset < reach[state]:
             onsets[state] = onset
     return onsets
 
 
 @kernel
 def _split(
-    first_arc: Ints, dst: Ints, has_word: Bools, time: Floats, shortest_pause: Seconds
+    first_arc: Ints, dst: Ints, has_word: Bools, time: Floats, reach: Floats
 ) -> tuple[Ints, Ints, Ints, Ints]:
     """Copy each state once for each onset that the next word can have, working back from the last state.
 
@@ -131,7 +147,7 @@ def _split(
         for arc in range(first_arc[state], first_arc[state + 1]):
             for after in range(bounds[dst[arc] + 1], bounds[dst[arc]]):
                 onset = time[state] if has_word[arc] else onsets[after]
-                if state == 0 or onset - time[state] >= shortest_pause:
+                if state == 0 or onset >= reach[state]:
                     onset = _PAUSE_FOLLOWS
                 copy = bounds[state + 1]
                 while copy < len(onsets) and onsets[copy] != onset:

@@ -15,10 +15,8 @@ from lmrescore.context.history import IN_SENTENCE, Layout, Memory, trace
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.predicted_vocabulary import PredictedVocabulary
 from lmrescore.context.side import SideContext
-from lmrescore.context.word_edges import repaired_times, split_by_next_onset
 from lmrescore.corpus.spelling import is_wordless
 from lmrescore.errors import InputError
-from lmrescore.lattice.build import TIME_DECIMALS
 from lmrescore.lattice.lattice import EPSILON, Symbols, Timing
 from lmrescore.model.normaliser import log_normalisers
 from lmrescore.model.weights import Weights
@@ -42,6 +40,7 @@ class _Repaired(NamedTuple):
 
     expansion: Expansion
     time: Floats
+    """In seconds from the start of the recording."""
 
 
 class WordArcs(NamedTuple):
@@ -104,9 +103,7 @@ class FactorScorer:
         )
         repaired = [self._with_repaired_times(expansion, side_context) for expansion in expansions]
         batch = ExpansionBatch.of([each.expansion for each in repaired])
-        time = (joined([each.time for each in repaired]) + batch.per_state(batch.offsets)).round(
-            TIME_DECIMALS
-        )
+        time = joined([each.time for each in repaired])
         words = batch.word_ids(lambda symbols: _factor_ids(symbols, self.factor_vocabulary), EOS)
         starts = _histories_before(side_context, memory, layout, batch.offsets)
         batch, derivation, histories = by_history(batch, words, time, layout, starts, pruning or self.pruning)
@@ -131,13 +128,11 @@ class FactorScorer:
         return WordArcs(batch, arcs, candidates)
 
     def _with_repaired_times(self, expansion: Expansion, side_context: SideContext) -> _Repaired:
-        timing = side_context.timing
-        if timing is Timing.ALIGNED:
-            return _Repaired(expansion, expansion.lattice.time)
+        edges = side_context.edges
         is_word = _is_word(expansion.lattice.symbols, self.factor_vocabulary)
-        expansion = expansion.with_arcs(*split_by_next_onset(expansion.lattice, is_word, timing))
-        next_opening = side_context.own.next_opening(expansion.offset) - expansion.offset
-        return _Repaired(expansion, repaired_times(expansion.lattice, is_word, timing, next_opening))
+        if edges.timing is not Timing.ALIGNED:
+            expansion = expansion.with_arcs(*edges.split(expansion.lattice, expansion.offset, is_word))
+        return _Repaired(expansion, edges.state_times(expansion.lattice, expansion.offset, is_word))
 
     @cached_property
     def _unbounded(self) -> Mapping[str, Unbounded]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from lmrescore.context.factor_vocabulary import FIRST_WORD, FactorVocabulary
 from lmrescore.context.timing_detection import detect_timing
-from lmrescore.context.word_edges import repair_words
+from lmrescore.context.word_edges import EdgeRepair
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.corpus.spelling import is_wordless
 from lmrescore.lattice.lattice import Lattice, Timing
@@ -106,6 +106,6 @@ class InputSurvey:
         """
         if self.num_words < _FEWEST_WORDS_FOR_STRETCH or not self.has_times:
             return None
-        words = Timeline.merged(repair_words(path, _ONE_SENTENCE, timing) for path in self.paths)
+        words = Timeline.merged(map(EdgeRepair(timing, _ONE_SENTENCE).words, self.paths))
         mean_durations = factor_vocabulary.mean_duration[factor_vocabulary.ids(words.text)]
         return float(np.median((words.end - words.start) / mean_durations))

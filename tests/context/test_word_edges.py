@@ -8,10 +8,13 @@ from hypothesis import strategies as st
 from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.context.simulated_timing import SimulatedRecogniser, TransducerClock, recognisers_in_turn
 from lmrescore.context.timing_detection import detect_timing
-from lmrescore.context.word_edges import repair_words, repaired_times, split_by_next_onset
+from lmrescore.context.word_edges import EdgeRepair
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.lattice.build import build
 from lmrescore.lattice.lattice import EPSILON, Symbols, Timing
+from lmrescore.prosody.normalisers import Normalisers
+from lmrescore.prosody.silences import Silences, find_silences
+from lmrescore.prosody.tracks import Track, Tracks
 
 SYMBOLS = Symbols(("<eps>", "a", "the", "elephant"))
 TOKEN_TIMINGS = (Timing.CTC, Timing.TRANSDUCER)
@@ -57,28 +60,39 @@ def vocabulary():
 
 def test_short_gaps_close_and_a_word_before_a_pause_is_lengthened_within_its_sentence():
     words = Timeline.from_rows([("a", 0.0, 0.1), ("b", 0.2, 0.3), ("c", 1.0, 1.1), ("d", 1.2, 1.3)])
-    repaired = repair_words(words, np.array([0.0, 1.15]), Timing.CTC)
+    repaired = EdgeRepair(Timing.CTC, np.array([0.0, 1.15])).words(words)
     assert list(repaired) == [("a", 0.0, 0.2), ("b", 0.2, 0.42), ("c", 1.0, 1.15), ("d", 1.2, 1.42)]
-    assert repair_words(words, np.array([0.0]), Timing.ALIGNED) is words
+    assert EdgeRepair(Timing.ALIGNED, np.zeros(1)).words(words) is words
 
 
 @settings(max_examples=60, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6), st.sampled_from(TOKEN_TIMINGS), st.sampled_from([0.05, np.inf]))
-def test_a_lattice_is_repaired_as_each_of_its_paths_would_be(seed, timing, room):
+@given(st.integers(0, 10**6), st.sampled_from(TOKEN_TIMINGS), st.sampled_from([0.05, np.inf]), st.booleans())
+def test_a_lattice_is_repaired_as_each_of_its_paths_would_be(seed, timing, room, has_audio):
     lattice = random_lattice(seed)
-    next_opening = lattice.time[-1] + room
-    openings = np.array([0.0, next_opening])
+    silences = Silences(np.array([0.153, 0.853]), np.array([0.403, 1.103])) if has_audio else None
+    repair = EdgeRepair(timing, np.array([0.0, lattice.time[-1] + room]), silences)
     expected = {
-        tuple(path): list(repair_words(words_on(lattice, path, lattice.time), openings, timing))
-        for path in paths(lattice)
+        tuple(path): list(repair.words(words_on(lattice, path, lattice.time))) for path in paths(lattice)
     }
     is_word = np.arange(len(SYMBOLS.words)) != EPSILON
-    split, origin = split_by_next_onset(lattice, is_word, timing)
-    time = repaired_times(split, is_word, timing, next_opening)
+    split, origin = repair.split(lattice, 0.0, is_word)
+    time = repair.state_times(split, 0.0, is_word)
     found = [(tuple(origin[path]), list(words_on(split, path, time))) for path in paths(split)]
     assert sorted(found) == sorted(expected.items())
     assert (split.src < split.dst).all()
     np.testing.assert_array_equal(split.time[split.dst], lattice.time[lattice.dst[origin]])
+
+
+def test_audio_keeps_a_drawn_out_word_whole_and_ends_a_clipped_one_early():
+    level = np.full(300, 70.0)
+    level[40:45] = level[100:130] = level[200:] = 30.0  # The first dip is too short to be a silence.
+    tracks = Tracks(Track(0.005, 0.02, np.zeros(300)), Track(0.005, 0.02, level), 3.0)
+    silences = find_silences(tracks, Normalisers.of(tracks))
+    np.testing.assert_allclose(silences, [[1.0, 2.0], [1.3, 3.0]])
+    words = Timeline.from_rows([("so", 0.1, 0.3), ("it", 0.7, 1.0), ("was", 1.34, 1.8)])
+    with_audio = EdgeRepair(Timing.CTC, np.zeros(1), silences).words(words)
+    assert with_audio.end.tolist() == [0.7, 1.04, 2.04]
+    assert EdgeRepair(Timing.CTC, np.zeros(1)).words(words).end.tolist() == [0.42, 1.12, 1.92]
 
 
 def test_a_transducers_word_runs_from_its_first_pieces_frame_to_its_lasts():
@@ -99,7 +113,7 @@ def test_simulated_times_are_detected_and_repair_brings_them_near_the_true_ones(
         assert words.text == true.text
         assert (words.start[1:] >= words.end[:-1]).all()
         assert detect_timing([words]) is timing
-        repaired = repair_words(words, np.array([0.0]), timing)
+        repaired = EdgeRepair(timing, np.zeros(1)).words(words)
         before, after = (
             np.abs(each.end - each.start - (true.end - true.start)).mean() for each in (words, repaired)
         )

@@ -8,7 +8,7 @@ import pytest
 
 from lmrescore import InputError, Rescorer, load_model
 from lmrescore.context.simulated_timing import SimulatedRecogniser
-from lmrescore.context.word_edges import repair_words
+from lmrescore.context.word_edges import EdgeRepair
 from lmrescore.lattice.lattice import Symbols, Timing
 from lmrescore.lattice.write import lattice_writer
 from lmrescore.model.weights import InputKind, Tuning, Weights
@@ -59,7 +59,7 @@ def test_token_timed_lattices_score_as_their_repaired_transcript_and_keep_their_
     call = timed_as(timing)
 
     def repaired(side, segment):
-        return repair_words(segment.words, np.array([each.start for each in side.segments]), timing)
+        return EdgeRepair(timing, np.array([each.start for each in side.segments])).words(segment.words)
 
     results = Rescorer(paper_model(), timing=timing).rescore(lattices_of(call), [call])
     own = results[: len(call.sides[0].segments)]

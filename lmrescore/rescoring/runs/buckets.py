@@ -11,7 +11,6 @@ from lmrescore.context.history import Layout, Memory, trace
 from lmrescore.context.moments import Moments
 from lmrescore.context.side import SideContext
 from lmrescore.context.store import ContextStore
-from lmrescore.context.word_edges import repair_words
 from lmrescore.corpus.conversation import Timeline
 from lmrescore.model.bucketing import all_bucketings
 from lmrescore.ngram.model import EOS
@@ -44,10 +43,9 @@ def word_buckets(engine: Engine, baselines: Sequence[Hypothesis], context: Conte
         whole_side = {**context.hypotheses(places[any_segment]), **in_batch}
         segments = sorted((key for key, words in whole_side.items() if len(words)), key=places.__getitem__)
         openings = [places[key].start for key in segments]
-        sentences = [
-            repair_words(whole_side[key], np.array(openings), engine.kind.timing) for key in segments
-        ]
-        moments = _onsets(sentences, openings, engine.side_context(any_segment, context), memory)
+        side_context = engine.side_context(any_segment, context)
+        sentences = [side_context.edges.words(whole_side[key]) for key in segments]
+        moments = _onsets(sentences, openings, side_context, memory)
         table = np.array([bucketing.of(moments) for bucketing in bucketings.values()], np.int32).T
         by_segment.update(zip(segments, np.split(table, np.cumsum([len(words) for words in sentences]))))
     return np.concatenate([by_segment[hypothesis.id] for hypothesis in spoken])

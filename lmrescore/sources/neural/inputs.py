@@ -212,7 +212,7 @@ def _without_other_sides(moments: Moments) -> Moments:
     alone = context.once(
         "alone",
         lambda: SideContext(
-            context.own, (), context.factor_vocabulary, context.utterance_pause, context.timing
+            context.own, (), context.factor_vocabulary, context.utterance_pause, context.edges
         ),
     )
     return replace(moments, scene=alone)
