@@ -40,6 +40,11 @@ def add_engine_arguments(parser: argparse.ArgumentParser, tuning: bool = False) 
         metavar="LM",
         help="the first pass's LM (ARPA, G.fst or G.carpa): only its score is replaced",
     )
+    parser.add_argument(
+        "--old-graph",
+        metavar="G.fst",
+        help="in place of --old-arpa: subtract the best path through the decoding graph's G, as Kaldi does",
+    )
     parser.add_argument("--context", metavar="CTM", help="recognised words, if the lattices do not hold all")
     parser.add_argument(
         "--timing",
@@ -119,6 +124,7 @@ def engine_options(args: argparse.Namespace) -> EngineOptions:
         model=args.model,
         arpa=args.arpa,
         old_arpa=args.old_arpa,
+        old_graph=args.old_graph,
         words=args.words,
         lm_weight=given.get("lm_weight"),
         word_penalty=given.get("word_penalty"),
