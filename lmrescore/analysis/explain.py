@@ -1,4 +1,4 @@
-"""Word by word, what each source did to an utterance (Table 4), or to a lattice's old and new best paths."""
+"""What each source did to each word of an utterance (Table 4), or of a lattice's old and new best paths."""
 
 from __future__ import annotations
 
@@ -29,30 +29,35 @@ from lmrescore.util.arrays import Floats, Ints
 
 SILENCE = "<eps>"
 
+_SCORE_TOLERANCE = 1e-6
+"""Path scores that differ by less than this are equal, since the columns have single precision."""
+_ROUNDING = 1e-9
+
 
 @dataclass(frozen=True)
-class Factor:
-    """What one source made of one word."""
+class ExplainedFactor:
+    """One source's factor for one word."""
 
     log_s: float
     """ln S, with the source's weight k applied."""
     buckets: Mapping[str, str | None]
-    """By feature."""
+    """The word's bucket of each feature, or None where the feature has no value."""
     r: float | None = None
     q: float | None = None
+    """The paper's ratio R and confidence q, for the sources that have them."""
 
 
 @dataclass(frozen=True)
-class Row:
-    """One word, `</s>`, or a lattice's arc with no word. Scores are natural logs."""
+class ExplainedWord:
+    """The scores of one word, of `</s>`, or of a lattice's arc with no word. Scores are natural logs."""
 
     word: str
     start: float
     log_p_backoff: float
-    factors: Mapping[str, Factor]
+    factors: Mapping[str, ExplainedFactor]
     log_p_bs: float
     benefit: float | None
-    """As in the paper, a log to base 10: of P_n over the baseline, or in a lattice of P_bs over it."""
+    """The paper's log10 of P_n over the baseline's probability. In a lattice, P_bs replaces P_n."""
     log_p_n: float | None = None
     acoustic: float = 0.0
     graph: float = 0.0
@@ -63,17 +68,21 @@ class Row:
 
 @dataclass(frozen=True)
 class ExplainedUtterance:
+    """A segment's reference words, as perplexity scores them."""
+
     id: str
-    rows: Sequence[Row]
+    rows: Sequence[ExplainedWord]
     k: Mapping[str, float]
     left_out: Sequence[str]
-    """The sources that look ahead. Their S is shown, and as in a perplexity it counts in nothing."""
+    """The sources that look ahead. Their S is shown, but as in a perplexity it is not counted."""
 
 
 @dataclass(frozen=True)
 class ExplainedPath:
+    """One path of a lattice, with the terms that add up to its score."""
+
     words: tuple[str, ...]
-    rows: Sequence[Row]
+    rows: Sequence[ExplainedWord]
     terms: Mapping[str, float]
     """The parts of its score that come from no source."""
     sources: Mapping[str, float]
@@ -96,81 +105,105 @@ class ExplainedLattice:
         return {name: total - self.old.sources[name] for name, total in self.new.sources.items()}
 
     def verdict(self) -> str:
+        """Say in a few sentences why the new path won."""
         if self.old.words == self.new.words:
             return "Rescoring kept the baseline's words."
-        margins, lead = self.margins, self.new.score - self.old.score
-        if lead < -1e-6:
+        margins = self.margins
+        lead = self.new.score - self.old.score
+        if lead < -_SCORE_TOLERANCE:
             return "The old path scores higher, but was pruned; raise --max-arcs."
-        if not margins or lead - sum(margins.values()) > 1e-9:
+        if not margins or lead - sum(margins.values()) > _ROUNDING:
             return (
                 f"The new path wins by {lead:.3f}, and would win with no source: "
                 "the LM weight and word penalty, which are not the baseline's, made the change."
             )
-        most = max(margins, key=margins.__getitem__)
+        strongest = max(margins, key=margins.__getitem__)
         needed = [name for name, margin in margins.items() if margin > lead]
-        said = f"The new path wins by {lead:.3f}. {most} favours it most, by {margins[most]:.3f}."
+        opening = (
+            f"The new path wins by {lead:.3f}. {strongest} favours it most, by {margins[strongest]:.3f}."
+        )
         if needed:
-            return f"{said} Without {' or without '.join(needed)}, the old path would beat it."
-        return f"{said} It would beat the old path without any one source, but not without all."
+            return f"{opening} Without {' or without '.join(needed)}, the old path would beat it."
+        return f"{opening} It would beat the old path without any one source, but not without all."
 
 
 def explain_utterance(
     model: Model, conversations: Sequence[Conversation], key: str, lm: NgramLM | None = None
 ) -> ExplainedUtterance:
-    """The reference words of the segment `key`, with the weights and the P_n that perplexity uses."""
+    """Explain the reference words of the segment `key`, with the weights and P_n that perplexity uses."""
     lm = lm or model.lm
     if lm is None:
         raise InputError("the model holds factors and no n-gram; give one with --arpa")
     conversation, side, segment = _find(conversations, key)
     sources = {name: source for name, source in model.sources.items() if model.k[name]}
-    causal = {name: s for name, s in sources.items() if isinstance(s, Predictor) and s.causal}
+    causal = {
+        name: source for name, source in sources.items() if isinstance(source, Predictor) and source.causal
+    }
     predicted_vocabulary = PredictedVocabulary(lm, model.factor_vocabulary)
     sides = transcripts([conversation], predicted_vocabulary, model.sentences, joint_memory(sources.values()))
-    transcript = dict(zip((s.id for s in conversation.sides if len(s.words)), sides))[side.id]
-    candidates, scores = transcript.candidates, word_scores(transcript, predicted_vocabulary, causal, model.k)
-    place = np.cumsum(transcript.predicted) - 1
+    sides_with_words = (each.id for each in conversation.sides if len(each.words))
+    transcript = dict(zip(sides_with_words, sides))[side.id]
+    candidates = transcript.candidates
+    scores = word_scores(transcript, predicted_vocabulary, causal, model.k)
+    place_in_scores = np.cumsum(transcript.predicted) - 1
 
-    ours = _tokens(side, segment, transcript.lm_word)
+    tokens = _tokens_of_segment(side, segment, transcript.lm_word)
     log_s = {name: model.k[name] * source.score(candidates) for name, source in sources.items()}
     rows = []
-    for i, factors in zip(ours, _factors(sources, candidates, log_s, ours)):
-        p_n = benefit = None
-        if transcript.predicted[i]:
-            p_n = float(scores.p_n[place[i]])
-            benefit = (p_n - float(scores.baseline[place[i]])) / math.log(10)
-        backoff = float(candidates.backoff[i])
-        p_bs = backoff + sum(factors[name].log_s for name in causal)
+    for token, factors in zip(tokens, _factors(sources, candidates, log_s, tokens)):
+        log_p_n = benefit = None
+        if transcript.predicted[token]:
+            log_p_n = float(scores.p_n[place_in_scores[token]])
+            benefit = (log_p_n - float(scores.baseline[place_in_scores[token]])) / math.log(10)
+        backoff = float(candidates.backoff[token])
         rows.append(
-            Row(transcript.text[i], float(candidates.moments.onset[i]), backoff, factors, p_bs, benefit, p_n)
+            ExplainedWord(
+                word=transcript.text[token],
+                start=float(candidates.moments.onset[token]),
+                log_p_backoff=backoff,
+                factors=factors,
+                log_p_bs=backoff + sum(factors[name].log_s for name in causal),
+                benefit=benefit,
+                log_p_n=log_p_n,
+            )
         )
     k = {name: model.k[name] for name in sources}
     return ExplainedUtterance(key, rows, k, [name for name in sources if name not in causal])
 
 
 def _find(conversations: Sequence[Conversation], key: str) -> tuple[Conversation, Side, Segment]:
-    found = {s.id: (c, side, s) for c in conversations for side in c.sides for s in side.segments}
+    """Return the segment with this id, which must have timed words, with its conversation and side."""
+    found = {
+        segment.id: (conversation, side, segment)
+        for conversation in conversations
+        for side in conversation.sides
+        for segment in side.segments
+    }
     if key not in found:
         raise InputError(f"no segment has the id {key!r}; ids look like {next(iter(found), '')!r}")
-    if not len(found[key][2].words):
+    conversation, side, segment = found[key]
+    if not len(segment.words):
         raise InputError(f"segment {key}: has no timed words; give its lattice, or run `lmrescore align`")
-    return found[key]
+    return conversation, side, segment
 
 
-def _tokens(side: Side, segment: Segment, tokens: Ints) -> Ints:
-    """Which of the side's tokens are the segment's words, or a `</s>` after one of them."""
-    owned = np.concatenate([np.full(len(s.words), s is segment) for s in side.segments])
-    starts = np.concatenate([s.words.start for s in side.segments])
-    return np.flatnonzero(owned[np.argsort(starts, kind="stable")][np.cumsum(tokens != EOS) - 1])
+def _tokens_of_segment(side: Side, segment: Segment, tokens: Ints) -> Ints:
+    """Return the positions of the side's tokens that are the segment's words, or a `</s>` after one."""
+    in_segment = np.concatenate([np.full(len(each.words), each is segment) for each in side.segments])
+    starts = np.concatenate([each.words.start for each in side.segments])
+    word_of_token = np.cumsum(tokens != EOS) - 1
+    return np.flatnonzero(in_segment[np.argsort(starts, kind="stable")][word_of_token])
 
 
 def explain_among(
     engine: Engine, lattices: Iterable[Lattice | LatticeError], context: ContextStore, key: str, jobs: int = 1
 ) -> ExplainedLattice:
-    """The lattice `key`, with those of its conversation as context. The others are only read."""
+    """Explain the lattice `key`, with those of its conversation as context. Others are only read."""
     places = context.places
     conversation = places[key].conversation if key in places else None
     ids = {key, *(other for other, place in places.items() if place.conversation == conversation)}
-    ours, example = [], ""
+    ours = []
+    example = ""
     for lattice in lattices:
         example = example or lattice.id
         if lattice.id in ids:
@@ -200,6 +233,7 @@ def explain_lattice(engine: Engine, baseline: BaselineResult, context: ContextSt
 
 
 def _best_only(expansion: Expansion, weights: Weights) -> Expansion:
+    """Prune a lattice to its best path."""
     return expansion.pruned(weights, math.inf, max_arcs=0)
 
 
@@ -207,30 +241,41 @@ def _path(engine: Engine, path: Expansion, context: ContextStore) -> ExplainedPa
     """Explain an expansion that has one path. Every score is read from its columns, not computed again."""
     weights = engine.weights
     lattice = path.lattice
-    factors: dict[int, dict[str, Factor]] = {}
+    factors: dict[int, dict[str, ExplainedFactor]] = {}
     if engine.sources:
         side_context = engine.side_context(lattice.id, context)
         memory = joint_memory(engine.sources.values())
         _, arcs, candidates = engine.factor_scorer.word_arcs([path], side_context, memory)
-        log_s = {n: weights.factors[n] * column[arcs].astype(float) for n, column in path.factors.items()}
+        log_s = {
+            name: weights.factors[name] * column[arcs].astype(float) for name, column in path.factors.items()
+        }
         factors = dict(zip(arcs.tolist(), _factors(engine.sources, candidates, log_s, np.arange(len(arcs)))))
 
     bonuses = engine.tokens.bonuses_along(lattice, context.place(lattice.id))
     rows = []
     for arc, label in enumerate(lattice.word.tolist()):
-        last = arc == lattice.num_arcs - 1
-        backoff, acoustic = float(path.backoff[arc]), float(lattice.acoustic[arc])
-        graph, ours = float(lattice.lm[arc]) - backoff - bonuses[arc], factors.get(arc, {})
-        if label != EPSILON or last or backoff or acoustic or graph:
-            word = (
-                SPECIAL_WORDS[EOS] if last else SILENCE if label == EPSILON else lattice.symbols.words[label]
+        is_last = arc == lattice.num_arcs - 1
+        backoff = float(path.backoff[arc])
+        acoustic = float(lattice.acoustic[arc])
+        graph = float(lattice.lm[arc]) - backoff - bonuses[arc]
+        if label == EPSILON and not (is_last or backoff or acoustic or graph):
+            continue
+        word = SILENCE if label == EPSILON else lattice.symbols.words[label]
+        arc_factors = factors.get(arc, {})
+        total_log_s = sum(factor.log_s for factor in arc_factors.values())
+        rows.append(
+            ExplainedWord(
+                word=SPECIAL_WORDS[EOS] if is_last else word,
+                start=round(float(lattice.time[lattice.src[arc]]) + path.offset, 6),
+                log_p_backoff=backoff,
+                factors=arc_factors,
+                log_p_bs=backoff + total_log_s,
+                benefit=total_log_s / math.log(10) if arc_factors else None,
+                acoustic=acoustic,
+                graph=graph,
+                hotwords=bonuses[arc],
             )
-            start = round(float(lattice.time[lattice.src[arc]]) + path.offset, 6)
-            total = sum(factor.log_s for factor in ours.values())
-            benefit = total / math.log(10) if ours else None
-            rows.append(
-                Row(word, start, backoff, ours, backoff + total, benefit, None, acoustic, graph, bonuses[arc])
-            )
+        )
 
     words = path.best(weights).words
     terms = {
@@ -247,20 +292,40 @@ def _path(engine: Engine, path: Expansion, context: ContextStore) -> ExplainedPa
 
 def _factors(
     sources: Mapping[str, Source], candidates: Candidates, log_s: Mapping[str, Floats], which: Ints
-) -> list[dict[str, Factor]]:
-    """For each candidate in `which`, by source. `</s>` has no bucket, since its time means nothing."""
-    found: list[dict[str, Factor]] = [{} for _ in which]
-    words, rows = candidates.word[which], candidates.row[which]
-    for name, source in sources.items():
-        labels = {}
-        for feature, bucketing in bucketings(source).items():
-            bucket = np.where(words == EOS, len(bucketing.buckets), bucketing.of(candidates.moments)[rows])
-            labels[feature] = [(*bucketing.buckets.labels, None)[b] for b in bucket]
-        tables = ratio_and_confidence(source) if isinstance(source, Bucketed) else None
-        for i, factors in enumerate(found):
-            buckets, r, q = {feature: column[i] for feature, column in labels.items()}, None, None
-            if tables and None not in buckets.values():
-                r = float(tables[0][bucket[i], words[i]])
-                q = float(tables[1][bucket[i], words[i]]) if isinstance(source, Counted) else None
-            factors[name] = Factor(float(log_s[name][which[i]]), buckets, r, q)
-    return found
+) -> list[dict[str, ExplainedFactor]]:
+    """Return each source's factor for each of the candidates that `which` lists."""
+    by_source = {
+        name: _source_factors(source, candidates, log_s[name], which) for name, source in sources.items()
+    }
+    return [
+        {name: factors[position] for name, factors in by_source.items()} for position in range(len(which))
+    ]
+
+
+def _source_factors(
+    source: Source, candidates: Candidates, log_s: Floats, which: Ints
+) -> list[ExplainedFactor]:
+    """Return one source's factors. `</s>` has no bucket, since its time means nothing."""
+    words = candidates.word[which]
+    numbers = {}
+    labels = {}
+    for feature, bucketing in bucketings(source).items():
+        no_bucket = len(bucketing.buckets)
+        numbers[feature] = np.where(
+            words == EOS, no_bucket, bucketing.of(candidates.moments)[candidates.row[which]]
+        )
+        labels[feature] = (*bucketing.buckets.labels, None)
+    tables = ratio_and_confidence(source) if isinstance(source, Bucketed) else None
+
+    factors = []
+    for position, word in enumerate(words):
+        buckets = {feature: labels[feature][numbers[feature][position]] for feature in numbers}
+        r = q = None
+        if tables and None not in buckets.values():
+            ratio, confidence = tables
+            (bucket_numbers,) = numbers.values()  # A source with these tables has one feature.
+            cell = bucket_numbers[position], word
+            r = float(ratio[cell])
+            q = float(confidence[cell]) if isinstance(source, Counted) else None
+        factors.append(ExplainedFactor(float(log_s[which[position]]), buckets, r, q))
+    return factors

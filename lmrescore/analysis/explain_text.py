@@ -1,20 +1,23 @@
-"""An explanation as tables for a terminal."""
+"""Laying out an explanation as tables for a terminal."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
-from lmrescore.analysis.explain import ExplainedLattice, ExplainedUtterance, Row
+from lmrescore.analysis.explain import ExplainedLattice, ExplainedUtterance, ExplainedWord
 from lmrescore.util.tables import aligned
 
 WIDTH = 120
+_NEGLIGIBLE_GRAPH_SCORE = 1e-6
+_LARGEST_EXPONENT = 700
 
 Column = list[str]
-"""Two lines of heading, and then a cell for each row."""
+"""A column has two lines of heading, and then a cell for each row."""
 
 
 def utterance_text(found: ExplainedUtterance) -> str:
+    """Lay out a segment's reference words as the paper's Table 4."""
     rows = found.rows
     totals = [
         *_probabilities(rows),
@@ -32,12 +35,15 @@ def utterance_text(found: ExplainedUtterance) -> str:
 
 
 def lattice_text(found: ExplainedLattice) -> str:
-    old, new, weights = found.old, found.new, found.weights
+    """Lay out a lattice's old and new paths, the terms of their scores, and the verdict."""
+    old = found.old
+    new = found.new
+    weights = found.weights
     k = {name: weights.factors[name] for name in new.sources}
-    same = old.rows == new.rows
-    has_graph = any(abs(row.graph) > 1e-6 for row in (*old.rows, *new.rows))
+    paths = {"Best path": new} if old.rows == new.rows else {"Old path": old, "New path": new}
+    has_graph = any(abs(row.graph) > _NEGLIGIBLE_GRAPH_SCORE for row in (*old.rows, *new.rows))
     parts = [f"{_heading(found.id, k)}\nW = {weights.lm_weight:.4g}, P = {weights.word_penalty:.4g}"]
-    for title, path in [("Best path", new)] if same else [("Old path", old), ("New path", new)]:
+    for title, path in paths.items():
         totals = [*_probabilities(path.rows), _column("benefit", (row.benefit for row in path.rows), "+.3f")]
         totals.append(_column("acoustic", (row.acoustic for row in path.rows), ".2f"))
         if "hotwords" in path.terms:
@@ -59,8 +65,8 @@ def _heading(key: str, k: Mapping[str, float]) -> str:
     return key + "".join(f"\nk = {weight:.3f} for {name}" for name, weight in k.items())
 
 
-def _table(rows: Sequence[Row], sources: Iterable[str], totals: list[Column]) -> str:
-    """Groups of columns side by side. Those that do not fit go on in another table, beside the words.
+def _table(rows: Sequence[ExplainedWord], sources: Iterable[str], totals: list[Column]) -> str:
+    """Set groups of columns side by side. Those that do not fit continue in another table.
 
     A source with one feature is one group, as in Table 4. The S of any other stands with the totals.
     """
@@ -83,29 +89,31 @@ def _table(rows: Sequence[Row], sources: Iterable[str], totals: list[Column]) ->
 
 
 def _lines(columns: Sequence[Column]) -> list[str]:
-    """A source is named over the first of its columns only."""
+    """Lay out columns as lines. A source is named over only the first of its columns."""
     names, *rest = zip(*columns)
     once = ["" if name == before else name for before, name in zip(("", *names), names)]
     return aligned([once, *rest]).lstrip("\n").split("\n")
 
 
-def _source_columns(rows: Sequence[Row], name: str) -> tuple[list[Column], list[Column]]:
-    """Its buckets, and its R, q and S."""
+def _source_columns(rows: Sequence[ExplainedWord], name: str) -> tuple[list[Column], list[Column]]:
+    """Return a source's columns of buckets, and its columns of R, q and S."""
     factors = [row.factors.get(name) for row in rows]
-    buckets = [
-        [
-            name,
-            "bucket" if feature == name else feature,
-            *((f and f.buckets[feature]) or "-" for f in factors),
-        ]
-        for feature in next(factor.buckets for factor in factors if factor)
+    buckets = []
+    for feature in next(factor.buckets for factor in factors if factor):
+        cells = ((factor and factor.buckets[feature]) or "-" for factor in factors)
+        buckets.append([name, "bucket" if feature == name else feature, *cells])
+    statistics = {
+        "R": [factor.r if factor else None for factor in factors],
+        "q": [factor.q if factor else None for factor in factors],
+    }
+    numbers = [
+        _column(symbol, values, ".2f", name) for symbol, values in statistics.items() if set(values) != {None}
     ]
-    statistics = {"R": [f.r if f else None for f in factors], "q": [f.q if f else None for f in factors]}
-    numbers = [_column(n, values, ".2f", name) for n, values in statistics.items() if set(values) != {None}]
-    return buckets, [*numbers, _column("S", (_exp(f.log_s) if f else None for f in factors), ".3f", name)]
+    numbers.append(_column("S", (_exp(factor.log_s) if factor else None for factor in factors), ".3f", name))
+    return buckets, numbers
 
 
-def _probabilities(rows: Sequence[Row]) -> list[Column]:
+def _probabilities(rows: Sequence[ExplainedWord]) -> list[Column]:
     return [
         _column("P_backoff", (_exp(row.log_p_backoff) for row in rows), ".3g"),
         _column("P_bs", (_exp(row.log_p_bs) for row in rows), ".3g"),
@@ -113,8 +121,10 @@ def _probabilities(rows: Sequence[Row]) -> list[Column]:
 
 
 def _exp(log: float | None) -> float | None:
-    """A lattice's own score need not be the log of a probability, and may be too large to raise."""
-    return None if log is None else math.exp(log) if log < 700 else math.inf
+    """Exponentiate a score. A lattice's own score need not be a log probability, and may overflow."""
+    if log is None:
+        return None
+    return math.exp(log) if log < _LARGEST_EXPONENT else math.inf
 
 
 def _column(name: str, values: Iterable[float | None], form: str, source: str = "") -> Column:

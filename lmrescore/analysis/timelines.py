@@ -31,7 +31,7 @@ _DEFAULT_PITCH_RANGE_HZ = (75.0, 300.0)
 _TICKS_PER_SECOND = 100
 
 
-class WordTimes(NamedTuple):
+class UtteranceTimes(NamedTuple):
     """One utterance's word times, as `Timeline.load` in page/timeline.js reads them."""
 
     baseline: list[int]
@@ -59,13 +59,13 @@ class SideSound(TypedDict):
     energy: DrawnTrack
 
 
-def word_times(utterances: Sequence[Utterance], segments: Mapping[str, Segment]) -> list[WordTimes]:
+def word_times(utterances: Sequence[Utterance], segments: Mapping[str, Segment]) -> list[UtteranceTimes]:
     """Return each utterance's word times. The reference's are there only if its segment is given."""
     rows = []
     for utterance in utterances:
         baseline = _steps(utterance.baseline)
         rescored = _steps(utterance.rescored)
-        row = WordTimes(baseline, None if rescored == baseline else rescored, None, [])
+        row = UtteranceTimes(baseline, None if rescored == baseline else rescored, None, [])
         if (segment := segments.get(utterance.id)) is not None:
             timed_words = None if segment.words.text == segment.reference else segment.words.text
             row = row._replace(reference_words=timed_words, reference=_steps(segment.words))

@@ -58,7 +58,7 @@ class Step(NamedTuple):
     hypothesis: str | None
 
 
-class Alignment(NamedTuple):
+class WordAlignment(NamedTuple):
     """The steps of an alignment, and for each the hypothesis word as it was given, or None."""
 
     steps: list[Step]
@@ -115,7 +115,7 @@ def correct_words(reference: Sequence[str], hypothesis: Sequence[str]) -> Bools:
 
 def align_words(
     reference: Sequence[Item], hypothesis: Sequence[Item], aligner: Aligner, name: str
-) -> Alignment:
+) -> WordAlignment:
     """Find the cheapest alignment over all choices of the alternations, with ties broken as the tool does.
 
     As in sclite, an optional word that is left out, on either side, counts as a correct reference word.
@@ -132,7 +132,7 @@ def align_words(
         _Arcs.of(ref_network, refs), _Arcs.of(hyp_network, hyps), same, mismatch, aligner.sclite
     )
 
-    alignment = Alignment([], [])
+    alignment = WordAlignment([], [])
     for ref_arc, hyp_arc in reversed(pairs.tolist()):
         ref = refs[ref_arc]
         hyp = hyps[hyp_arc]

@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 from lmrescore.errors import InputError
 from lmrescore.io.fields import split_fields
 from lmrescore.io.files import PathLike
-from lmrescore.scoring.alignment import CORRECT, KALDI, Aligner, Alignment, Step, align_words, count_steps
+from lmrescore.scoring.alignment import CORRECT, KALDI, Aligner, Step, WordAlignment, align_words, count_steps
 from lmrescore.scoring.characters import split_items
 from lmrescore.scoring.confidence import ConfidenceQuality
 from lmrescore.scoring.formats.base import Role, TranscriptFile, TranscriptFormat
@@ -45,7 +45,7 @@ class ScoredSegment:
     aligner: Aligner
 
     @cached_property
-    def alignment(self) -> Alignment:
+    def alignment(self) -> WordAlignment:
         return align_words(self.reference, self.hypothesis, self.aligner, self.id)
 
     @property
