@@ -12,8 +12,7 @@ import numpy as np
 
 from lmrescore.rescoring.runs.details import Utterance
 from lmrescore.scoring.alignment import CORRECT, align
-from lmrescore.scoring.characters import split_characters
-from lmrescore.scoring.wer import count_errors
+from lmrescore.scoring.characters import count_unit_errors, counted_units
 from lmrescore.util.arrays import Floats, Ints
 
 _Z_95 = 1.96
@@ -31,11 +30,11 @@ class ScoredUtterance:
 
     def units(self, words: Sequence[str]) -> Sequence[str]:
         """Split words into the units in which errors are counted."""
-        return split_characters(words) if self.cer else words
+        return counted_units(words, self.cer)
 
     def errors(self, words: Sequence[str]) -> int:
         """Count the errors of a hypothesis."""
-        return count_errors(self.units(self.reference), self.units(words)).errors
+        return count_unit_errors(self.reference, words, self.cer).errors
 
     @cached_property
     def size(self) -> int:

@@ -152,9 +152,10 @@ def _wer(stored: dict[str, Any] | None, scored: Sequence[ScoredUtterance]) -> di
             return stored
         log.warning("These references are not those of the run, so WER is counted again")
     return Comparison.of(
-        {each.utterance.id: each.units(each.reference) for each in scored},
-        {each.utterance.id: each.units(each.utterance.baseline.text) for each in scored},
-        {each.utterance.id: each.units(each.utterance.rescored.text) for each in scored},
+        {each.utterance.id: each.reference for each in scored},
+        {each.utterance.id: each.utterance.baseline.text for each in scored},
+        {each.utterance.id: each.utterance.rescored.text for each in scored},
+        scored[0].cer,
     ).to_dict()
 
 

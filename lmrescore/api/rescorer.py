@@ -217,7 +217,7 @@ class Rescorer:
         """Return one result for each lattice, in order. All are held in memory, so pass a batch at a time.
 
         With `mbr`, the words are chosen by minimum Bayes risk. With that or `confidence`, each hypothesis
-        has its words' confidences.
+        has its words' confidences, which are calibrated if the model has been tuned.
         """
         context = self._context_with(cuts)
         lattices = self._fit_to(lattices)
@@ -232,7 +232,9 @@ class Rescorer:
         self._context.spill()
         return results
 
-    def tune(self, lattices: Iterable[Lattice | LatticeError], cuts: Cuts, *, jobs: int = 1) -> Tuned:
+    def tune(
+        self, lattices: Iterable[Lattice | LatticeError], cuts: Cuts, *, jobs: int = 1, cer: bool = False
+    ) -> Tuned:
         """Tune the model's weights on dev lattices, as `lmrescore tune` does. The cuts hold the references.
 
         The result's `model` is a tuned copy, to rescore with or to save. This rescorer stays as it was.
@@ -242,7 +244,7 @@ class Rescorer:
         conversations = self._loader.load(cuts)
         context = ContextStore()
         self._add_conversations(conversations, context)
-        return tune(self.passes, lattices, context, references(conversations), jobs)
+        return tune(self.passes, lattices, context, references(conversations), jobs, cer)
 
     def _fit_to(self, lattices: Iterable[Lattice | LatticeError]) -> Iterable[Lattice | LatticeError]:
         """Choose the edge repair and the weights by the first lattices ever seen, and return these again."""

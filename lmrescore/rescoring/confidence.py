@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -11,16 +11,23 @@ import numpy as np
 
 from lmrescore.context.factor_vocabulary import FactorVocabulary
 from lmrescore.lattice.lattice import Lattice
-from lmrescore.model.calibration import ALL_FEATURES, POSTERIOR, Calibration, Regression, WordFeatures
+from lmrescore.model.calibration import (
+    ALL_FEATURES,
+    LEAST_CONFIDENCE,
+    POSTERIOR,
+    Calibration,
+    Regression,
+    WordFeatures,
+)
 from lmrescore.model.model import Model
 from lmrescore.model.weights import InputKind, Weights
 from lmrescore.scoring.alignment import correct_words
 from lmrescore.scoring.characters import split_characters
-from lmrescore.scoring.comparison import Texts
 from lmrescore.scoring.confidence import ConfidenceQuality
 from lmrescore.search.paths import through
 from lmrescore.search.scored_lattice import Expansion, Hypothesis
 from lmrescore.util.arrays import Bools, Floats, Ints, Seconds
+from lmrescore.util.tables import aligned
 
 log = logging.getLogger(__name__)
 
@@ -153,6 +160,7 @@ class JudgedWords:
 
     features: WordFeatures
     posterior: Floats
+    """The raw posteriors. For a fair comparison they are kept from 0 and 1, as calibrated ones are."""
     correct: Bools
     lattice: Ints
     """The position of each word's lattice among those given."""
@@ -161,7 +169,7 @@ class JudgedWords:
     def of(
         cls,
         expansions: Iterable[Expansion],
-        references: Texts,
+        references: Mapping[str, Sequence[str]],
         weights: Weights,
         vocabulary: FactorVocabulary,
         cer: bool = False,
@@ -180,7 +188,8 @@ class JudgedWords:
                 correct += _judge(references[best.id], best.words, cer).tolist()
                 lattice += [position] * len(best.words)
         arrays = {name: np.array(values) for name, values in features.items()}
-        return cls(arrays, np.array(posterior), np.array(correct, bool), np.array(lattice, np.int64))
+        clipped = np.clip(posterior, LEAST_CONFIDENCE, 1 - LEAST_CONFIDENCE)
+        return cls(arrays, clipped, np.array(correct, bool), np.array(lattice, np.int64))
 
     def fit(self, names: Sequence[str], chosen: Bools | None = None) -> Regression:
         """Fit a regression on these features, to all the words or to those chosen."""
@@ -214,6 +223,14 @@ class FittedCalibration(NamedTuple):
     calibration: Calibration
     raw: ConfidenceQuality
     held_out: ConfidenceQuality
+
+    def table(self) -> str:
+        """Lay out the two qualities for a terminal."""
+        rows = [["", "NCE", "ROC area", "calibration error"]]
+        for name, quality in (("posteriors", self.raw), ("calibrated, cross-validated", self.held_out)):
+            figures = (quality.nce, quality.roc_area, quality.calibration_error)
+            rows.append([name, *(f"{figure:.3f}" for figure in figures)])
+        return aligned(rows)
 
 
 def fit_calibration(words: JudgedWords, lattice_fold: Ints, has_word_times: bool) -> FittedCalibration | None:

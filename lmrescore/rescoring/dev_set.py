@@ -11,8 +11,9 @@ import numpy as np
 from lmrescore.lattice.lattice import EPSILON
 from lmrescore.model.weights import Weights
 from lmrescore.rescoring.mwer import ACOUSTIC, FIRST_SOURCE, WORDS, NBestPool, Objective
+from lmrescore.scoring.characters import count_unit_errors, counted_units
 from lmrescore.scoring.comparison import Texts
-from lmrescore.scoring.wer import count_errors, edit_distances
+from lmrescore.scoring.wer import edit_distances, numbered
 from lmrescore.search.nbest import best_strings
 from lmrescore.search.scored_lattice import Expansion
 from lmrescore.util.arrays import Bools, Floats, Ints
@@ -22,7 +23,6 @@ _ROUNDS = 2
 """How often the n-best lists are extended and the weights moved, before the final lists are drawn."""
 _NEGLIGIBLE_ERRORS = 0.01
 """A source is kept only if it saves more expected errors than this on the held-out folds."""
-_NOT_IN_REFERENCE = -1
 
 
 class CrossValidation(NamedTuple):
@@ -45,18 +45,20 @@ class DevSet:
     """The sources that have columns."""
     nbest_lists: list[Floats]
     """For each lattice, [hypotheses, the columns of `NBestPool` and then the errors]."""
+    cer: bool = False
+    """Whether errors are counted in characters."""
 
     @classmethod
-    def of(cls, expansions: Sequence[Expansion], references: Texts, fold: Ints) -> DevSet:
+    def of(cls, expansions: Sequence[Expansion], references: Texts, fold: Ints, cer: bool = False) -> DevSet:
         names = tuple(expansions[0].factors)
         needed = {expansion.lattice.id: references[expansion.lattice.id] for expansion in expansions}
         empty_list = np.empty((0, FIRST_SOURCE + len(names) + 1))
-        return cls(expansions, needed, fold, names, [empty_list] * len(expansions))
+        return cls(expansions, needed, fold, names, [empty_list] * len(expansions), cer)
 
     def grow(self, weights: Weights) -> NBestPool:
         """Add the best word strings under these weights to the n-best lists, and return all the lists."""
         for i, expansion in enumerate(self.expansions):
-            new = _scored_strings(expansion, weights, self.references[expansion.lattice.id])
+            new = _scored_strings(expansion, weights, self.references[expansion.lattice.id], self.cer)
             self.nbest_lists[i] = np.unique(np.concatenate([self.nbest_lists[i], new]), axis=0)
         return NBestPool.of(self.nbest_lists)
 
@@ -70,7 +72,9 @@ class DevSet:
     def errors(self, weights: Weights) -> int:
         """Count the word errors of the best paths."""
         decoded = self.decode([weights])
-        return sum(count_errors(self.references[key], words).errors for key, words in decoded.items())
+        return sum(
+            count_unit_errors(self.references[key], words, self.cer).errors for key, words in decoded.items()
+        )
 
     def theta(self, weights: Weights) -> Floats:
         """Express weights as the vector that multiplies the columns of an `NBestPool`."""
@@ -122,7 +126,7 @@ class DevSet:
         return free
 
 
-def _scored_strings(expansion: Expansion, weights: Weights, reference: Sequence[str]) -> Floats:
+def _scored_strings(expansion: Expansion, weights: Weights, reference: Sequence[str], cer: bool) -> Floats:
     """Return a lattice's best word strings as [strings, the columns of `NBestPool` and then the errors]."""
     lattice = expansion.lattice
     arcs, offsets = best_strings(lattice, expansion.scores(weights), _NBEST_SIZE)
@@ -132,9 +136,19 @@ def _scored_strings(expansion: Expansion, weights: Weights, reference: Sequence[
     sums = np.add.reduceat(np.array(columns, np.float64).T, offsets[:-1])
 
     labels, label_of_word = np.unique(lattice.word[arcs[has_word]], return_inverse=True)
-    numbers = {word: number for number, word in enumerate(reference)}
-    number_of_label = [numbers.get(lattice.symbols.words[label], _NOT_IN_REFERENCE) for label in labels]
-    words = np.array(number_of_label, np.int32)[label_of_word]
+    spellings = [counted_units([lattice.symbols.words[label]], cer) for label in labels]
+    numbered_reference, *numbered_spellings = numbered(counted_units(reference, cer), *spellings)
     word_offsets = np.concatenate([[0], np.cumsum(sums[:, WORDS])]).astype(np.int64)
-    errors = edit_distances(np.array([numbers[word] for word in reference], np.int32), words, word_offsets)
+    units, unit_offsets = _spelt_out(label_of_word, numbered_spellings)
+    errors = edit_distances(numbered_reference, units, unit_offsets[word_offsets])
     return np.column_stack([sums, errors])
+
+
+def _spelt_out(words: Ints, spellings: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """Join the `spellings` that `words` index, and return the units with the offset of each word's first."""
+    sizes = np.array([len(spelling) for spelling in spellings], np.int64)
+    all_units = np.concatenate([np.empty(0, np.int32), *spellings])
+    first_unit = np.cumsum(sizes) - sizes
+    offsets = np.concatenate([[0], np.cumsum(sizes[words])])
+    positions = np.repeat(first_unit[words] - offsets[:-1], sizes[words]) + np.arange(offsets[-1])
+    return all_units[positions], offsets

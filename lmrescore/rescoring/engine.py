@@ -22,6 +22,7 @@ from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols, Timing
 from lmrescore.lattice.symbols import read_symbols
+from lmrescore.model.calibration import Calibration
 from lmrescore.model.model import Model, load_model
 from lmrescore.model.weights import InputKind, Weights
 from lmrescore.ngram.formats.grammar import Grammar, read_grammar
@@ -29,6 +30,7 @@ from lmrescore.ngram.load import load_lm
 from lmrescore.ngram.model import NgramLM
 from lmrescore.rescoring.batches import OrError, map_batches, map_each, map_usable, usable
 from lmrescore.rescoring.checks import check_frame_shift, check_word_times
+from lmrescore.rescoring.confidence import calibrated, choose_calibration
 from lmrescore.rescoring.decoding import (
     BaselineResult,
     DecodeResult,
@@ -174,6 +176,13 @@ class Engine:
         available = self.model.sources if self.model else {}
         return {name: source for name, source in available.items() if name in names}
 
+    @cached_property
+    def calibration(self) -> Calibration | None:
+        """What turns posteriors into confidences. The baseline pass, whose words are context, has none."""
+        if self.model is None or self.options.baseline_only:
+            return None
+        return choose_calibration(self.model, self.kind, self.weights)
+
     def rescore(
         self,
         lattices: Iterable[OrError[Lattice]],
@@ -294,6 +303,8 @@ class Engine:
                 results.append(baseline_result(baseline, self.baseline, expansion, outputs))
             else:
                 results.append(next(decoded))
+        if (outputs.confidence or outputs.mbr) and not outputs.raw_posteriors:
+            return [self._with_calibrated_confidences(result) for result in results]
         return results
 
     def rescored_lattices(
@@ -346,6 +357,13 @@ class Engine:
         if any(source.wants_confidence for source in self.sources.values()):
             return decode(expansion, self.baseline, confidence=True)
         return best_path
+
+    def _with_calibrated_confidences(self, result: DecodeResult) -> DecodeResult:
+        if self.model is None or self.calibration is None:
+            return result
+        vocabulary = self.model.factor_vocabulary
+        best = calibrated(result.best, result.expansion, self.calibration, self.weights, vocabulary)
+        return replace(result, best=best)
 
     def _with_diagnostics(
         self, baseline: OrError[BaselineResult], lattice: OrError[Lattice]

@@ -83,3 +83,7 @@ class OutputOptions:
     sweep: tuple[SweepPoint, ...] = ()
     diagnostics: bool = False
     """Whether to find the words that the LM lacks, and the best path without each source in turn."""
+    raw_posteriors: bool = False
+    """Whether confidences stay the lattice's posteriors, even if the model has a calibration."""
+    cer: bool = False
+    """Whether errors against references are counted in characters."""

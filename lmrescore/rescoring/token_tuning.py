@@ -24,8 +24,8 @@ from lmrescore.ngram.model import UNK
 from lmrescore.rescoring.batches import OrError, map_batches, usable
 from lmrescore.rescoring.engine import Engine
 from lmrescore.rescoring.survey import InputSurvey
+from lmrescore.scoring.characters import count_unit_errors
 from lmrescore.scoring.comparison import Texts
-from lmrescore.scoring.wer import count_errors
 from lmrescore.search.scored_lattice import Expansion
 from lmrescore.tokens.learn_spellings import learn_spellings
 from lmrescore.tokens.spellings import SpellingTable
@@ -47,7 +47,12 @@ class TunedSearch(NamedTuple):
 
 
 def tune_search(
-    engine: Engine, lattices: Iterable[OrError[Lattice]], context: ContextStore, references: Texts, jobs: int
+    engine: Engine,
+    lattices: Iterable[OrError[Lattice]],
+    context: ContextStore,
+    references: Texts,
+    jobs: int,
+    cer: bool,
 ) -> TunedSearch:
     """Learn spellings, the cost of an unknown word and the hotwords' weight, where each applies."""
     survey, lattices = InputSurvey().peek(lattices)
@@ -59,9 +64,9 @@ def tune_search(
             log.warning("%s", warning)
         tuned = _with_spellings(tuned.engine, list(tuned.lattices), context, references, jobs)
         if engine.lm is not None and "unknown_word_cost" not in engine.tokens.given:
-            tuned = _with_unknown_word_cost(tuned, context, references)
+            tuned = _with_unknown_word_cost(tuned, context, references, cer)
     if engine.tokens.hotwords is not None:
-        tuned = tuned._replace(engine=_with_hotword_weight(tuned, context, references))
+        tuned = tuned._replace(engine=_with_hotword_weight(tuned, context, references, cer))
     return tuned
 
 
@@ -112,7 +117,9 @@ def _folds(ids: Sequence[str], context: ContextStore) -> dict[str, int]:
     return dict(zip(ids, (groups % _FOLDS).tolist()))
 
 
-def _with_unknown_word_cost(searched: TunedSearch, context: ContextStore, references: Texts) -> TunedSearch:
+def _with_unknown_word_cost(
+    searched: TunedSearch, context: ContextStore, references: Texts, cer: bool
+) -> TunedSearch:
     """Choose the cost by changing the acoustic scores of unknown words, which needs no new search."""
     engine = searched.engine
     lattices = list(searched.lattices)
@@ -134,7 +141,7 @@ def _with_unknown_word_cost(searched: TunedSearch, context: ContextStore, refere
 
     def errors(change: float) -> int:
         changed = [replace(each, lattice=with_change(each.lattice, change)) for each in expansions]
-        return _errors(changed, engine.baseline, references)
+        return _errors(changed, engine.baseline, references, cer)
 
     best = min(_COST_CHANGES, key=errors)
     tuning = engine.tokens.tuned
@@ -145,7 +152,9 @@ def _with_unknown_word_cost(searched: TunedSearch, context: ContextStore, refere
     )
 
 
-def _with_hotword_weight(searched: TunedSearch, context: ContextStore, references: Texts) -> Engine:
+def _with_hotword_weight(
+    searched: TunedSearch, context: ContextStore, references: Texts, cer: bool
+) -> Engine:
     """Choose the weight on the lattices as they are. One that the user gave stands."""
     engine = searched.engine
     lattices = list(searched.lattices)
@@ -156,10 +165,13 @@ def _with_hotword_weight(searched: TunedSearch, context: ContextStore, reference
     ]
     return min(
         candidates,
-        key=lambda each: _errors(usable(each.apply_ngram(lattices, context)), each.baseline, references),
+        key=lambda each: _errors(usable(each.apply_ngram(lattices, context)), each.baseline, references, cer),
     )
 
 
-def _errors(expansions: Sequence[Expansion], weights: Weights, references: Texts) -> int:
+def _errors(expansions: Sequence[Expansion], weights: Weights, references: Texts, cer: bool) -> int:
     scored = (expansion for expansion in expansions if expansion.lattice.id in references)
-    return sum(count_errors(references[each.lattice.id], each.best(weights).words).errors for each in scored)
+    return sum(
+        count_unit_errors(references[each.lattice.id], each.best(weights).words, cer).errors
+        for each in scored
+    )

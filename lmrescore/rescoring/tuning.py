@@ -22,6 +22,7 @@ from lmrescore.lattice.lattice import Lattice
 from lmrescore.model.model import Model
 from lmrescore.model.weights import Tuning, Weights
 from lmrescore.rescoring.batches import OrError, logging_errors, map_batches, usable
+from lmrescore.rescoring.confidence import FittedCalibration, JudgedWords, fit_calibration
 from lmrescore.rescoring.dev_set import DevSet
 from lmrescore.rescoring.engine import Engine
 from lmrescore.rescoring.input_weights import input_kind
@@ -74,6 +75,8 @@ class Tuned(TunedWeights):
     done: int
     """How many lattices it was tuned on."""
     failed: int
+    confidences: FittedCalibration | None = None
+    """The calibration that the model now holds, with its quality, unless dev was too small for one."""
 
 
 class ExpandedDev(NamedTuple):
@@ -92,23 +95,28 @@ def tune(
     context: ContextStore,
     references: Texts,
     jobs: int = 1,
+    cer: bool = False,
 ) -> Tuned:
-    """Tune the engine's model. A source that does not help on held-out conversations gets weight 0.
+    """Tune the engine's model for the fewest errors in words, or with `cer` in characters.
 
-    If the engine has no model, the result is a new one that holds the engine's n-gram and no sources.
+    A source that does not help on held-out conversations gets weight 0. Word confidences are then calibrated
+    at the tuned weights. If the engine has no model, the result is a new one that holds the engine's n-gram
+    and no sources.
     """
-    engine, lattices = tune_search(engine, lattices, context, references, jobs)
+    engine, lattices = tune_search(engine, lattices, context, references, jobs, cer)
     model = replace(engine.model or Model.without_sources(engine.lm), search=engine.tokens.tuned)
-    engine, baseline, dev, failed = expand_dev(engine, lattices, context, references, jobs)
+    engine, baseline, dev, failed = expand_dev(engine, lattices, context, references, jobs, cer=cer)
     log.info("Tuning the weights of %d sources", len(dev.names))
     pool, objective = dev.descend(replace(baseline.weights, factors=engine.weights.factors))
     helpful = dev.helpful(pool, objective, np.ones(len(dev.names), bool))
     found = tuned_with(dev, pool, objective, baseline, helpful)
     notes = {**model.notes, "dev_wer": (found.held_out or found.fitted).to_dict()}
     changed_words = _changed_share(baseline.fitted, dev.decode([found.weights]))
-    tuning = Tuning(found.weights, found.baseline, changed_words)
+    confidences = _calibrate(dev, found.weights, model)
+    calibration = confidences.calibration if confidences else None
+    tuning = Tuning(found.weights, found.baseline, changed_words, calibration)
     model = replace(model.with_tuning(engine.kind, tuning), notes=notes)
-    return Tuned(**vars(found), model=model, done=len(dev.expansions), failed=failed)
+    return Tuned(**vars(found), model=model, done=len(dev.expansions), failed=failed, confidences=confidences)
 
 
 def expand_dev(
@@ -118,6 +126,7 @@ def expand_dev(
     references: Texts,
     jobs: int = 1,
     beam: float = BEAM,
+    cer: bool = False,
 ) -> ExpandedDev:
     """Tune the baseline, and then score the lattices with every source in the context of its words."""
     survey, lattices = InputSurvey().peek(lattices)
@@ -127,7 +136,7 @@ def expand_dev(
     )
     outcomes = list(map_batches(partial(engine.apply_ngram, context=context), lattices, jobs))
     expansions = list(logging_errors(outcomes))
-    baseline = _tune_baseline(_dev_set(expansions, context, references))
+    baseline = _tune_baseline(_dev_set(expansions, context, references, cer))
 
     every_source = tuple(engine.model.sources if engine.model else ())
     engine = replace(
@@ -142,7 +151,7 @@ def expand_dev(
     engine.add_context(baselines, context)
     with_references = [each.expansion for each in baselines if each.best.id in references]
     rescored = map_batches(partial(engine.apply_factors, context=context), with_references, jobs)
-    dev = _dev_set(list(logging_errors(rescored)), context, references)
+    dev = _dev_set(list(logging_errors(rescored)), context, references, cer)
     dev.grow(baseline.weights)
     failed = len(outcomes) - len(expansions) + len(with_references) - len(dev.expansions)
     return ExpandedDev(engine, baseline, dev, failed)
@@ -160,11 +169,17 @@ def tuned_with(
         weights = replace(baseline.weights, factors=dict.fromkeys(dev.names, 0.0))
         fitted = baseline.fitted
         held_out = baseline.held_out
-    on_dev = Comparison.of(dev.references, baseline.fitted, fitted)
+    on_dev = Comparison.of(dev.references, baseline.fitted, fitted, dev.cer)
     cross_validated = None
     if baseline.held_out is not None and held_out is not None:
-        cross_validated = Comparison.of(dev.references, baseline.held_out, held_out)
+        cross_validated = Comparison.of(dev.references, baseline.held_out, held_out, dev.cer)
     return TunedWeights(baseline.weights, weights, on_dev, cross_validated)
+
+
+def _calibrate(dev: DevSet, weights: Weights, model: Model) -> FittedCalibration | None:
+    log.info("Calibrating word confidences")
+    words = JudgedWords.of(dev.expansions, dev.references, weights, model.factor_vocabulary, dev.cer)
+    return fit_calibration(words, dev.fold, all(expansion.lattice.aligned for expansion in dev.expansions))
 
 
 def _changed_share(baseline: Texts, rescored: Texts) -> float:
@@ -182,13 +197,17 @@ def _tune_baseline(dev: DevSet) -> TunedBaseline:
     return TunedBaseline(weights, dev.decode([weights]), dev.held_out(pool, objective, no_sources))
 
 
-def _dev_set(expansions: Sequence[Expansion], context: ContextStore, references: Texts) -> DevSet:
+def _dev_set(expansions: Sequence[Expansion], context: ContextStore, references: Texts, cer: bool) -> DevSet:
     """Keep the lattices that have references. Folds are of conversations, or of segments if there is one."""
     scored = [expansion for expansion in expansions if expansion.lattice.id in references]
     if not scored:
         raise InputError("no usable lattice has a reference; give --data with the text of these lattices")
+    if not any(references[expansion.lattice.id] for expansion in scored):
+        raise InputError(
+            "the lattices' references hold no words; give --data with the text of these lattices"
+        )
     conversations = [context.place(expansion.lattice.id).conversation for expansion in scored]
     groups = np.unique(conversations, return_inverse=True)[1]
     if not groups.any():
         groups = np.arange(len(scored))
-    return DevSet.of(scored, references, groups % FOLDS)
+    return DevSet.of(scored, references, groups % FOLDS, cer)

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Sequence
 
 from lmrescore.scoring.alignment import Aligner, spelling
 from lmrescore.scoring.markup import Alternation, Item, ScoredWord
+from lmrescore.scoring.wer import ErrorCounts, count_errors
 
 _UNIT = re.compile(r"[\x00-\x7f]+|.", re.DOTALL)
 
@@ -18,6 +19,16 @@ _UNIT = re.compile(r"[\x00-\x7f]+|.", re.DOTALL)
 def split_characters(words: Iterable[str]) -> list[str]:
     """Split plain words into the units that a CER counts."""
     return [unit for word in words for unit in _UNIT.findall(word)]
+
+
+def counted_units(words: Sequence[str], cer: bool) -> Sequence[str]:
+    """Return the units in which errors are counted: characters with `cer`, and otherwise the words."""
+    return split_characters(words) if cer else words
+
+
+def count_unit_errors(reference: Sequence[str], hypothesis: Sequence[str], cer: bool) -> ErrorCounts:
+    """Count a hypothesis's errors at unit costs: in characters with `cer`, and otherwise in words."""
+    return count_errors(counted_units(reference, cer), counted_units(hypothesis, cer))
 
 
 def split_items(items: Sequence[Item], aligner: Aligner) -> list[Item]:

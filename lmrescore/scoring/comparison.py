@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from lmrescore.scoring.characters import split_characters
 from lmrescore.scoring.perplexity import Perplexity
 from lmrescore.scoring.wer import ErrorCounts, score, total
 from lmrescore.util.bootstrap import Interval, paired_interval
@@ -25,8 +26,13 @@ class Comparison:
     """The difference in points of WER, with the 95% paired bootstrap interval over segments."""
 
     @classmethod
-    def of(cls, references: Texts, baseline: Texts, system: Texts) -> Comparison:
-        """Score both sets of hypotheses. A missing hypothesis counts as deletions."""
+    def of(cls, references: Texts, baseline: Texts, system: Texts, cer: bool = False) -> Comparison:
+        """Score both sets of hypotheses, in characters with `cer`. A missing one counts as deletions."""
+        if cer:
+            references, baseline, system = (
+                {id: split_characters(words) for id, words in texts.items()}
+                for texts in (references, baseline, system)
+            )
         before = score(references, baseline).values()
         after = score(references, system).values()
         change = paired_interval(
@@ -43,9 +49,9 @@ class Comparison:
             "change": self.change._asdict(),
         }
 
-    def table(self, perplexity: Perplexity | None = None) -> str:
+    def table(self, perplexity: Perplexity | None = None, cer: bool = False) -> str:
         """Lay out the comparison for a terminal, with a column of perplexities if they are given."""
-        header = ["", "WER", "errors", "ins", "del", "sub"]
+        header = ["", "CER" if cer else "WER", "errors", "ins", "del", "sub"]
         rows = [header]
         for name, counts in (("baseline", self.baseline), ("rescored", self.system)):
             errors = (counts.errors, counts.insertions, counts.deletions, counts.substitutions)

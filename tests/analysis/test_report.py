@@ -8,6 +8,7 @@ import pytest
 from lmrescore.analysis.gains import gain
 from lmrescore.analysis.report import report
 from lmrescore.corpus.conversation import Audio
+from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.errors import InputError
 from lmrescore.rescoring.runs.details import read_details
 from lmrescore.util.bootstrap import paired_interval
@@ -33,6 +34,13 @@ def test_gains_that_can_be_counted_by_hand(tmp_path, options):
     assert data["absent"] == 1
 
 
+def test_the_run_keeps_its_references_so_the_report_needs_no_data(tmp_path, caplog):
+    conversations = small_run(tmp_path)
+    caplog.clear()
+    assert embedded(report(tmp_path, [], 0)) == embedded(report(tmp_path, conversations, 0))
+    assert not caplog.text
+
+
 def test_the_page_gets_the_confidences_of_the_ctm(tmp_path):
     small_run(tmp_path, "--confidence")
     ctm = [line.split() for line in (tmp_path / "ctm").read_text().splitlines()]
@@ -40,6 +48,14 @@ def test_the_page_gets_the_confidences_of_the_ctm(tmp_path):
     ((_, rows),) = embedded(report(tmp_path, [], 0))[0]["conversations"]
     assert [value / 100 for row in rows for value in row[-1] or ()] == pytest.approx(in_time_order, abs=0.006)
     assert min(in_time_order) < 0.9
+
+
+def test_a_run_that_counted_characters_is_reported_in_characters(tmp_path, caplog):
+    write_cuts([conversation("call", [said("it", 5, "你们 好")])], tmp_path / "call.jsonl")
+    rescore(tmp_path, [choice("it", "们好吗", "你")], "--data", tmp_path / "call.jsonl", "--cer")
+    (data,) = embedded(report(tmp_path, [], 0))
+    assert data["speakers"] == [["callA", 3, 1, 0, None]]
+    assert data["summary"]["cer"] and "counted again" not in caplog.text
 
 
 def test_the_run_keeps_both_hypotheses_with_their_times(tmp_path):

@@ -22,6 +22,7 @@ from lmrescore.io.files import PathLike
 from lmrescore.jobs.table import Table
 from lmrescore.lattice.lattice import Lattice
 from lmrescore.rescoring.batches import OrError
+from lmrescore.rescoring.runs.details import PlacedReference
 
 _KEY_SEPARATOR = "\0"
 
@@ -125,6 +126,12 @@ class RunData:
     def references(self) -> Iterator[tuple[str, tuple[str, ...]]]:
         """Yield the id and the reference words of each segment that has them."""
         return ((key, entry.reference) for key, entry in self.segments.items() if entry.reference is not None)
+
+    def placed_references(self) -> Iterator[tuple[str, PlacedReference]]:
+        """Yield the same references with their segments' places."""
+        for key, entry in self.segments.items():
+            if entry.place is not None and entry.reference is not None:
+                yield key, PlacedReference(entry.place, entry.reference)
 
 
 class SegmentIds(Sequence[str]):

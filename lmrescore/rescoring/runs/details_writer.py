@@ -109,7 +109,7 @@ class DetailsWriter:
         for name, by_row in (("best_path", block.best_path), ("without", block.without)):
             self._add_to_header(name, {block.ids[row]: value for row, value in by_row.items() if kept[row]})
 
-    def write(self, path: Path, references: Iterable[tuple[str, PlacedReference]] = ()) -> None:
+    def write(self, path: Path, references: Iterable[tuple[str, PlacedReference]]) -> None:
         """Write the same archive as `write_archive` would, with the references that are given by id."""
         with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
             with archive.open("header.json", "w", force_zip64=True) as member:

@@ -64,7 +64,12 @@ class OutputFiles:
         self._details.add(batch.details, kept)
         return repeated
 
-    def stage(self, wer_files: Mapping[SweepPoint, str], summary: Mapping[str, Any]) -> None:
+    def stage(
+        self,
+        wer_files: Mapping[SweepPoint, str],
+        summary: Mapping[str, Any],
+        references: Iterable[tuple[str, details.PlacedReference]],
+    ) -> None:
         """Write every file in the scratch folder."""
         self._stage_texts()
         header = {"format": "lmrescore run", "version": FORMAT_VERSION}
@@ -76,7 +81,7 @@ class OutputFiles:
         for name, pieces in files.items():
             with self._open(name, "a") as file:
                 file.writelines(pieces)
-        self._details.write(self._staged / details.NAME)
+        self._details.write(self._staged / details.NAME, references)
 
     def publish(self, folder: Path) -> None:
         """Move the staged files into `folder`.

@@ -15,6 +15,7 @@ from lmrescore.io.escaping import as_field, as_word
 from lmrescore.rescoring.decoding import DecodeResult
 from lmrescore.rescoring.runs.details_writer import DetailsBlock, details_block
 from lmrescore.rescoring.runs.results import FORMAT_VERSION
+from lmrescore.scoring.characters import count_unit_errors
 from lmrescore.scoring.wer import ErrorCounts, count_errors
 from lmrescore.search.scored_lattice import Hypothesis
 from lmrescore.util.arrays import Ints
@@ -69,7 +70,9 @@ class BatchRecord(NamedTuple):
     details: DetailsBlock
 
 
-def batch_record(results: Sequence[DecodeResult], origins: Sequence[Origin], buckets: Ints) -> BatchRecord:
+def batch_record(
+    results: Sequence[DecodeResult], origins: Sequence[Origin], buckets: Ints, cer: bool
+) -> BatchRecord:
     """Format and score a batch's results. `buckets` are those of the baseline's words."""
     num_hypotheses = FIRST_SWEEP_POINT + len(results[0].sweep)
     counts = np.full((len(results), num_hypotheses, len(COUNT_FIELDS)), NO_REFERENCE, np.int32)
@@ -80,7 +83,9 @@ def batch_record(results: Sequence[DecodeResult], origins: Sequence[Origin], buc
         # Most of a lattice's hypotheses are equal, so each different one is formatted and scored once.
         lines = {words: " ".join((name, *map(_escaped_word, words))) + "\n" for words in set(hypotheses)}
         if reference is not None:
-            errors = {words: tuple(vars(count_errors(reference, words)).values()) for words in lines}
+            errors = {
+                words: tuple(vars(count_unit_errors(reference, words, cer)).values()) for words in lines
+            }
             counts[row] = [errors[words] for words in hypotheses]
         has_words = place is not None and bool(result.best.words)
         records.append(

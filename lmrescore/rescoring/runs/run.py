@@ -103,7 +103,7 @@ class Run:
         settings = self.outputs, self.allow_commands, self.writer is not None, *corpus_files
         journal = journal.of(run_fingerprint(self.handle, self.lattices, self.data, self.context, settings))
         files = OutputFiles(journal.scratch, self.outputs, labels)
-        stats = RunStats(len(self.outputs.sweep), engine.max_arcs, corpus.has_references)
+        stats = RunStats(len(self.outputs.sweep), engine.max_arcs, corpus.has_references, self.outputs.cer)
         # The workers must end first, since a forked one would keep the writer's pipe open.
         with self.writer or nullcontext() as write, open_workers(jobs, scheduler) as workers:
             _merge(self._records(journal, workers, data), files, stats, write)
@@ -114,8 +114,8 @@ class Run:
             ):
                 log.warning("%s", warning)
             perplexity = self._perplexity(journal, workers, data, corpus)
-        summary = RunSummary(stats, engine, self.outputs.sweep, perplexity)
-        files.stage(summary.wer_files(), summary.to_dict())
+        summary = RunSummary(stats, engine, self.outputs, perplexity)
+        files.stage(summary.wer_files(), summary.to_dict(), data.placed_references())
         files.publish(folder)
         return summary
 

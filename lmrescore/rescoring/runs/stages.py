@@ -128,7 +128,7 @@ class _RescoringStage(Stage):
             places = (context.places.get(result.best.id) for result in all_results)
             all_origins = [Origin(origin.file, place, None) for origin, place in zip(all_origins, places)]
         buckets = word_buckets(engine, [result.baseline for result in all_results], context)
-        yield batch_record(all_results, all_origins, buckets)
+        yield batch_record(all_results, all_origins, buckets, self.outputs.cer)
 
 
 @dataclass

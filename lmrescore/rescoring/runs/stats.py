@@ -19,6 +19,7 @@ from lmrescore.rescoring.runs.records import (
     SYSTEM,
     BatchRecord,
 )
+from lmrescore.scoring.characters import counted_units
 from lmrescore.scoring.wer import ErrorCounts
 from lmrescore.util.arrays import Ints
 
@@ -40,7 +41,9 @@ class SegmentErrors(NamedTuple):
 class RunStats:
     """Counts lattices, failures and word errors."""
 
-    def __init__(self, sweep_points: int, max_arcs: int, has_references: bool) -> None:
+    def __init__(self, sweep_points: int, max_arcs: int, has_references: bool, cer: bool = False) -> None:
+        self.cer = cer
+        """Whether errors are counted in characters."""
         self.done = 0
         self.failed: list[str] = []
         self.capped: list[str] = []
@@ -65,6 +68,11 @@ class RunStats:
         self._first_unscored = ""
         self._reference_words: set[str] = set()
         self._recognised_words: set[str] = set()
+
+    @property
+    def has_error_rate(self) -> bool:
+        """Whether any lattice had a reference, and the references have any words."""
+        return self.scored_segments > self.absent and self.counts(SYSTEM).words > 0
 
     def counts(self, hypothesis: int) -> ErrorCounts:
         """Return the total errors of `SYSTEM`, of `BASELINE` or of a point of the sweep."""
@@ -119,6 +127,8 @@ class RunStats:
         if self._has_references:
             self._delete_absent(data, lattice_ids)
             self._warn_of_mismatches()
+            if not self.has_error_rate:
+                log.warning("No lattice has a reference with words in it, so no error rate is given")
 
     def _add_counts(self, counts: Ints) -> None:
         """Add [segments, hypotheses, `COUNT_FIELDS`]."""
@@ -136,7 +146,7 @@ class RunStats:
             self._reference_words.update(words)
             if segment_id not in lattice_ids:
                 example = example or segment_id
-                lengths.append(len(words))
+                lengths.append(len(counted_units(words, self.cer)))
         self.absent = len(lengths)
         if lengths:
             counts = np.zeros((len(lengths), 1, len(COUNT_FIELDS)), np.int32)

@@ -56,6 +56,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     search.add_argument("--mbr", action="store_true", help="minimum Bayes risk decoding, with confidences")
     more = parser.add_argument_group("further output")
     more.add_argument("--confidence", action="store_true", help="add word confidences to the CTM")
+    more.add_argument(
+        "--raw-posteriors", action="store_true", help="the same, without the model's calibration"
+    )
+    more.add_argument("--cer", action="store_true", help="count errors in characters, as `wer --cer` does")
     more.add_argument("--nbest", type=positive_integer, default=0, metavar="N", help="write DIR/nbest.jsonl")
     more.add_argument(
         "--write-lattices",
@@ -86,7 +90,14 @@ def run(args: argparse.Namespace) -> int:
     handle = EngineHandle(engine_options(args))
     if handle.engine.sources and not args.data:
         log.warning("With no --data, each lattice stands alone: no other side, and no earlier segments")
-    outputs = OutputOptions(args.mbr, args.confidence, args.nbest, _sweep(args, lattices.tokens is not None))
+    outputs = OutputOptions(
+        mbr=args.mbr,
+        confidence=args.confidence or args.raw_posteriors,
+        nbest=args.nbest,
+        sweep=_sweep(args, lattices.tokens is not None),
+        raw_posteriors=args.raw_posteriors,
+        cer=args.cer,
+    )
     writer = None
     if args.write_lattices:
         from lmrescore.lattice.write import lattice_writer

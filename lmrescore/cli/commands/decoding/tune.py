@@ -2,6 +2,7 @@
 
 The baseline's LM weight and word penalty are tuned too, and both are kept in the new model.
 A source that does not help on held-out conversations gets weight 0.
+The new model also holds a calibration, which `rescore --confidence` applies to word posteriors.
 On CTC scores it also learns how the recogniser spells words, and the cost of an unknown word.
 With no --model, the new one holds the n-gram, and no sources.
 
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_rescoring_arguments(parser, tuning=True)
     parser.add_argument("--out", required=True, metavar="MODEL")
     parser.add_argument("--without", nargs="+", default=[], metavar="SOURCE", help="leave these sources out")
+    parser.add_argument("--cer", action="store_true", help="count errors in characters, as `wer --cer` does")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -28,7 +30,7 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.util.tables import aligned
 
     engine, lattices, context, references = open_rescoring(args)
-    tuned = tune(engine, lattices, context, references, args.jobs)
+    tuned = tune(engine, lattices, context, references, args.jobs, args.cer)
     tuned.model.save(args.out)
 
     rows = [
@@ -44,8 +46,10 @@ def run(args: argparse.Namespace) -> int:
         rows.append(["unknown word cost", *[f"{search.unknown_word_cost:.3f}"] * 2])
         rows.append(["spellings learnt", *[str(sum(map(len, search.spellings.values())))] * 2])
     print(aligned(rows))
-    print(f"\nOn these lattices:\n{tuned.fitted.table()}")
+    print(f"\nOn these lattices:\n{tuned.fitted.table(cer=args.cer)}")
     if tuned.held_out is not None:
-        print(f"\nCross-validated:\n{tuned.held_out.table()}")
+        print(f"\nCross-validated:\n{tuned.held_out.table(cer=args.cer)}")
+    if tuned.confidences is not None:
+        print(f"\nWord confidences:\n{tuned.confidences.table()}")
     print(f"Done {tuned.done}, failed for {tuned.failed}", file=sys.stderr)
     return int(tuned.failed > 0)
