@@ -10,20 +10,22 @@ example:
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from lmrescore.cli.options.rescoring import add_rescoring_arguments, open_rescoring
 from lmrescore.model import calibration
-from lmrescore.rescoring.batches import logging_errors, map_batches, usable
+from lmrescore.rescoring.batches import logging_errors, map_batches
 from lmrescore.rescoring.confidence import JudgedWords
 from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.scoring.confidence import ConfidenceQuality
+from lmrescore.search.scored_lattice import Expansion
 from lmrescore.util.arrays import Bools, Floats, Ints
 from lmrescore.util.tables import markdown, with_interval
 
-RESAMPLES = 1000
+RESAMPLES = 400
 CONTROL = "+ neighbours and spelling (control)"
 _CONTROL_FEATURES = (calibration.POSTERIOR, *calibration.CONTEXT_FEATURES)
 FEATURES = {
@@ -41,14 +43,18 @@ def judged_words(args: argparse.Namespace) -> tuple[JudgedWords, Ints]:
     survey, surveyed = InputSurvey().peek(lattices)
     engine = engine.for_input(survey)
     assert engine.model is not None
-    baselines = [
-        each for each in usable(engine.baseline_pass_over(surveyed, context)) if each.best.id in references
-    ]
-    expansions = list(
-        logging_errors(map_batches(partial(engine.rescored_lattices, context=context), baselines))
-    )
-    words = JudgedWords.of(expansions, references, engine.weights, engine.model.factor_vocabulary)
-    conversations = [context.place(each.lattice.id).conversation for each in expansions]
+    baselines = engine.baseline_pass_over(surveyed, context)
+    conversations = []
+
+    def with_references() -> Iterator[Expansion]:
+        for expansion in logging_errors(
+            map_batches(partial(engine.rescored_lattices, context=context), baselines)
+        ):
+            if expansion.lattice.id in references:
+                conversations.append(context.place(expansion.lattice.id).conversation)
+                yield expansion
+
+    words = JudgedWords.of(with_references(), references, engine.weights, engine.model.factor_vocabulary)
     return words, np.unique(conversations, return_inverse=True)[1][words.lattice]
 
 
