@@ -74,6 +74,7 @@ class _CachedContexts(NamedTuple):
     factor_vocabulary: FactorVocabulary
     utterance_pause: Seconds
     timing: Timing
+    audio_edges: bool
     by_side: Mapping[str, SideContext]
 
 
@@ -161,20 +162,26 @@ class ContextStore:
                 self._record_to_change(conversation_id, side_id).ctm_words = timeline
 
     def side_context(
-        self, place: Place, factor_vocabulary: FactorVocabulary, utterance_pause: Seconds, timing: Timing
+        self,
+        place: Place,
+        factor_vocabulary: FactorVocabulary,
+        utterance_pause: Seconds,
+        timing: Timing,
+        audio_edges: bool = False,
     ) -> SideContext:
         """Return the conversation as this side sees it, with the edges of words so timed repaired.
 
         It is cached until the conversation changes.
         """
         cached = self._cached.pop(place.conversation, None)
-        if cached is None or cached[:3] != (factor_vocabulary, utterance_pause, timing):
+        settings = (factor_vocabulary, utterance_pause, timing, audio_edges)
+        if cached is None or cached[: len(settings)] != settings:
             records = self._sides[place.conversation]
             tracks = [records[side_id].speaker_track(side_id) for side_id in sorted(records)]
             decoded = tuple(records[side_id].side(side_id, only_decoded=True) for side_id in sorted(records))
             partners = other_sides(Conversation(place.conversation, decoded))
-            by_side = side_contexts(tracks, factor_vocabulary, utterance_pause, timing, partners)
-            cached = _CachedContexts(factor_vocabulary, utterance_pause, timing, by_side)
+            by_side = side_contexts(tracks, factor_vocabulary, utterance_pause, timing, partners, audio_edges)
+            cached = _CachedContexts(*settings, by_side)
         self._cached[place.conversation] = cached
         if len(self._cached) > _CONVERSATIONS_CACHED:
             least_recently_used = next(iter(self._cached))

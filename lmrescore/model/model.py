@@ -63,6 +63,8 @@ class Model:
     """The weights from earlier tunings on other kinds of input."""
     calibration: Calibration | None = None
     """The calibration of word confidences that the latest tuning fitted."""
+    bonus_shares: Mapping[str, float] = field(default_factory=dict)
+    """How often that tuning's recogniser wrote the words of each bonus; see `Tuning`."""
     search: SearchTuning = field(default_factory=SearchTuning)
     """What tuning has learnt for the token search and for hotwords."""
 
@@ -87,7 +89,9 @@ class Model:
         """The weights for each kind of input that the model has been tuned on, with the latest last."""
         if self.tuned_for is None:
             return self.other_tunings
-        latest = Tuning(self.rescoring, self.baseline, self.changed_words, self.calibration)
+        latest = Tuning(
+            self.rescoring, self.baseline, self.changed_words, self.calibration, self.bonus_shares
+        )
         return {**self.other_tunings, self.tuned_for: latest}
 
     def with_tuning(self, kind: InputKind, tuning: Tuning) -> Model:
@@ -99,6 +103,7 @@ class Model:
             tuned_for=kind,
             changed_words=tuning.changed_words,
             calibration=tuning.calibration,
+            bonus_shares=tuning.bonus_shares,
             other_tunings={other: kept for other, kept in self.tunings.items() if other != kind},
         )
 
@@ -153,6 +158,7 @@ class Model:
             "baseline": asdict(self.baseline),
             "tuned_for": self.tuned_for and self.tuned_for._asdict(),
             "changed_words": self.changed_words,
+            "bonus_shares": dict(self.bonus_shares),
             "calibration": self.calibration and asdict(self.calibration),
             "other_tunings": [
                 {"input": kind._asdict(), **asdict(tuning)} for kind, tuning in self.other_tunings.items()
@@ -209,6 +215,7 @@ def _model(header: Mapping[str, Any], arrays: Arrays) -> Model:
         notes={**header["notes"]},
         tuned_for=_tuned_for(header, latest),
         changed_words=latest.changed_words,
+        bonus_shares=latest.bonus_shares,
         other_tunings=other_tunings,
         calibration=latest.calibration,
         search=SearchTuning(**header.get("search", {})),
@@ -227,6 +234,7 @@ def _tuning(stored: Mapping[str, Any], sources: Collection[str]) -> Tuning:
         baseline,
         None if changed_words is None else float(changed_words),
         None if calibration is None else Calibration.from_stored(calibration),
+        {name: float(share) for name, share in stored.get("bonus_shares", {}).items()},
     )
 
 

@@ -62,6 +62,8 @@ class Tuning:
     """The share of the baseline's dev words that the factors changed, if it was measured."""
     calibration: Calibration | None = None
     """What turns word posteriors under `rescoring` into confidences, if dev was large enough to fit it."""
+    bonus_shares: Mapping[str, float] = field(default_factory=dict)
+    """For each bonus of listed words, the share of the dev recogniser's own words that were on its list."""
 
     def with_factors(self, factors: Mapping[str, float]) -> Tuning:
         """Return a copy whose sources have these weights in rescoring."""

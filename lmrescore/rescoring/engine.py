@@ -337,7 +337,15 @@ class Engine:
         assert self.model is not None
         place = context.place(segment_id)
         utterance_pause = self.model.sentences.utterance_pause
-        return context.side_context(place, self.model.factor_vocabulary, utterance_pause, self.kind.timing)
+        audio_edges = self.options.audio_edges
+        side_context = context.side_context(
+            place, self.model.factor_vocabulary, utterance_pause, self.kind.timing, audio_edges
+        )
+        if audio_edges and side_context.own.audio is None:
+            raise InputError(
+                f"side {place.side}: no audio, which --audio-edges needs; give --data with audio, or omit it"
+            )
+        return side_context
 
     @cached_property
     def factor_scorer(self) -> FactorScorer:

@@ -18,6 +18,7 @@ from lmrescore.model.weights import InputKind, Tuning, Weights
 from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.sources.base import Source
 from lmrescore.sources.fitted.density import Density
+from lmrescore.sources.word_bonus import WordBonus
 from lmrescore.tokens.decoder import NEURAL_LM_WEIGHT, NEURAL_WORD_PENALTY
 
 _UNTRAINED_SHARE = 0.8
@@ -37,6 +38,8 @@ _MOST_STRETCH = 1.7
 _UNREPAIRED_FIT = 0.9
 _REPAIRED_MISFIT = 1.25
 _EXAMPLES = 3
+_SELDOM = 0.015
+"""A recogniser drops the words of a bonus if they are under this share. `uh` and `um` are 3% of a call."""
 
 _FEWEST_WORDS_FOR_CHANGES = 200
 _MOST_CHANGED_OVER_DEV = 2.0
@@ -97,7 +100,33 @@ def choose_weights(
         factors = {**tuning.rescoring.factors, **dict.fromkeys(at_risk, 0.0)}
         setting = tuning.rescoring if any(factors.values()) else tuning.baseline
         return InputWeights(kind, Tuning(replace(setting, factors=factors), tuning.baseline), (mismatch,))
-    return InputWeights(kind, tuning, _untuned_warnings(model, kind))
+    needless = _needless_bonuses(survey, model, tuning)
+    tuning = tuning.with_factors({**tuning.rescoring.factors, **dict.fromkeys(needless, 0.0)})
+    return InputWeights(kind, tuning, (*_untuned_warnings(model, kind), *needless.values()))
+
+
+def bonus_shares(survey: InputSurvey, model: Model) -> dict[str, float]:
+    """Return how often the recogniser writes the words of each bonus that has a list of them."""
+    return {
+        name: round(survey.share_of(source.words), 4)
+        for name, source in model.sources.items()
+        if isinstance(source, WordBonus) and source.words
+    }
+
+
+def _needless_bonuses(survey: InputSurvey, model: Model, tuning: Tuning) -> dict[str, str]:
+    """Find the bonuses for words that the dev recogniser dropped and this one writes, with a warning each."""
+    if survey.num_words < _FEWEST_WORDS_FOR_SCALE:
+        return {}
+    warnings = {}
+    for name, share in bonus_shares(survey, model).items():
+        on_dev = tuning.bonus_shares.get(name, 1.0)
+        if tuning.rescoring.factors.get(name) and on_dev < _SELDOM and share > on_dev + _SELDOM:
+            warnings[name] = (
+                f"This recogniser writes the words of {name} by itself ({share:.1%} of its words, against "
+                f"{on_dev:.1%} on dev), so that bonus is left out; run `lmrescore tune` to set it anew"
+            )
+    return warnings
 
 
 def _default_weights(kind: InputKind, has_lm: bool) -> Weights:
@@ -121,7 +150,12 @@ def _borrowed(model: Model, kind: InputKind, has_lm: bool) -> Tuning:
         factors = by_timing[kind.timing].rescoring.factors
     else:
         factors = _for_new_timing(model, kind.timing)
-    return Tuning(replace(same_scale.rescoring, factors=factors), same_scale.baseline)
+    if not model.tunings:
+        return Tuning(replace(same_scale.rescoring, factors=factors), same_scale.baseline)
+    # A bonus corrects one recogniser's habits, and the word penalty beside it has been tuned to match.
+    bonuses = [name for name, source in model.sources.items() if isinstance(source, WordBonus)]
+    factors = {**factors, **dict.fromkeys(bonuses, 0.0)}
+    return Tuning(replace(same_scale.baseline, factors=factors), same_scale.baseline)
 
 
 def _for_new_timing(model: Model, timing: Timing) -> Mapping[str, float]:

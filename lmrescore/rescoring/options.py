@@ -51,6 +51,8 @@ class EngineOptions:
     neural_nbest: int | None = None
     timing: Timing | None = None
     """How the words were timed. By default that is detected."""
+    audio_edges: bool = False
+    """Whether the repair of token-timed words ends each where the audio falls silent."""
     hotwords: HotwordSource | None = None
     hotword_weight: float | None = None
     spellings: PathLike | None = None

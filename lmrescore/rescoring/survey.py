@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import tee
 
 import numpy as np
 
-from lmrescore.context.factor_vocabulary import FIRST_WORD, FactorVocabulary
+from lmrescore.context.factor_vocabulary import FIRST_WORD, FactorVocabulary, folded
 from lmrescore.context.timing_detection import detect_timing
 from lmrescore.context.word_edges import EdgeRepair
 from lmrescore.corpus.conversation import Timeline
@@ -98,6 +98,12 @@ class InputSurvey:
         """Return the words on the paths that have no factors of their own, as often as they come."""
         words = [word for path in self.paths for word in path.text]
         return [word for word, id in zip(words, factor_vocabulary.ids(words)) if id < FIRST_WORD]
+
+    def share_of(self, words: Collection[str]) -> float:
+        """Return the share of the words on the paths that are among these, which are in lower case."""
+        return sum(folded(word) in words for path in self.paths for word in path.text) / max(
+            self.num_words, 1
+        )
 
     def stretch(self, factor_vocabulary: FactorVocabulary, timing: Timing) -> float | None:
         """Return the words' median duration, once repaired, as a multiple of their means in training.

@@ -25,7 +25,7 @@ from lmrescore.rescoring.batches import OrError, logging_errors, map_batches, us
 from lmrescore.rescoring.confidence import FittedCalibration, JudgedWords, fit_calibration
 from lmrescore.rescoring.dev_set import DevSet
 from lmrescore.rescoring.engine import Engine
-from lmrescore.rescoring.input_weights import input_kind
+from lmrescore.rescoring.input_weights import bonus_shares, input_kind
 from lmrescore.rescoring.mwer import NBestPool, Objective
 from lmrescore.rescoring.survey import InputSurvey
 from lmrescore.rescoring.token_tuning import tune_search
@@ -103,6 +103,7 @@ def tune(
     at the tuned weights. If the engine has no model, the result is a new one that holds the engine's n-gram
     and no sources.
     """
+    survey, lattices = InputSurvey().peek(lattices)
     engine, lattices = tune_search(engine, lattices, context, references, jobs, cer)
     model = replace(engine.model or Model.without_sources(engine.lm), search=engine.tokens.tuned)
     engine, baseline, dev, failed = expand_dev(engine, lattices, context, references, jobs, cer=cer)
@@ -114,7 +115,7 @@ def tune(
     changed_words = _changed_share(baseline.fitted, dev.decode([found.weights]))
     confidences = _calibrate(dev, found.weights, model)
     calibration = confidences.calibration if confidences else None
-    tuning = Tuning(found.weights, found.baseline, changed_words, calibration)
+    tuning = Tuning(found.weights, found.baseline, changed_words, calibration, bonus_shares(survey, model))
     model = replace(model.with_tuning(engine.kind, tuning), notes=notes)
     return Tuned(**vars(found), model=model, done=len(dev.expansions), failed=failed, confidences=confidences)
 

@@ -33,8 +33,11 @@ tune_on() {
 
 # rescore_on INPUT NAME [OPTIONS]: rescores the test set. It gives no weights and no timing.
 rescore_on() {
+  local data=$test
+  # A Kaldi data directory has no word times, so it spares the run the perplexity of the references.
+  if [ -f "$lattices/test/text" ] && [ ! -d "$exp/revoiced/test" ]; then data=$lattices/test; fi
   find_input "$1" test
-  lmrescore rescore "${input_arguments[@]}" --data "$test" --model "$exp/full/$2.model" --jobs "$jobs" \
+  lmrescore rescore "${input_arguments[@]}" --data "$data" --model "$exp/full/$2.model" --jobs "$jobs" \
     --out "$exp/test/$1/$2" "${@:3}"
 }
 

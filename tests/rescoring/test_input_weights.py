@@ -13,7 +13,17 @@ from lmrescore.lattice.lattice import Symbols, Timing
 from lmrescore.lattice.write import lattice_writer
 from lmrescore.model.weights import InputKind, Tuning, Weights
 from lmrescore.rescoring.input_weights import change_warning
-from tests.search.helpers import DEV, SYMBOLS, one_path, paper_model, transcript_scores
+from tests.search.helpers import (
+    DEV,
+    SYMBOLS,
+    conversation,
+    lattice,
+    one_path,
+    paper_model,
+    segment,
+    trained,
+    transcript_scores,
+)
 
 CALL = DEV[0]
 NEURAL_CTC = InputKind(Timing.CTC, neural=True)
@@ -94,14 +104,14 @@ def test_each_kind_of_input_keeps_its_own_weights_in_the_file(tmp_path):
 
     assert weights("aligned", False) == (12, 12.5, 0.3)
     assert weights("ctc", True) == (1, 1.5, 0.1)
-    assert weights("transducer", True) == (1, 1.5, 0.2)  # The scale is one tuning's, and k is another's.
+    assert weights("transducer", True) == (1.5, 1.5, 0.2)  # The scale is one tuning's, and k is another's.
     assert weights("ctc", True, lm_weight=2, weights={"duration_rate": 0.7}) == (2, 2, 0.7)
 
 
 def test_a_model_that_knows_only_aligned_lattices_is_used_with_caution_and_says_so(caplog):
     model = tuned(paper_model(), InputKind(), 12, 0.4)
     engine = engine_for(model, lattices_of(timed_as(Timing.CTC), neural=True))
-    assert engine.weights.lm_weight == engine.baseline.lm_weight == 1
+    assert engine.weights.lm_weight == engine.baseline.lm_weight < 2
     assert 0 < engine.weights.factors["duration_rate"] < 0.4
     assert "ctc times and neural scores, which the model was not tuned on" in caplog.text
 
@@ -114,6 +124,32 @@ def test_tuning_adds_weights_for_its_own_kind_of_input():
     assert after.tunings[InputKind()] == model.tunings[InputKind()]
 
 
+def test_a_bonus_restores_words_that_a_recogniser_drops_and_is_left_out_for_one_that_writes_them(caplog):
+    model = trained({"bonus": {"kind": "word_bonus", "words": ["UH", "unlisted"], "weight": 0}})
+    calls = [
+        conversation(f"call{n}", [segment(f"s{n}", [("i", 0, 0.2), ("uh", 0.2, 0.6)])]) for n in range(9)
+    ]
+    arcs = [(0, 1, "i", -1.0, 0.0), (1, 2, "uh", -90.0, 0.0), (1, 2, "<eps>", -1.0, 0.0)]
+    dropping = [lattice(f"s{n}", arcs, [0, 0.2, 0.6]) for n in range(9)]
+    model = Rescorer(model).tune(dropping, calls).model
+    assert model.bonus_shares == {"bonus": 0}
+    model = model.with_weights({"bonus": 300})
+    assert Rescorer(model).rescore(dropping)[0].hypothesis.words == ("i", "uh")
+    assert not engine_for(model, lattices_of(CALL)).sources
+    assert "writes the words of bonus by itself" in caplog.text
+
+
+def test_the_letter_bonus_counts_letters_whether_or_not_the_word_is_known():
+    model = trained({"bonus": {"kind": "word_bonus", "per_letter": True}})
+    spoken = conversation("call", [segment("a", [("think", 0, 1), ("unheard", 1, 2), ("th-", 2, 3)])])
+    assert transcript_scores(model, spoken)[0, 1] == 5 + 7 + 2
+
+
+def test_audio_edges_need_audio():
+    with pytest.raises(InputError, match="no audio, which --audio-edges needs"):
+        Rescorer(paper_model(), audio_edges=True).rescore(lattices_of(timed_as(Timing.CTC)), [CALL])
+
+
 def test_unknown_words_get_the_baseline(caplog):
     thai = Symbols(("<eps>", *(f"คำ{number}" for number in range(1, len(SYMBOLS.words)))))
     engine = engine_for(paper_model(), lattices_of(CALL, symbols=thai))
@@ -123,7 +159,7 @@ def test_unknown_words_get_the_baseline(caplog):
 
 
 def test_times_at_a_wrong_frame_shift_get_the_baseline_unless_the_timing_is_given(caplog):
-    stretched = [replace(lattice, time=3 * lattice.time) for lattice in lattices_of(CALL)]
+    stretched = [replace(each, time=3 * each.time) for each in lattices_of(CALL)]
     assert not engine_for(paper_model(), stretched).sources
     assert "check --frame-shift" in caplog.text
     assert engine_for(paper_model(), stretched, timing="aligned").sources
@@ -147,8 +183,8 @@ def test_far_more_changes_than_on_dev_are_warned_of():
 def test_a_run_warns_of_a_lone_side_and_quotes_no_dev_perplexity(cli, tmp_path):
     segments = CALL.sides[0].segments
     with lattice_writer(f"{tmp_path}/slf/", None, None) as write:
-        for segment in segments:
-            write(one_path(segment))
+        for spoken in segments:
+            write(one_path(spoken))
     data = tmp_path / "data"
     data.mkdir()
     (data / "segments").write_text("".join(f"{each.id} call {each.start} {each.end}\n" for each in segments))

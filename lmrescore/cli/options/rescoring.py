@@ -47,6 +47,11 @@ def add_engine_arguments(parser: argparse.ArgumentParser, tuning: bool = False) 
     )
     parser.add_argument("--context", metavar="CTM", help="recognised words, if the lattices do not hold all")
     parser.add_argument(
+        "--audio-edges",
+        action="store_true",
+        help="end token-timed words where the audio of --data falls silent",
+    )
+    parser.add_argument(
         "--timing",
         type=str.lower,
         choices=("aligned", "ctc", "transducer"),
@@ -138,6 +143,7 @@ def engine_options(args: argparse.Namespace) -> EngineOptions:
         neural_beam=args.neural_beam,
         neural_nbest=args.neural_nbest,
         timing=Timing(args.timing) if args.timing else None,
+        audio_edges=args.audio_edges,
         **token_search_options(args),
     )
 
