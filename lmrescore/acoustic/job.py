@@ -21,7 +21,8 @@ from lmrescore.acoustic.model import LONGEST_INPUT, AcousticModel, ScoreLayout, 
 from lmrescore.acoustic.recordings import as_conversation, find_speakers
 from lmrescore.acoustic.store import ScoreStore, score_file, write_scores
 from lmrescore.acoustic.waveforms import mixed_down
-from lmrescore.corpus.audio.samples import EncodedAudio, Waveform, read_audio
+from lmrescore.corpus.audio.decode import Waveform
+from lmrescore.corpus.audio.samples import EncodedAudio, read_audio
 from lmrescore.corpus.conversation import Audio, Conversation, Segment
 from lmrescore.errors import InputError
 from lmrescore.io.fingerprint import digest

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lmrescore.acoustic.waveforms import resampled
-from lmrescore.corpus.audio.samples import Waveform
+from lmrescore.corpus.audio.decode import Waveform
 from lmrescore.errors import InputError
 from lmrescore.util.arrays import Floats, Seconds
 from lmrescore.util.extras import optional

@@ -92,22 +92,26 @@ def as_conversation(recording: str, file: Path, speakers: Sequence[SpeakerSpans]
 def with_audio(conversations: Sequence[Conversation], files: Mapping[str, Path]) -> list[Conversation]:
     """Return the conversations that the files are named after, with those files as their audio.
 
-    A file may be named after a side, or after a conversation. A lone file suits a lone conversation.
+    A file may be named after a side, or after a recording. A lone file suits a lone conversation.
     """
-    if len(files) == len(conversations) == 1 and not any(side.id in files for side in conversations[0].sides):
-        files = {conversations[0].id: next(iter(files.values()))}
+    used = set()
     attached = []
     for conversation in conversations:
-        if conversation.id in files:
-            (conversation,) = attach_audio([conversation], files[conversation.id])
-        elif not any(side.id in files for side in conversation.sides):
-            continue
-        sides = (
-            replace(side, audio=Audio(os.path.abspath(files[side.id]))) if side.id in files else side
-            for side in conversation.sides
-        )
-        attached.append(replace(conversation, sides=tuple(sides)))
-    used = {name for each in attached for name in (each.id, *(side.id for side in each.sides))}
+        recordings = set(map(conversation.recording_of, conversation.sides))
+        if len(files) == len(conversations) == len(recordings) == 1 and files.keys().isdisjoint(
+            side.id for side in conversation.sides
+        ):
+            files = dict(zip(recordings, files.values()))
+        sides = {side.id: side for side in conversation.sides}
+        for recording in recordings & files.keys():
+            own = tuple(side for side in conversation.sides if conversation.recording_of(side) == recording)
+            (found,) = attach_audio([Conversation(recording, own)], files[recording])
+            sides.update((side.id, side) for side in found.sides)
+        for side_id in (sides.keys() - recordings) & files.keys():
+            sides[side_id] = replace(sides[side_id], audio=Audio(os.path.abspath(files[side_id])))
+        if names := (recordings | sides.keys()) & files.keys():
+            used |= names
+            attached.append(replace(conversation, sides=tuple(sides.values())))
     if unused := sorted(files.keys() - used):
         problem = f"{files[unused[0]]}: --data has no recording or side of this name"
         if not attached:

@@ -7,7 +7,7 @@ from functools import cache
 from typing import Callable, NamedTuple
 
 from lmrescore.acoustic.waveforms import resampled
-from lmrescore.corpus.audio.samples import Waveform
+from lmrescore.corpus.audio.decode import Waveform
 from lmrescore.util.arrays import Floats, Seconds
 from lmrescore.util.extras import optional
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lmrescore.corpus.audio.samples import Waveform
+from lmrescore.corpus.audio.decode import Waveform
 from lmrescore.util.arrays import Floats, Seconds
 
 _LEVEL_WINDOW: Seconds = 0.1

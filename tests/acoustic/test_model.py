@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lmrescore.acoustic.model import LONGEST_INPUT, AcousticModel
-from lmrescore.corpus.audio.samples import Waveform
+from lmrescore.corpus.audio.decode import Waveform
 from lmrescore.errors import InputError
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lmrescore.acoustic.waveforms import hold_same_sound, mixed_down, resampled
-from lmrescore.corpus.audio.samples import Waveform
+from lmrescore.corpus.audio.decode import Waveform
 
 RATE = 8000
 

@@ -8,6 +8,7 @@ subcommands.
 
 COMMANDS = {
     "demo": "installation.demo",
+    "transcribe": "decoding.transcribe",
     "rescore": "decoding.rescore",
     "tune": "decoding.tune",
     "wer": "decoding.wer",

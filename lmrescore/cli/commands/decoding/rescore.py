@@ -42,6 +42,11 @@ _LONGEST_RANGE = 1000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_rescoring_arguments(parser)
+    add_run_arguments(parser)
+
+
+def add_run_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the options of the search and of the output, which `transcribe` shares."""
     parser.add_argument("--out", required=True, type=Path, metavar="DIR")
     add_scheduler_argument(parser)
     search = parser.add_argument_group("search")

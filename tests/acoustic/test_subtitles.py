@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from lmrescore.acoustic.subtitles import as_srt, as_turns_json, as_webvtt, turns
 from lmrescore.corpus.conversation import Timeline
-from lmrescore.corpus.formats.subtitles import as_srt, as_turns_json, as_webvtt, turns
 
 CALL = {
     "A": Timeline.from_rows(

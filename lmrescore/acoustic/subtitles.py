@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import html
 import json
+import re
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Callable, NamedTuple
 
 import numpy as np
 
-from lmrescore.corpus.conversation import Timeline
+from lmrescore.corpus.conversation import NOTHING, Conversation, Timeline
+from lmrescore.corpus.ctm import read_context
+from lmrescore.io.files import write_text
 from lmrescore.util.arrays import Seconds
 
 TURNS_VERSION = 1
@@ -147,5 +152,29 @@ def as_turns_json(speakers: Speakers) -> str:
     return json.dumps({"version": TURNS_VERSION, "turns": described}, ensure_ascii=False, indent=1) + "\n"
 
 
-WRITERS: dict[str, Callable[[Speakers], str]] = {"srt": as_srt, "vtt": as_webvtt, "json": as_turns_json}
+_WRITERS: dict[str, Callable[[Speakers], str]] = {"srt": as_srt, "vtt": as_webvtt, "json": as_turns_json}
 """The writer of each format, by the ending of its files."""
+
+
+def write_transcripts(
+    ctm: Path,
+    conversations: Sequence[Conversation],
+    folder: Path,
+    formats: Collection[str],
+    has_confidences: bool,
+) -> None:
+    """Write each conversation's words of a CTM to `folder`, in a file for each format.
+
+    A speaker is called by the side's channel, or by the side's id where several share a channel.
+    """
+    recognised = read_context(ctm, conversations) if ctm.stat().st_size else {}
+    for conversation in conversations:
+        has_own_channels = len({side.channel for side in conversation.sides}) == len(conversation.sides)
+        speakers = {}
+        for side in conversation.sides:
+            words = recognised.get(conversation.id, {}).get(side.id, NOTHING)
+            name = side.channel if has_own_channels else side.id
+            speakers[name] = words if has_confidences else replace(words, confidence=None)
+        stem = re.sub(r"[/\\]|^\.", "_", conversation.id)
+        for ending in formats:
+            write_text(folder / f"{stem}.{ending}", _WRITERS[ending](speakers))
