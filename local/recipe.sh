@@ -73,20 +73,46 @@ train_models() {
   done
 }
 
-# tune_models LATTICES CUTS
+# tune_models PART CUTS: on what `run_first_pass PART` has left.
 # shellcheck disable=SC2154
 tune_models() {
   local name
+  find_first_pass "$1"
   for name in "${models[@]}"; do
-    lmrescore tune "$1" --data "$2" --jobs "$jobs" --model "$exp/models/$name-untuned.model" \
+    lmrescore tune "${first_pass[@]}" --data "$2" --jobs "$jobs" --model "$exp/models/$name-untuned.model" \
       --out "$exp/models/$name.model"
   done
 }
 
-# rescore_models LATTICES CUTS
+# rescore_models PART CUTS
+# shellcheck disable=SC2154
 rescore_models() {
   local name
+  find_first_pass "$1"
   for name in "${models[@]}"; do
-    lmrescore rescore "$1" --data "$2" --jobs "$jobs" --model "$exp/models/$name.model" --out "$exp/test/$name"
+    lmrescore rescore "${first_pass[@]}" --data "$2" --jobs "$jobs" --model "$exp/models/$name.model" \
+      --out "$exp/test/$name"
   done
+}
+
+# run_first_pass PART CUTS: recognises the cuts' audio with $exp/3gram.arpa. It leaves the CTC scores of
+# $acoustic_model if that is set, and otherwise PocketSphinx's lattices.
+# shellcheck disable=SC2154
+run_first_pass() {
+  if [ -n "$acoustic_model" ]; then
+    lmrescore transcribe "$2" --acoustic-model "$acoustic_model" --device "$device" --arpa "$exp/3gram.arpa" \
+      --jobs "$jobs" --out "$exp/transcribed/$1"
+  else
+    lmrescore revoice "$2" --own-audio --arpa "$exp/3gram.arpa" --jobs "$jobs" --out "$exp/lattices/$1"
+  fi
+}
+
+# find_first_pass PART: sets the array first_pass to the arguments that name what `run_first_pass` has left.
+# shellcheck disable=SC2154
+find_first_pass() {
+  local scores=$exp/transcribed/$1/scores
+  first_pass=("$exp/lattices/$1/slf")
+  [ -n "$acoustic_model" ] || return 0
+  [ -f "$scores/frame_shift" ] || fail "$scores has no CTC scores; run the first pass with --acoustic-model"
+  first_pass=("$scores" --tokens "$scores/tokens.json" --frame-shift "$(cat "$scores/frame_shift")")
 }

@@ -6,21 +6,24 @@
 #   --corpus DIR       the headsets' audio and the annotations, as `lhotse download ami --mic ihm DIR` leaves them
 #   --annotations DIR  ami_public_manual_1.6.2, unpacked, if it is elsewhere
 #   --configs LIST     the models, by their names in conf/ (paper-transcript paper fitted fitted-prosody)
+#   --acoustic-model NAME  decode with this Hugging Face CTC model, and not with PocketSphinx
+#   --device DEVICE    where that model runs (cpu)
 #   --exp DIR          where results go (exp/ami)
 #   --jobs N           (2)
 #   --stage N --stop-stage N
 #
-# Stages: 1 cuts, 2 pitch and energy, 3 training, 4 perplexity, 5 lattices, 6 tuning, 7 rescoring, 8 results.
-# Stage 5 needs flite, and is the slow one: --stop-stage 4 gives perplexity without it.
+# Stages: 1 cuts, 2 pitch and energy, 3 training, 4 perplexity, 5 first pass, 6 tuning, 7 rescoring, 8 results.
+# Stage 5 is the slow one, and PocketSphinx needs flite for it. --stop-stage 4 gives perplexity without it.
 set -euo pipefail
 corpus='' annotations='' configs="paper-transcript paper fitted fitted-prosody" exp=exp/ami jobs=2
+acoustic_model='' device=cpu
 # shellcheck source=local/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/../../local/recipe.sh"
 parse_options "$@"
 
 [ "$stage" -gt 1 ] || [ -d "$corpus" ] || fail "give --corpus, the folder of AMI's audio and annotations"
 read -ra models <<<"$configs"
-use_environment "torch pocketsphinx" fit align
+use_environment "torch pocketsphinx${acoustic_model:+ transformers}" fit align ${acoustic_model:+transcribe}
 
 if stage 1 "Cuts, from Lhotse's manifests"; then
   [ -d "$annotations" ] || [ -d "$corpus/ami_public_manual_1.6.2" ] || [ -f "$corpus/ami_public_manual_1.6.2.zip" ] ||
@@ -48,19 +51,16 @@ if stage 4 "Perplexity on test"; then
   done
 fi
 
-if stage 5 "PocketSphinx's lattices"; then
-  for part in dev test; do
-    lmrescore revoice "$exp/$part.jsonl.gz" --own-audio --arpa "$exp/3gram.arpa" --jobs "$jobs" \
-      --out "$exp/lattices/$part"
-  done
+if stage 5 "The first pass"; then
+  for part in dev test; do run_first_pass $part "$exp/$part.jsonl.gz"; done
 fi
 
-if stage 6 "Tuning on the dev lattices"; then
-  tune_models "$exp/lattices/dev/slf" "$exp/dev.jsonl.gz"
+if stage 6 "Tuning on dev"; then
+  tune_models dev "$exp/dev.jsonl.gz"
 fi
 
-if stage 7 "Rescoring the test lattices"; then
-  rescore_models "$exp/lattices/test/slf" "$exp/test.jsonl.gz"
+if stage 7 "Rescoring test"; then
+  rescore_models test "$exp/test.jsonl.gz"
 fi
 
 if stage 8 "Results"; then

@@ -6,14 +6,16 @@
 #   --minutes M        how much of each dev and test reader is decoded (1.5)
 #   --configs LIST     the models, by their names in conf/; NAME-shuffled is a fitted model's control
 #                      (paper-transcript paper fitted-shuffled fitted fitted-prosody)
+#   --acoustic-model NAME  decode with this Hugging Face CTC model, and not with PocketSphinx
+#   --device DEVICE    where that model runs (cpu)
 #   --exp DIR          where results go, with 1.3 GB of audio (exp/librispeech)
 #   --jobs N           (2)
 #   --stage N --stop-stage N
 #
-# Stages: 1 cuts, 2 lattices, 3 word times, 4 pitch and energy, 5 training, 6 tuning, 7 rescoring, 8 results.
+# Stages: 1 cuts, 2 first pass, 3 word times, 4 pitch and energy, 5 training, 6 tuning, 7 rescoring, 8 results.
 # It needs flite, and takes about 30 minutes of one core.
 set -euo pipefail
-corpus='' minutes=1.5 exp=exp/librispeech jobs=2
+corpus='' minutes=1.5 exp=exp/librispeech jobs=2 acoustic_model='' device=cpu
 configs="paper-transcript paper fitted-shuffled fitted fitted-prosody"
 # shellcheck source=local/recipe.sh
 . "$(dirname "${BASH_SOURCE[0]}")/../../local/recipe.sh"
@@ -21,7 +23,7 @@ parse_options "$@"
 
 [ "$stage" -gt 1 ] || [ -d "$corpus" ] || fail "give --corpus, the folder that holds dev-clean and test-clean"
 read -ra models <<<"$configs"
-use_environment "torch pocketsphinx" fit align
+use_environment "torch pocketsphinx${acoustic_model:+ transformers}" fit align ${acoustic_model:+transcribe}
 
 if stage 1 "Cuts, with each chapter's files joined"; then
   for part in train dev test; do
@@ -32,12 +34,9 @@ if stage 1 "Cuts, with each chapter's files joined"; then
   done
 fi
 
-if stage 2 "A trigram of the training text, and PocketSphinx's lattices"; then
+if stage 2 "A trigram of the training text, and the first pass"; then
   lmrescore ngram "$exp/untimed/train.jsonl.gz" --out "$exp/3gram.arpa"
-  for part in dev test; do
-    lmrescore revoice "$exp/untimed/$part-decoded.jsonl.gz" --own-audio --arpa "$exp/3gram.arpa" \
-      --jobs "$jobs" --out "$exp/lattices/$part"
-  done
+  for part in dev test; do run_first_pass $part "$exp/untimed/$part-decoded.jsonl.gz"; done
 fi
 
 if stage 3 "Word times"; then
@@ -56,19 +55,20 @@ fi
 if stage 5 "Training"; then
   mkdir -p "$exp/models"
   for name in "${models[@]}"; do
-    change=''
-    [[ $name != *-shuffled ]] || change='s/^\( *\)kind: fitted$/&\n\1shuffled: true/'
-    sed "$change" "$root/conf/${name%-shuffled}.yaml" >"$exp/models/$name.yaml"
+    {
+      echo "base: ${name%-shuffled}"
+      [[ $name != *-shuffled ]] || echo "sources: {timing: {shuffled: true}}"
+    } >"$exp/models/$name.yaml"
   done
   train_models "$exp/models"
 fi
 
-if stage 6 "Tuning on the dev lattices"; then
-  tune_models "$exp/lattices/dev/slf" "$exp/untimed/dev-decoded.jsonl.gz"
+if stage 6 "Tuning on dev"; then
+  tune_models dev "$exp/untimed/dev-decoded.jsonl.gz"
 fi
 
-if stage 7 "Rescoring the test lattices"; then
-  rescore_models "$exp/lattices/test/slf" "$exp/test-decoded.jsonl.gz"
+if stage 7 "Rescoring test"; then
+  rescore_models test "$exp/test-decoded.jsonl.gz"
 fi
 
 if stage 8 "Results"; then
