@@ -2,10 +2,12 @@
 # Rescores a Kaldi decode folder with an lmrescore model. It stands alone: copy it into a recipe's local/.
 # Kaldi's tools are needed only to word-align lattices that are not aligned yet, and for local/score.sh.
 
+config=
 cmd=run.pl
 stage=1
 arpa=
 old_arpa=
+old_graph=
 frame_shift=
 word_align=auto
 acoustic_model=
@@ -21,12 +23,16 @@ Usage: $0 [options] <lang-dir> <model> <data-dir> <input-decode-dir> <output-dec
  e.g.: $0 --cmd "\$decode_cmd" data/lang_test exp/timing.model data/dev \\
          exp/chain/decode_dev exp/chain/decode_dev_timing
 Options:
+  --config FILE                   shell assignments, such as stage=2, which other options override
   --cmd (run.pl|queue.pl [opts])  how to run jobs
-  --stage N                       1 word alignment, 2 first pass, 3 rescoring, 4 scoring
+  --stage N                       1 word alignment, 2 baseline pass, 3 rescoring, 4 scoring
   --arpa LM                       the new n-gram (default: the model's)
-  --old-arpa (LM|none)            the n-gram in the lattices (default: <lang-dir>/G.carpa, or else G.fst);
-                                  with none, the whole graph cost is replaced
-  --frame-shift SECONDS           default: from frame_shift or frame_subsampling_factor, or else 0.01
+  --old-graph G.fst               the G of the decoding graph, subtracted as lattice-lmrescore does
+                                  (default: <lang-dir>/G.fst, unless there is a G.carpa)
+  --old-arpa (LM|none)            the n-gram that the lattices were last rescored with, subtracted exactly
+                                  (default: <lang-dir>/G.carpa); with none, the whole graph cost is replaced
+  --frame-shift SECONDS           default: from frame_shift, frame_subsampling_factor or init/info.txt,
+                                  or else 0.01
   --word-align (auto|true|false)  default: auto, for each archive that needs it
   --acoustic-model FILE           for word alignment (default: <input-decode-dir>/../final.mdl)
   --allow-commands (true|false)   run the commands in wav.scp, if the model needs audio (default: false)
@@ -41,9 +47,19 @@ die() {
   exit 1
 }
 
-# A recipe's path.sh is not written for `set -eu`.
+# A recipe's path.sh and config files are not written for `set -eu`. As in Kaldi's parse_options.sh, the
+# config files are read first, so that the other options override them.
 # shellcheck source=/dev/null
 if [[ -f path.sh ]]; then . ./path.sh; fi
+arguments=("$@")
+for ((position = 0; position + 1 < $#; position += 2)); do
+  if [[ ${arguments[position]} == --config ]]; then
+    config=${arguments[position + 1]}
+    [[ -r $config && ! -d $config ]] || die "missing config file $config"
+    # shellcheck source=/dev/null
+    . <(tr -d '\r' <"$config")
+  fi
+done
 set -euo pipefail
 
 while [[ ${1:-} == -?* ]]; do
@@ -51,7 +67,7 @@ while [[ ${1:-} == -?* ]]; do
   name=${name//-/_}
   case $name in
     help | _h) usage && exit 0 ;;
-    cmd | stage | arpa | old_arpa | frame_shift | word_align | acoustic_model) ;;
+    config | cmd | stage | arpa | old_arpa | old_graph | frame_shift | word_align | acoustic_model) ;;
     allow_commands | rescore_opts | skip_scoring | scoring_opts) ;;
     *) die "no option $1; write options as --name value, and see --help" ;;
   esac
@@ -65,7 +81,7 @@ work=$outdir/lmrescore
 acoustic_model=${acoustic_model:-$indir/../final.mdl}
 read -ra runner <<<"$cmd"
 
-# The one value in a file, without white space, a byte-order mark or the zeros of UTF-16.
+# Prints the one value in a file, without white space, a byte-order mark or the zeros of UTF-16.
 bare() {
   LC_ALL=C tr -cd '[:graph:]' <"$1"
 }
@@ -78,10 +94,13 @@ check_inputs() {
   ((${#runner[@]})) || die "--cmd is empty; source cmd.sh first, or leave the option out"
   command -v lmrescore >/dev/null || die "lmrescore is not on PATH; add its environment's bin/ in path.sh"
   local file job
-  for file in "$lang/words.txt" "$data/utt2spk" "$indir/num_jobs" ${arpa:+"$arpa"}; do
+  for file in "$lang/words.txt" "$data/utt2spk" "$indir/num_jobs" ${old_graph:+"$old_graph"}; do
     [[ -e $file ]] || die "missing file $file"
   done
-  [[ -e $model || $model == english-conversation ]] || die "missing file $model"
+  for file in "$model" ${arpa:+"$arpa"}; do
+    [[ -e $file || $file == english-conversation ]] || die "missing file $file"
+  done
+  [[ -z $old_arpa || -z $old_graph ]] || die "--old-arpa and --old-graph both name the old LM; give one of them"
   [[ ${old_arpa:-none} == none || -e $old_arpa ]] || die "missing file $old_arpa"
   [[ ! $indir -ef $outdir ]] || die "$outdir is the input folder; name another for the output"
   nj=$(bare "$indir/num_jobs")
@@ -92,40 +111,52 @@ check_inputs() {
 }
 
 find_frame_shift() {
-  local folder
+  local folder factor
   for folder in "$indir" "$indir/.."; do
     if [[ -f $folder/frame_shift ]]; then
       bare "$folder/frame_shift" | awk '{ print $1 + 0 }' && return
     elif [[ -f $folder/frame_subsampling_factor ]]; then
       bare "$folder/frame_subsampling_factor" | awk '{ print $1 / 100 }' && return
+    elif [[ -f $folder/init/info.txt ]]; then # The chain2 scripts keep the factor here.
+      factor=$(awk '$1 == "frame_subsampling_factor" { print $2 / 100; exit }' "$folder/init/info.txt")
+      if [[ -n $factor ]]; then echo "$factor" && return; fi
     fi
   done
   echo 0.01
 }
 
-# As in Kaldi's own steps, G.carpa comes first: a folder that has both keeps the first pass's G.fst.
-# A model of factors alone, with no --arpa, adds to the lattices' own scores, so nothing is taken away.
+# Prints the number or the Boolean that lmrescore's indented JSON, on standard input, gives the key $1.
+json_value() {
+  awk -v key="\"$1\":" '$1 == key { sub(/,$/, "", $2); print $2 }'
+}
+
+# Sets old_arpa or old_graph. A model of factors alone, with no --arpa, adds to the lattices' own scores, so
+# nothing is subtracted. As in Kaldi's RNNLM steps, G.carpa comes first: a folder that has both is one that
+# lattices are rescored with, and its G.fst is a copy of the first pass's.
 find_old_lm() {
-  local file=$lang/G.carpa answer=
-  [[ -f $file ]] || file=$lang/G.fst
-  if [[ -f $file && -z $arpa ]]; then
-    answer=$(lmrescore rescore ark:/dev/null --model "$model" --old-arpa "$file" --words "$lang/words.txt" \
-      --out "$work/trial" 2>&1) || true
+  local has_ngram=true
+  if [[ -z $arpa ]]; then has_ngram=$(lmrescore inspect --json -- "$model" | json_value has_ngram); fi
+  if [[ $has_ngram == true && -f $lang/G.carpa ]]; then
+    old_arpa=$lang/G.carpa
+  elif [[ $has_ngram == true && -f $lang/G.fst ]]; then
+    old_graph=$lang/G.fst
+  else
+    old_arpa=none
   fi
-  if [[ -f $file && $answer != *"give --arpa"* ]]; then echo "$file"; else echo none; fi
 }
 
 # Runs the function $1 once for each job. It goes through a file, since run.pl and queue.pl would give
 # its arguments to a shell again.
 run_jobs() {
-  local script=$work/$1.sh log=$outdir/log/$1 status=0
+  local script=$work/$1.sh log=$outdir/log/$1 status=0 file
   {
     echo 'set -euo pipefail'
     declare -p lang indir outdir work word_align acoustic_model options
-    declare -f die rescore_job "$1"
+    declare -f die json_value rescore_job "$1"
     echo "$1 \"\$1\""
+    echo "touch \"\$work/finished.$1.\$1.log\""
   } >"$script"
-  rm -f "$log".*.log
+  rm -f "$log".*.log "$work"/finished.*
   if [[ $outdir =~ ^[[:alnum:]_./+,:@=-]+$ && $outdir != *JOB* ]] && command -v "${runner[0]}" >/dev/null; then
     "${runner[@]}" JOB=1:"$nj" "$log.JOB.log" bash "$script" JOB || status=$?
   elif [[ ${runner[0]} == *run.pl ]]; then
@@ -136,21 +167,23 @@ run_jobs() {
     die "${runner[0]} is not on PATH, or cannot take a folder named '$outdir'; try --cmd run.pl"
   fi
   if ((status)); then
-    grep -h -m 1 -E "^(lmrescore:|lmrescore rescore:|ERROR|.*/$1\.sh:)" "$log".*.log | sort -u | sed 3q >&2 || true
+    # A job that fails ends with the cause, which run.pl follows with comments of its own.
+    for file in "$log".*.log; do
+      if [[ ! -f $work/finished.${file##*/} ]]; then grep -s -v '^#' "$file" | tail -n 1; fi
+    done | sort -u | sed 3q >&2 || true
     die "$1 failed; see $log.*.log"
   fi
 }
 
-# Leaves the number of lattices in count.N and, if the archive needs it, an aligned copy in aligned.N.gz.
+# Decodes job $1 with the lattices' own scores, which counts them and those that are not word-aligned.
+# If the archive needs it, leaves an aligned copy in aligned.$1.gz.
 # shellcheck disable=SC2317
 align_words() {
-  local input=$indir/lat.$1.gz output=$work/aligned.$1.gz report aligner
-  rm -f "$output"
-  report=$(lmrescore convert --words "$lang/words.txt" --out ark:/dev/null -- "$input" 2>&1) || true
-  echo "$report"
-  sed -n 's/.*Done \([0-9]*\), failed for \([0-9]*\)$/\1 \2/p' <<<"$report" | awk '{ print $1 + $2 }' >"$work/count.$1"
-  [[ -s $work/count.$1 ]] || exit 1
-  if [[ $word_align == false || ($word_align == auto && $report != *"not word-aligned"*) ]]; then return; fi
+  local input=$indir/lat.$1.gz output=$work/aligned.$1.gz survey=$work/survey.$1 aligner
+  rm -f "$output" "$survey/summary.json"
+  lmrescore rescore --words "$lang/words.txt" --out "$survey" -- "$input" || [[ -f $survey/summary.json ]]
+  if [[ $word_align == false ]]; then return; fi
+  if [[ $word_align == auto && $(json_value not_word_aligned <"$survey/summary.json") == 0 ]]; then return; fi
 
   if [[ -f $lang/phones/word_boundary.int ]]; then
     aligner=(lattice-align-words "$lang/phones/word_boundary.int")
@@ -165,7 +198,7 @@ align_words() {
   mv "$output.partial" "$output"
 }
 
-# Job $1 into the folder $2. A run that got as far as its summary has only lost single lattices.
+# Rescores job $1 into the folder $2. A run that got as far as its summary has only lost single lattices.
 # shellcheck disable=SC2317
 rescore_job() {
   local job=$1 out=$2 input=("$indir/lat.$1.gz")
@@ -185,7 +218,7 @@ rescore() {
   rescore_job "$1" "$work/rescore.$1" --context "$work/first_pass.ctm" --write-lattices "ark:$outdir/lat.$1.gz"
 }
 
-# The file $2 of each job of the step $1.
+# Prints the file $2 of each job of the stage $1.
 join_jobs() {
   local job
   for ((job = 1; job <= nj; job++)); do cat "$work/$1.$job/$2"; done
@@ -193,13 +226,14 @@ join_jobs() {
 
 check_inputs
 frame_shift=${frame_shift:-$(find_frame_shift)}
-old_arpa=${old_arpa:-$(find_old_lm)}
-echo "$0: $nj jobs, frame shift $frame_shift s, old LM $old_arpa"
+if [[ -z $old_arpa && -z $old_graph ]]; then find_old_lm; fi
+echo "$0: $nj jobs, frame shift $frame_shift s, old LM $old_arpa$old_graph"
 
 read -ra options <<<"--frame-shift $frame_shift $rescore_opts"
 options+=(--model "$model" --words "$lang/words.txt" --data "$work/data")
 if [[ -n $arpa ]]; then options+=(--arpa "$arpa"); fi
-if [[ $old_arpa != none ]]; then options+=(--old-arpa "$old_arpa"); fi
+if [[ ${old_arpa:-none} != none ]]; then options+=(--old-arpa "$old_arpa"); fi
+if [[ -n $old_graph ]]; then options+=(--old-graph "$old_graph"); fi
 if $allow_commands; then options+=(--allow-commands); fi
 
 # Jobs see where the segments are, and no references.
@@ -214,7 +248,7 @@ echo "$frame_shift" >"$outdir/frame_shift"
 if ((stage <= 1)); then
   run_jobs align_words
 fi
-[[ -f $work/count.$nj ]] || die "stage 1 has not run; start with --stage 1"
+[[ -f $work/survey.$nj/summary.json ]] || die "stage 1 has not run; start with --stage 1"
 
 # Kaldi splits jobs by speaker, so the other side of a call is often in another job.
 if ((stage <= 2)); then
@@ -244,12 +278,15 @@ if ((stage <= 4)) && ! $skip_scoring; then
   fi
 fi
 
-total=0
-for ((job = 1; job <= nj; job++)); do total=$((total + $(<"$work/count.$job"))); done
-finished=$(join_jobs rescore summary.json | awk '$1 == "\"done\":" { sum += $2 } END { print sum }')
+total=$(($(join_jobs survey text | wc -l)))
+finished=$(join_jobs rescore summary.json | json_value 'done' | awk '{ sum += $1 } END { print sum }')
 if ((finished < total)); then
-  grep -h -E "^(.*: )?lattice [^ ]+: |producing no output" "$outdir"/log/{align_words,rescore}.*.log |
-    sort -u | sed 20q >&2 || true
+  # Show the lines of the logs that name a lattice which failed, or which Kaldi's aligner left out.
+  {
+    join_jobs rescore summary.json | sed -n '/"failed": \[$/,/\]/s/^ *"\(.*\)",\{0,1\}$/\1/p'
+    awk 'FILENAME == ARGV[1] { seen[$1]; next } !($1 in seen) { print $1 }' "$outdir/text" <(join_jobs survey text)
+  } >"$work/failed_ids"
+  grep -h -w -F -f "$work/failed_ids" "$outdir"/log/{align_words,rescore}.*.log | sort -u | sed 20q >&2 || true
 fi
 echo "Done $finished, failed for $((total - finished))"
 ((finished == total))
