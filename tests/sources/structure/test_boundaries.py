@@ -19,9 +19,9 @@ from lmrescore.model.train import train
 from lmrescore.ngram.estimate import estimate
 from lmrescore.ngram.model import BOS, EOS
 from lmrescore.scoring.perplexity import perplexity
-from lmrescore.sources.structure.boundaries import pauses_before
-from lmrescore.sources.structure.hidden import UNHEARD, pause_buckets
-from lmrescore.sources.structure.hidden_sum import Strings
+from lmrescore.sources.structure.hidden import IGNORED_PAUSE, pause_buckets
+from lmrescore.sources.structure.hidden_sum import PrefixTree
+from lmrescore.sources.structure.sentence_parts import pauses_before
 from tests.search import helpers
 from tests.sources.structure.helpers import call, corpus
 
@@ -49,9 +49,9 @@ def first_side(model, spoken):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_predicts_unlabelled_calls_better_and_more_so_with_pauses(kind):
-    heard, unheard = (perplexity(trained(kind=kind, pauses=pauses), TEST) for pauses in (True, False))
-    assert heard.change_high < 0
-    assert heard.perplexity < unheard.perplexity
+    with_pauses, without = (perplexity(trained(kind=kind, pauses=pauses), TEST) for pauses in (True, False))
+    assert with_pauses.change_high < 0
+    assert with_pauses.perplexity < without.perplexity
 
 
 @pytest.mark.parametrize("options", [{}, {"window": 2}, {"window": 5, "pauses": False}])
@@ -78,9 +78,11 @@ def test_s_times_the_plain_trigram_is_a_distribution(kind):
     source, candidates = model.sources["it"], first_side(model, TEST[0])
     log_s = source.score_all(candidates.moments, None)
     np.testing.assert_allclose(log_s[candidates.row, candidates.word], source.score(candidates), atol=1e-4)
-    plain = source.plain.distributions(source.plain_states(candidates.moments))[:, source.ids[FIRST_WORD:]]
-    outlook, which = source.outlook(candidates.moments)
-    unknown = source.hidden.distributions(outlook)[which, 0]
+    plain = source.plain_lm.distributions(source.plain_states(candidates.moments))[
+        :, source.trigram_ids[FIRST_WORD:]
+    ]
+    priors, which = source.window_priors(candidates.moments)
+    unknown = source.hidden.distributions(priors)[which, 0]
     np.testing.assert_allclose((plain * np.exp(log_s[:, FIRST_WORD:])).sum(axis=1) + unknown, 1, rtol=1e-5)
 
 
@@ -89,10 +91,10 @@ def test_a_window_that_reaches_the_first_word_is_the_exact_sum(kind):
     model, spoken = trained(kind=kind, window=40), call("sw4004", turns=4)[0]
     source, candidates, side = model.sources["it"], first_side(model, spoken), spoken.sides[0]
     said = candidates.word != EOS
-    words = source.ids[candidates.word[said]]
-    plain = source.plain.probabilities(source.plain_states(candidates.moments)[said], words)
-    pauses = np.append(UNHEARD, pause_buckets(pauses_before(side)))
-    exact = Strings.of(np.append(BOS, words), pauses, np.array([len(pauses)])).log_probabilities(
+    words = source.trigram_ids[candidates.word[said]]
+    plain = source.plain_lm.probabilities(source.plain_states(candidates.moments)[said], words)
+    pauses = np.append(IGNORED_PAUSE, pause_buckets(pauses_before(side)))
+    exact = PrefixTree.from_strings(np.append(BOS, words), pauses, np.array([len(pauses)])).log_probabilities(
         source.hidden
     )
     assert source.score(candidates).sum() + np.log(plain).sum() == pytest.approx(exact[0])

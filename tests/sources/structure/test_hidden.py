@@ -10,28 +10,29 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from lmrescore.ngram.model import BOS, EOS, UNK, walk
-from lmrescore.sources.structure.boundaries import labelled
-from lmrescore.sources.structure.hidden import (
+from lmrescore.sources.structure.hidden import IGNORED_PAUSE, HiddenModel
+from lmrescore.sources.structure.hidden_sum import PrefixTree
+from lmrescore.sources.structure.sentence_parts import (
     COMPLETE,
     GIVEN,
     INCOMPLETE,
     NEW,
-    UNHEARD,
     WHOLE,
-    HiddenModel,
-    Way,
+    HiddenState,
+    labelled_sentences,
 )
-from lmrescore.sources.structure.hidden_sum import Strings
 from tests.sources.structure.helpers import corpus
 
 VOCABULARY = ("i", "and", "like", "cats", "have", "yeah", "we")
 WORDS = (UNK, *range(3, 3 + len(VOCABULARY)))
-spoken = st.lists(st.tuples(st.sampled_from(WORDS), st.integers(0, UNHEARD - 1)), min_size=1, max_size=4)
+spoken = st.lists(
+    st.tuples(st.sampled_from(WORDS), st.integers(0, IGNORED_PAUSE - 1)), min_size=1, max_size=4
+)
 
 
 @cache
 def model(pivot, smoothing="kneser-ney"):
-    sides = labelled(corpus(2000, 8)[0], pivot).values()
+    sides = labelled_sentences(corpus(2000, 8)[0], pivot).values()
     return replace(HiddenModel.fit(sides, VOCABULARY, smoothing, pivot), own_share=0.7)
 
 
@@ -53,16 +54,16 @@ def cuts(words, pivot):
 
 def p_cut(hidden, sentences, pauses):
     """P(words, pauses, this cut). The last sentence need not have ended."""
-    factors, way, pauses = [], -1, iter(pauses)
+    factors, state, pauses = [], -1, iter(pauses)
     for number, (part, words, first) in enumerate(sentences, 1):
-        factors.append(hidden.p_opening[way, hidden.ways.index(Way(part, 0, 0))])
+        factors.append(hidden.p_first_state[state, hidden.states.index(HiddenState(part, 0, 0))])
         for i, word in enumerate(words):
             own, history = (part, words[:i]) if i < first else (NEW, words[first - 1 : i])
-            going_on = 1 - p(hidden, own, history, EOS)
+            p_continue = 1 - p(hidden, own, history, EOS)
             whole = p(hidden, WHOLE, words[:i], word) / (1 - p(hidden, WHOLE, words[:i], EOS))
-            way = hidden.ways.index(Way(own, min(len(history), 2), min(i, 2)))
-            factors.append(0.7 * p(hidden, own, history, word) / going_on + 0.3 * whole)
-            factors += [going_on if i else 1, hidden.p_pause[way, next(pauses)]]
+            state = hidden.states.index(HiddenState(own, min(len(history), 2), min(i, 2)))
+            factors.append(0.7 * p(hidden, own, history, word) / p_continue + 0.3 * whole)
+            factors += [p_continue if i else 1, hidden.p_pause[state, next(pauses)]]
         ended = number < len(sentences)
         if ended or first < len(words):
             factors.append(p(hidden, part, words[:first], EOS))
@@ -76,9 +77,11 @@ def brute_force(hidden, words, pauses):
 
 
 def summed(hidden, *strings, **options):
-    words, pauses = np.array([token for tokens in strings for token in [(BOS, UNHEARD), *tokens]], np.int32).T
+    words, pauses = np.array(
+        [token for tokens in strings for token in [(BOS, IGNORED_PAUSE), *tokens]], np.int32
+    ).T
     lengths = np.array([len(tokens) + 1 for tokens in strings])
-    return Strings.of(words, pauses, lengths).log_probabilities(hidden, **options)
+    return PrefixTree.from_strings(words, pauses, lengths).log_probabilities(hidden, **options)
 
 
 @pytest.mark.parametrize("smoothing", ["kneser-ney", "katz"])
@@ -87,8 +90,8 @@ def summed(hidden, *strings, **options):
 @given(st.lists(spoken, min_size=1, max_size=3))
 def test_sum_over_cuts(pivot, smoothing, strings):
     hidden, strings = model(pivot, smoothing), [*strings, strings[0][:-1], [(3, 0), *strings[0]]]
-    expected = [brute_force(hidden, [w for w, _ in s], [UNHEARD] * len(s)) for s in strings]
-    np.testing.assert_allclose(summed(hidden, *strings, pauses=False), np.log(expected), atol=1e-6)
+    expected = [brute_force(hidden, [w for w, _ in s], [IGNORED_PAUSE] * len(s)) for s in strings]
+    np.testing.assert_allclose(summed(hidden, *strings, use_pauses=False), np.log(expected), atol=1e-6)
 
 
 @pytest.mark.parametrize("pivot", [False, True])
@@ -110,26 +113,26 @@ def test_greedy_keeps_the_likelier_path_as_history(tokens):
         straight = p(hidden, WHOLE, history, word) if history else 0
         total += np.log(straight + through)
         history = (*history, word) if straight > through else (word,)
-    assert summed(hidden, tokens, greedy=True, pauses=False)[0] == pytest.approx(total)
+    assert summed(hidden, tokens, greedy=True, use_pauses=False)[0] == pytest.approx(total)
 
 
 @pytest.mark.parametrize("pivot", [False, True])
 def test_distributions_sum_to_one_and_hold_each_words_probability(pivot):
     hidden, last = model(pivot), np.array([BOS, *WORDS], np.int32)
     pauses, streams = np.arange(len(last)), np.arange(len(last))
-    belief = hidden.knowing(last)
+    forward = hidden.start(last)
     for word in (3, 5, 6):
-        outlook, words = hidden.outlook(belief, pauses), np.full(len(last), word, np.int32)
-        table = hidden.distributions(outlook)
+        prior, words = hidden.predict_state(forward, pauses), np.full(len(last), word, np.int32)
+        table = hidden.distributions(prior)
         np.testing.assert_allclose(table[:, WORDS].sum(axis=1), 1, rtol=1e-5)
-        np.testing.assert_allclose(
-            table[:, word], hidden.joint(outlook, streams, words).sum(axis=0), rtol=1e-5
-        )
-        belief = hidden.advance(belief, pauses, words)[1]
+        np.testing.assert_allclose(table[:, word], hidden.joint(prior, streams, words).sum(axis=0), rtol=1e-5)
+        forward = hidden.advance(forward, pauses, words)[1]
 
 
 def test_a_pause_is_learnt_as_evidence_of_a_boundary():
     hidden = model(False)
-    after_like = hidden.knowing(np.full(2, 3 + VOCABULARY.index("like"), np.int32))
-    no_pause, pause = hidden.outlook(after_like, np.array([0, 3])).way[hidden.ways.index(Way(WHOLE, 0, 0))]
+    after_like = hidden.start(np.full(2, 3 + VOCABULARY.index("like"), np.int32))
+    no_pause, pause = hidden.predict_state(after_like, np.array([0, 3])).p_state[
+        hidden.states.index(HiddenState(WHOLE, 0, 0))
+    ]
     assert pause > 20 * no_pause
