@@ -81,7 +81,7 @@ class Recognised:
             words = self.best.get(unit.speaker, NOTHING)
             start, end = _span(unit)
             middle = (words.start + words.end) / 2
-            return unit.heard_as(words.select((start <= middle) & (middle < end)))
+            return unit.with_words(words.select((start <= middle) & (middle < end)))
 
         return replace(dialog, utterances=tuple(map(recognised, dialog.utterances)))
 

@@ -1,6 +1,11 @@
-"""Discourse grammars (section 4): what act comes next, and whether its speaker changes.
+"""Discourse grammars (section 4), which predict the next act and whether its speaker changes.
 
-T is 1 where the speaker changes, so a grammar is the same for either speaker and suits any number of them.
+T is 1 where the speaker changes, rather than naming the speaker. So a grammar is the same for both speakers,
+and suits any number of them.
+
+Every grammar has a method `transitions(turns, guessed_acts)`, for a dialog with those values of T. The cache
+and maximum-entropy grammars look further back than the decoder's state does, and take the acts of the distant
+past from `guessed_acts`.
 """
 
 from __future__ import annotations
@@ -8,197 +13,301 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Union
+from typing import NamedTuple, Union
 
 import numpy as np
 
 from lmrescore.io.archive import Arrays, require_shape
 from lmrescore.ngram.interpolation import em_weights
 from lmrescore.tagging.decode import Transitions
-from lmrescore.tagging.loglinear import fit_weights, softmax
+from lmrescore.tagging.loglinear import ABSENT_FEATURE, fit_weights, softmax
 from lmrescore.util.arrays import Floats, Ints
 
 NGRAMS = ("none", "unigram", "bigram", "trigram")
-"""By order."""
+"""The names of the n-gram grammars. Each one's index is its order."""
 GRAMMARS = (*NGRAMS, "cache", "maxent")
 
-Labelled = tuple[Ints, Ints]
-"""U and T of one dialog."""
+_TURN_VALUES = 2
+_BEFORE_DIALOG = 2
+"""The T of the two positions before a dialog's start, whose act is 0."""
+_HISTORY_TURN_VALUES = 3
 
-_START = 2
-"""The T of what lies before the dialog. Its act is 0."""
-_TRIGGER_WINDOW = 8
+_CACHE_COMPONENTS = 3
+"""A cache grammar mixes the trigram, a unigram cache and a bigram cache."""
+_MIN_TRIGRAM_WEIGHT = 1e-9
+
+_TRIGGER_DISTANCES = range(3, 9)
+"""An act this many utterances back is a trigger in the maximum-entropy grammar."""
+_MAXENT_LEARNING_RATE = 0.05
+_MAXENT_EPOCHS = 3
+
+
+class ActSequence(NamedTuple):
+    """U and T of each utterance of one dialog."""
+
+    acts: Ints
+    turns: Ints
+
+    def padded(self) -> ActSequence:
+        """Return the sequence with the two positions that stand before the dialog's start."""
+        return ActSequence(np.append([0, 0], self.acts), _padded_turns(self.turns))
+
+
+def _padded_turns(turns: Ints) -> Ints:
+    return np.append([_BEFORE_DIALOG, _BEFORE_DIALOG], turns)
+
+
+def _possible_acts(position: int) -> slice:
+    """Return the acts that the utterance at this position can have: all, or only 0 before the dialog."""
+    return slice(None) if position >= 0 else slice(1)
+
+
+def _counts_shape(act_count: int) -> tuple[int, ...]:
+    return (_HISTORY_TURN_VALUES, act_count, _HISTORY_TURN_VALUES, act_count, _TURN_VALUES, act_count)
 
 
 @dataclass(frozen=True, eq=False)
 class NgramGrammar:
-    """Back-off with Witten-Bell discounts."""
+    """A back-off n-gram with Witten-Bell discounts, over pairs of T and U."""
 
     counts: Floats
-    """Of trigrams: [T, U, T, U, T, U], where the first two Ts may be `_START`."""
+    """The counts of trigrams, with the axes [T_i-2, U_i-2, T_i-1, U_i-1, T_i, U_i]."""
     order: int = 3
 
     @classmethod
-    def fit(cls, dialogs: Sequence[Labelled], acts: int) -> NgramGrammar:
-        counts = np.zeros((3, acts, 3, acts, 2, acts), np.float32)
-        for u, t in dialogs:
-            u, t = _padded(u, t)
-            np.add.at(counts, (t[:-2], u[:-2], t[1:-1], u[1:-1], t[2:], u[2:]), 1)
+    def fit(cls, sequences: Sequence[ActSequence], act_count: int) -> NgramGrammar:
+        """Count the trigrams of these dialogs."""
+        counts = np.zeros(_counts_shape(act_count), np.float32)
+        for sequence in sequences:
+            acts, turns = sequence.padded()
+            np.add.at(counts, (turns[:-2], acts[:-2], turns[1:-1], acts[1:-1], turns[2:], acts[2:]), 1)
         return cls(counts)
+
+    @property
+    def act_count(self) -> int:
+        return self.counts.shape[-1]
 
     @cached_property
     def table(self) -> Floats:
-        """P(U, T | the two before), shaped like `counts`, with length 1 for the acts that it ignores."""
-        table = np.full((1, 1, 1, 1, *self.counts.shape[4:]), 0.5 / self.counts.shape[5])
-        for ignored in [(0, 1, 2, 3), (0, 1), ()][: self.order]:
-            table = witten_bell(self.counts.sum(axis=ignored, keepdims=True, dtype=np.float64), table)
-        return np.broadcast_to(table, (3, table.shape[1], 3, *table.shape[3:]))
+        """P(T_i, U_i | the two before). It has the axes of `counts`, of length 1 for acts that it ignores."""
+        table = np.full((1, 1, 1, 1, _TURN_VALUES, self.act_count), 1 / _TURN_VALUES / self.act_count)
+        ignored_axes_by_order = [(0, 1, 2, 3), (0, 1), ()]
+        for ignored_axes in ignored_axes_by_order[: self.order]:
+            table = witten_bell(self.counts.sum(axis=ignored_axes, keepdims=True, dtype=np.float64), table)
+        shape = (_HISTORY_TURN_VALUES, table.shape[1], _HISTORY_TURN_VALUES, *table.shape[3:])
+        return np.broadcast_to(table, shape)
 
-    def transitions(self, t: Ints, guess: Ints | None = None) -> Transitions:
-        """For a dialog with these turns. Other grammars take the distant past from a `guess` at its acts."""
-        t = np.append([_START, _START], t)
-        return lambda i: self.table[t[i], : None if i > 1 else 1, t[i + 1], : None if i else 1, t[i + 2]]
+    def transitions(self, turns: Ints, guessed_acts: Ints | None = None) -> Transitions:
+        """Return P(U, T | history) for a dialog with these turns. An n-gram needs no guess at the acts."""
+        padded = _padded_turns(turns)
+
+        def transition(i: int) -> Floats:
+            return self.table[
+                padded[i], _possible_acts(i - 2), padded[i + 1], _possible_acts(i - 1), turns[i]
+            ]
+
+        return transition
 
     def to_arrays(self) -> Arrays:
         return {"counts": self.counts}
 
 
-def witten_bell(counts: Floats, lower: Floats) -> Floats:
-    """Over the last two axes. What was never seen shares one count for each event that was."""
-    seen, axes = counts > 0, (-2, -1)
-    kinds, unseen = seen.sum(axes, keepdims=True), (lower * ~seen).sum(axes, keepdims=True)
-    spare = np.where(unseen > 0, np.maximum(kinds, 1), 0)
-    backed_off = spare * lower / np.where(unseen > 0, unseen, 1)
-    return np.where(seen, counts, backed_off) / (counts.sum(axes, keepdims=True) + spare)
+def witten_bell(counts: Floats, lower_order: Floats) -> Floats:
+    """Return back-off probabilities over the last two axes of `counts`.
+
+    The unseen events share one count for each type of event that was seen, in the proportions of the
+    `lower_order` distribution.
+    """
+    event_axes = (-2, -1)
+    is_seen = counts > 0
+    seen_types = is_seen.sum(event_axes, keepdims=True)
+    unseen_mass = (lower_order * ~is_seen).sum(event_axes, keepdims=True)
+    reserved_count = np.where(unseen_mass > 0, np.maximum(seen_types, 1), 0)
+    backed_off = reserved_count * lower_order / np.where(unseen_mass > 0, unseen_mass, 1)
+    return np.where(is_seen, counts, backed_off) / (counts.sum(event_axes, keepdims=True) + reserved_count)
 
 
 @dataclass(frozen=True, eq=False)
 class CacheGrammar:
-    """The trigram, mixed with the unigrams and bigrams of the dialog so far. It gives P(U | T)."""
+    """The trigram, interpolated with the unigrams and bigrams of the dialog so far."""
 
     trigram: NgramGrammar
     lambdas: Floats
+    """The weights of the trigram, the unigram cache and the bigram cache."""
 
     @classmethod
-    def fit(cls, trigram: NgramGrammar, dev: Sequence[Labelled]) -> CacheGrammar:
-        alone = [np.hstack([observed(cls(trigram, one), d) for d in dev]) for one in np.eye(3)]
-        return cls(trigram, em_weights(np.array(alone[1:]) / alone[0]))
+    def fit(cls, trigram: NgramGrammar, dev: Sequence[ActSequence]) -> CacheGrammar:
+        """Fit the interpolation weights by EM on `dev`."""
+        by_trigram, *by_cache = (
+            np.hstack([true_act_probabilities(cls(trigram, only_one), sequence) for sequence in dev])
+            for only_one in np.eye(_CACHE_COMPONENTS)
+        )
+        return cls(trigram, em_weights(np.array(by_cache) / by_trigram))
 
-    def transitions(self, t: Ints, guess: Ints) -> Transitions:
-        static, acts = self.trigram.transitions(t), self.trigram.counts.shape[5]
-        pairs = np.append(0, guess[:-1]) * acts + guess
+    def transitions(self, turns: Ints, guessed_acts: Ints) -> Transitions:
+        """Return P(U | T, history) for a dialog with these turns."""
+        trigram_transitions = self.trigram.transitions(turns)
+        act_count = self.trigram.act_count
+        bigrams = np.append(0, guessed_acts[:-1]) * act_count + guessed_acts
 
-        def step(i: int) -> Floats:
-            earlier = np.bincount(pairs[:i][t[:i] == t[i]], minlength=acts**2).reshape(acts, acts)
-            cached = np.zeros((acts, acts))
-            for weight, counts in zip(self.lambdas[1:], (earlier.sum(axis=0)[None], earlier)):
+        def transition(i: int) -> Floats:
+            with_same_turn = bigrams[:i][turns[:i] == turns[i]]
+            bigram_counts = np.bincount(with_same_turn, minlength=act_count**2).reshape(act_count, act_count)
+            unigram_counts = bigram_counts.sum(axis=0, keepdims=True)
+            cached = np.zeros((act_count, act_count))
+            for weight, counts in zip(self.lambdas[1:], (unigram_counts, bigram_counts)):
                 cached += weight * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-            cached, trigram = cached[: None if i else 1], static(i)
+            cached = cached[_possible_acts(i - 1)]
             # An empty cache leaves its weight to the trigram.
-            rest = np.maximum(1 - cached.sum(axis=1), 1e-9)
-            return trigram * (rest / (trigram @ np.ones(acts)))[..., None] + cached
+            trigram_weight = np.maximum(1 - cached.sum(axis=1), _MIN_TRIGRAM_WEIGHT)
+            p_act_and_turn = trigram_transitions(i)
+            p_turn = p_act_and_turn @ np.ones(act_count)
+            return p_act_and_turn * (trigram_weight / p_turn)[..., np.newaxis] + cached
 
-        return step
+        return transition
 
     def to_arrays(self) -> Arrays:
         return {**self.trigram.to_arrays(), "lambdas": self.lambdas}
 
 
+class _MaxentFeatures:
+    """Numbers the indicator features of the maximum-entropy grammar. Each number is a row of its weights.
+
+    The rows come in blocks, one for each kind of feature. The first block is the unigram's, with a row for
+    each value of T, and the attributes here give the first row of each later block.
+    """
+
+    def __init__(self, act_count: int) -> None:
+        self.act_count = act_count
+        turn_pairs = _TURN_VALUES * _HISTORY_TURN_VALUES
+        self.bigram = _TURN_VALUES
+        self.trigram = self.bigram + turn_pairs * act_count
+        self.skip_bigram = self.trigram + turn_pairs * _HISTORY_TURN_VALUES * act_count**2
+        self.own_last_act = self.skip_bigram + turn_pairs * act_count
+        self.other_last_act = self.own_last_act + _TURN_VALUES * act_count
+        self.trigger = self.other_last_act + _TURN_VALUES * act_count
+        self.count = self.trigger + 2 * act_count  # A trigger is the same speaker's, or the other's.
+
+    def local(self, before_last: ActSequence, last: ActSequence, turn: Ints) -> list[Ints]:
+        """Return the unigram, bigram, trigram and skip-bigram features. The arrays may be broadcast."""
+        act_count = self.act_count
+        turn_pair = _HISTORY_TURN_VALUES * turn + last.turns
+        turn_triple = _HISTORY_TURN_VALUES * turn_pair + before_last.turns
+        return [
+            turn,
+            self.bigram + turn_pair * act_count + last.acts,
+            self.trigram + (turn_triple * act_count + last.acts) * act_count + before_last.acts,
+            self.skip_bigram + turn_pair * act_count + before_last.acts,
+        ]
+
+    def distant(self, sequence: ActSequence) -> Ints:
+        """Return [utterances, features]: the last act of this side and of the other, and the triggers."""
+        acts, turns = sequence
+        side = np.cumsum(turns) % 2
+        position = np.arange(len(acts))
+        last_position_of_side = np.array(
+            [np.maximum.accumulate(np.append(-1, np.where(side == one, position, -1)[:-1])) for one in (0, 1)]
+        )
+        columns = []
+        for block, which_side in ((self.own_last_act, side), (self.other_last_act, 1 - side)):
+            earlier = last_position_of_side[which_side, position]
+            feature = block + turns * self.act_count + acts[earlier]
+            columns.append(np.where(earlier >= 0, feature, ABSENT_FEATURE))
+        for distance in _TRIGGER_DISTANCES:
+            earlier = np.maximum(position - distance, 0)
+            feature = self.trigger + (side[earlier] == side) * self.act_count + acts[earlier]
+            columns.append(np.where(position >= distance, feature, ABSENT_FEATURE))
+        return np.column_stack(columns)
+
+
 @dataclass(frozen=True, eq=False)
 class MaxentGrammar:
-    """P(U | T) under n-gram constraints, and those of section 4.2 that reach further."""
+    """A maximum-entropy model with n-gram features, and the features of section 4.2 that reach further."""
 
     trigram: NgramGrammar
+    """The grammar with which the acts of the distant past are guessed."""
     weights: Floats
+    """[features, acts]."""
 
     @classmethod
-    def fit(cls, trigram: NgramGrammar, dialogs: Sequence[Labelled], far: bool = True) -> MaxentGrammar:
-        """Without `far`, only the n-gram constraints have weights."""
-        acts, rows = trigram.counts.shape[5], []
-        for dialog in dialogs:
-            u, t = _padded(*dialog)
-            unigram, bigram, both, skipping = _near(t[:-2], u[:-2], t[1:-1], u[1:-1], t[2:], acts)
-            further = [skipping, _far(*dialog, acts)] if far else []
-            rows.append(np.column_stack([unigram, bigram, both, *further]))
-        shape = _kinds(acts)[-1], acts
-        return cls(trigram, fit_weights(np.vstack(rows), np.hstack([u for u, _ in dialogs]), shape, 0.05, 3))
+    def fit(
+        cls, trigram: NgramGrammar, sequences: Sequence[ActSequence], ngrams_only: bool = False
+    ) -> MaxentGrammar:
+        """Fit the weights of all the features, or only of the unigrams, bigrams and trigrams."""
+        features = _MaxentFeatures(trigram.act_count)
+        examples = []
+        for sequence in sequences:
+            acts, turns = sequence.padded()
+            before_last = ActSequence(acts[:-2], turns[:-2])
+            last = ActSequence(acts[1:-1], turns[1:-1])
+            *ngrams, skip_bigram = features.local(before_last, last, sequence.turns)
+            columns = ngrams if ngrams_only else [*ngrams, skip_bigram, features.distant(sequence)]
+            examples.append(np.column_stack(columns))
+        true_acts = np.hstack([sequence.acts for sequence in sequences])
+        shape = (features.count, trigram.act_count)
+        weights = fit_weights(np.vstack(examples), true_acts, shape, _MAXENT_LEARNING_RATE, _MAXENT_EPOCHS)
+        return cls(trigram, weights)
 
-    def transitions(self, t: Ints, guess: Ints) -> Transitions:
-        acts = self.weights.shape[1]
-        far, every, padded = _far(guess, t, acts), np.arange(acts), np.append([_START, _START], t)
+    def transitions(self, turns: Ints, guessed_acts: Ints) -> Transitions:
+        """Return P(U | T, history) for a dialog with these turns."""
+        features = _MaxentFeatures(self.trigram.act_count)
+        distant = features.distant(ActSequence(guessed_acts, turns))
+        all_acts = np.arange(self.trigram.act_count)
+        padded = _padded_turns(turns)
 
-        def step(i: int) -> Floats:
-            u2, u1 = every[: acts if i > 1 else 1, None], every[None, : acts if i else 1]
-            near = _near(padded[i], u2, padded[i + 1], u1, t[i], acts)
-            logits = sum((self.weights[rows] for rows in near), self.weights[far[i][far[i] >= 0]].sum(axis=0))
+        def transition(i: int) -> Floats:
+            before_last = ActSequence(all_acts[_possible_acts(i - 2), np.newaxis], padded[i])
+            last = ActSequence(all_acts[np.newaxis, _possible_acts(i - 1)], padded[i + 1])
+            logits = self.weights[distant[i][distant[i] != ABSENT_FEATURE]].sum(axis=0)
+            for feature in features.local(before_last, last, turns[i]):
+                logits = logits + self.weights[feature]
             return softmax(logits)
 
-        return step
+        return transition
 
     def to_arrays(self) -> Arrays:
         return {**self.trigram.to_arrays(), "weights": self.weights}
 
 
-def _kinds(acts: int) -> list[int]:
-    """Where the features of each kind begin, and where the last end."""
-    return np.cumsum([2, 6 * acts, 18 * acts**2, 6 * acts, 2 * acts, 2 * acts, 2 * acts]).tolist()
-
-
-def _near(t2: Ints, u2: Ints, t1: Ints, u1: Ints, t: Ints, acts: int) -> tuple[Ints, Ints, Ints, Ints]:
-    """The unigram, the bigram, the trigram and the bigram at a distance, each with the change of speaker."""
-    first, turns = _kinds(acts), 3 * t + t1
-    trigram = ((3 * turns + t2) * acts + u1) * acts + u2
-    return t, first[0] + turns * acts + u1, first[1] + trigram, first[2] + turns * acts + u2
-
-
-def _far(u: Ints, t: Ints, acts: int) -> Ints:
-    """[utterances, features]: the last act of this side and of the other, and triggers from further back."""
-    first, side, place = _kinds(acts), np.cumsum(t) % 2, np.arange(len(u))
-    last = np.array(
-        [np.maximum.accumulate(np.append(-1, np.where(side == s, place, -1)[:-1])) for s in (0, 1)]
-    )
-    columns = [
-        np.where(at >= 0, begin + t * acts + u[at], -1)
-        for begin, at in ((first[3], last[side, place]), (first[4], last[1 - side, place]))
-    ]
-    for back in range(3, _TRIGGER_WINDOW + 1):
-        at = np.maximum(place - back, 0)
-        columns.append(np.where(place >= back, first[5] + (side[at] == side) * acts + u[at], -1))
-    return np.column_stack(columns)
-
-
-def _padded(u: Ints, t: Ints) -> Labelled:
-    return np.append([0, 0], u), np.append([_START, _START], t)
-
-
 Grammar = Union[NgramGrammar, CacheGrammar, MaxentGrammar]
 
 
-def fit_grammar(name: str, dialogs: Sequence[Labelled], dev: Sequence[Labelled], acts: int) -> Grammar:
-    trigram = NgramGrammar.fit(dialogs, acts)
-    if name in NGRAMS:
-        return replace(trigram, order=NGRAMS.index(name))
-    return CacheGrammar.fit(trigram, dev) if name == "cache" else MaxentGrammar.fit(trigram, dialogs)
+def fit_grammar(
+    name: str, train: Sequence[ActSequence], dev: Sequence[ActSequence], act_count: int
+) -> Grammar:
+    """Fit the grammar of this name. Only the cache grammar uses `dev`."""
+    trigram = NgramGrammar.fit(train, act_count)
+    if name == "cache":
+        return CacheGrammar.fit(trigram, dev)
+    if name == "maxent":
+        return MaxentGrammar.fit(trigram, train)
+    return replace(trigram, order=NGRAMS.index(name))
 
 
-def grammar_from_arrays(name: str, arrays: Arrays, acts: int) -> Grammar:
-    require_shape(arrays, "counts", 3, acts, 3, acts, 2, acts, least=0)
+def grammar_from_arrays(name: str, arrays: Arrays, act_count: int) -> Grammar:
+    """Rebuild a stored grammar of this name, and check the shapes of its arrays."""
+    require_shape(arrays, "counts", *_counts_shape(act_count), least=0)
     trigram = NgramGrammar(arrays["counts"])
     if name == "cache":
-        require_shape(arrays, "lambdas", 3, least=0)
+        require_shape(arrays, "lambdas", _CACHE_COMPONENTS, least=0)
         return CacheGrammar(trigram, arrays["lambdas"])
     if name == "maxent":
-        require_shape(arrays, "weights", _kinds(acts)[-1], acts)
+        require_shape(arrays, "weights", _MaxentFeatures(act_count).count, act_count)
         return MaxentGrammar(trigram, arrays["weights"])
     return replace(trigram, order=NGRAMS.index(name))
 
 
-def observed(grammar: Grammar, dialog: Labelled, given_turns: bool = True) -> Floats:
-    """Of each utterance's true act after the true ones before it: P(U | T), or else P(U, T)."""
-    transitions, u = grammar.transitions(dialog[1], dialog[0]), _padded(*dialog)[0]
-    found = np.empty(len(dialog[0]))
-    for i in range(len(found)):
-        step = transitions(i)
-        row = step[u[i] % step.shape[0], u[i + 1] % step.shape[1]]
-        found[i] = row[u[i + 2]] / (row.sum() if given_turns else 1)
-    return found
+def true_act_probabilities(grammar: Grammar, sequence: ActSequence, given_turns: bool = True) -> Floats:
+    """Return the probability of each utterance's act after the true acts before it.
+
+    That is P(U | T), or without `given_turns` it is P(U, T), which only an n-gram grammar has.
+    """
+    transitions = grammar.transitions(sequence.turns, sequence.acts)
+    padded_acts = sequence.padded().acts
+    probabilities = np.empty(len(sequence.acts))
+    for i, act in enumerate(sequence.acts):
+        transition = transitions(i)
+        # The remainder is 0 along an axis of length 1, which stands for every act.
+        p_act = transition[padded_acts[i] % transition.shape[0], padded_acts[i + 1] % transition.shape[1]]
+        probabilities[i] = p_act[act] / (p_act.sum() if given_turns else 1)
+    return probabilities

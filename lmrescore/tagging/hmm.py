@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,35 +10,47 @@ import numpy as np
 
 from lmrescore.io.archive import Arrays, nested, require_shape, under
 from lmrescore.tagging import decode
-from lmrescore.tagging.dialog import Dialog
-from lmrescore.tagging.features import ACOUSTIC, TIMING, prosodic_features
-from lmrescore.tagging.grammar import Grammar, Labelled, NgramGrammar, fit_grammar, grammar_from_arrays
-from lmrescore.tagging.prosody import TOP_ACTS, Classifier
+from lmrescore.tagging.dialog import UNKNOWN_ACT, Dialog
+from lmrescore.tagging.features import ACOUSTIC_FEATURES, TIMING_FEATURES, prosodic_features
+from lmrescore.tagging.grammar import ActSequence, Grammar, NgramGrammar, fit_grammar, grammar_from_arrays
+from lmrescore.tagging.prosody import ProsodyClassifier, prosodic_classes
 from lmrescore.tagging.words import ActLMs
 from lmrescore.util.arrays import Floats, Ints
 
+# The weights of equation 9 are chosen from this grid.
 _ALPHAS = (0.0, 0.25, 0.5, 1.0, 2.0)
 _BETAS = (1.0, 0.8, 0.6, 0.4)
 
 
-def combined(words: Floats, prosody: Floats, alpha: float, beta: float) -> Floats:
-    """Equation 9, in logs."""
+def combined_log_likelihoods(words: Floats, prosody: Floats, alpha: float, beta: float) -> Floats:
+    """Return ln P(E | U) by equation 9, from the log likelihoods of the words and of the prosody."""
     return beta * (words + alpha * prosody)
 
 
-def sequences(dialogs: Sequence[Dialog], acts: Sequence[str]) -> list[Labelled]:
-    """U and T of each dialog, without the utterances whose act is not among `acts`."""
-    ids = [dialog.act_ids(acts) for dialog in dialogs]
-    return [(u[u >= 0], dialog.turns[u >= 0]) for u, dialog in zip(ids, dialogs)]
+def act_sequences(dialogs: Sequence[Dialog], acts: Sequence[str]) -> list[ActSequence]:
+    """Return U and T of each dialog, without the utterances whose act is not among `acts`."""
+    sequences = []
+    for dialog in dialogs:
+        act_ids = dialog.act_ids(acts)
+        is_known = act_ids != UNKNOWN_ACT
+        sequences.append(ActSequence(act_ids[is_known], dialog.turns[is_known]))
+    return sequences
 
 
 @dataclass(frozen=True, eq=False)
-class Hmm:
+class DiscourseHmm:
+    """A hidden Markov model whose states are acts. Every array of scores is [utterances, acts].
+
+    Wherever a method takes `acts`, they run from the commonest down.
+    """
+
     grammar: Grammar
     lms: ActLMs
-    prosody: Classifier | None = None
+    prosody: ProsodyClassifier | None = None
     alpha: float = 0.0
+    """The weight of the prosody against the words."""
     beta: float = 1.0
+    """The weight of both against the grammar."""
 
     @classmethod
     def fit(
@@ -48,61 +61,72 @@ class Hmm:
         dev: Sequence[Dialog] = (),
         vocabulary: Sequence[str] | None = None,
         smoothing: str = "witten-bell",
-    ) -> Hmm:
-        """From words alone. `acts` run from the commonest down."""
+    ) -> DiscourseHmm:
+        """Fit the grammar of this name and the word trigrams, by default over every word of `dialogs`."""
         if vocabulary is None:
-            vocabulary = sorted({word for d in dialogs for u in d.utterances for word in u.words})
-        fitted = fit_grammar(grammar, sequences(dialogs, acts), sequences(dev, acts), len(acts))
+            utterances = (utterance for dialog in dialogs for utterance in dialog.utterances)
+            vocabulary = sorted({word for utterance in utterances for word in utterance.words})
+        fitted = fit_grammar(grammar, act_sequences(dialogs, acts), act_sequences(dev, acts), len(acts))
         return cls(fitted, ActLMs.fit(dialogs, acts, vocabulary, smoothing))
 
-    def with_prosody(self, kind: str, dialogs: Sequence[Dialog], acts: Sequence[str]) -> Hmm:
-        """With a classifier of the commonest acts, from timed dialogs. Its weight is still to be tuned."""
+    def with_prosody(self, kind: str, dialogs: Sequence[Dialog], acts: Sequence[str]) -> DiscourseHmm:
+        """Return a copy with a prosodic classifier, fitted to timed dialogs. `tuned` then sets its weight."""
         features = np.vstack([prosodic_features(dialog) for dialog in dialogs])
-        classes = np.minimum(np.hstack([dialog.act_ids(acts) for dialog in dialogs]), TOP_ACTS)
-        return replace(self, prosody=Classifier.fit(kind, features, classes))
+        classes = prosodic_classes(np.hstack([dialog.act_ids(acts) for dialog in dialogs]))
+        return replace(self, prosody=ProsodyClassifier.fit(kind, features, classes))
 
-    def tuned(self, dev: Sequence[Dialog], acts: Sequence[str], words: Sequence[Floats] | None = None) -> Hmm:
-        """With the alpha and beta that tag most of `dev` rightly, given each dialog's word likelihoods."""
-        words = [*map(self.word_likelihoods, dev)] if words is None else words
-        evidence = [(d, w, self.prosodic_likelihoods(d)) for d, w in zip(dev, words)]
+    def tuned(
+        self, dev: Sequence[Dialog], acts: Sequence[str], word_scores: Sequence[Floats] | None = None
+    ) -> DiscourseHmm:
+        """Return a copy with the alpha and beta that tag the most units of `dev` correctly.
 
-        def correct(weights: tuple[float, float]) -> int:
-            return sum(
-                np.sum(self.posteriors(d, combined(w, f, *weights)).argmax(axis=1) == d.act_ids(acts))
-                for d, w, f in evidence
-            )
+        `word_scores` may give a recogniser's ln P(A | U) for each dialog, in place of its words.
+        """
+        by_words = [self.word_likelihoods(dialog) for dialog in dev] if word_scores is None else word_scores
+        by_prosody = [self.prosodic_likelihoods(dialog) for dialog in dev]
 
-        alpha, beta = max(((alpha, beta) for alpha in _ALPHAS for beta in _BETAS), key=correct)
-        return replace(self, alpha=alpha, beta=beta)
+        def correct_units(hmm: DiscourseHmm) -> int:
+            correct = 0
+            for dialog, words, prosody in zip(dev, by_words, by_prosody):
+                likelihoods = combined_log_likelihoods(words, prosody, hmm.alpha, hmm.beta)
+                correct += np.sum(hmm.posteriors(dialog, likelihoods).argmax(axis=1) == dialog.act_ids(acts))
+            return correct
+
+        grid = (replace(self, alpha=alpha, beta=beta) for alpha, beta in itertools.product(_ALPHAS, _BETAS))
+        return max(grid, key=correct_units)
 
     def word_likelihoods(self, dialog: Dialog) -> Floats:
-        """ln P(W | U), as [utterances, acts]."""
+        """Return ln P(W | U)."""
         return self.lms.log_likelihoods([utterance.words for utterance in dialog.utterances])
 
     def prosodic_likelihoods(self, dialog: Dialog) -> Floats:
-        """ln P(F | U) but for a constant (equation 7); all equal without a classifier or without times."""
+        """Return ln P(F | U) up to a constant (equation 7). It is 0 without a classifier or without times."""
         if self.prosody is None or not dialog.timed:
             return np.zeros((len(dialog), len(self.lms)))
         by_class = np.log(self.prosody.posteriors(prosodic_features(dialog)))
-        return by_class[:, np.minimum(np.arange(len(self.lms)), by_class.shape[1] - 1)]
+        class_of_act = np.minimum(np.arange(len(self.lms)), by_class.shape[1] - 1)
+        return by_class[:, class_of_act]
 
     def likelihoods(self, dialog: Dialog, words: Floats | None = None) -> Floats:
-        """ln P(E | U). `words` may give ln P(A | U) from a recogniser, in place of the dialog's words."""
-        words = self.word_likelihoods(dialog) if words is None else words
-        return combined(words, self.prosodic_likelihoods(dialog), self.alpha, self.beta)
+        """Return ln P(E | U). `words` may give a recogniser's ln P(A | U), in place of the dialog's words."""
+        if words is None:
+            words = self.word_likelihoods(dialog)
+        return combined_log_likelihoods(words, self.prosodic_likelihoods(dialog), self.alpha, self.beta)
 
     def posteriors(self, dialog: Dialog, likelihoods: Floats) -> Floats:
+        """Return P(U | E) of each utterance, given the evidence of the whole dialog."""
         return decode.posteriors(self._transitions(dialog, likelihoods), likelihoods)
 
     def viterbi(self, dialog: Dialog, likelihoods: Floats) -> Ints:
+        """Return the likeliest whole sequence of acts."""
         return decode.viterbi(self._transitions(dialog, likelihoods), likelihoods)
 
     def _transitions(self, dialog: Dialog, likelihoods: Floats) -> decode.Transitions:
-        """A grammar that is not Markovian takes the distant past from a first pass with the trigram."""
+        """Return the grammar's transitions. One that is not Markovian has the trigram guess the acts."""
         if isinstance(self.grammar, NgramGrammar):
             return self.grammar.transitions(dialog.turns)
-        first_pass = decode.posteriors(self.grammar.trigram.transitions(dialog.turns), likelihoods)
-        return self.grammar.transitions(dialog.turns, first_pass.argmax(axis=1))
+        by_trigram = decode.posteriors(self.grammar.trigram.transitions(dialog.turns), likelihoods)
+        return self.grammar.transitions(dialog.turns, by_trigram.argmax(axis=1))
 
     def to_arrays(self) -> Arrays:
         return {
@@ -113,12 +137,15 @@ class Hmm:
         }
 
     @classmethod
-    def from_arrays(cls, arrays: Arrays, acts: int, grammar: str) -> Hmm:
-        prosody = under("prosody", arrays)
+    def from_arrays(cls, arrays: Arrays, act_count: int, grammar: str) -> DiscourseHmm:
         require_shape(arrays, "weights", 2)
+        alpha, beta = arrays["weights"].tolist()
+        prosody = under("prosody", arrays)
+        feature_count = len(TIMING_FEATURES) + len(ACOUSTIC_FEATURES)
         return cls(
-            grammar_from_arrays(grammar, under("grammar", arrays), acts),
-            ActLMs.from_arrays(under("lms", arrays), acts),
-            Classifier.from_arrays(prosody, len(TIMING) + len(ACOUSTIC)) if prosody else None,
-            *arrays["weights"].tolist(),
+            grammar=grammar_from_arrays(grammar, under("grammar", arrays), act_count),
+            lms=ActLMs.from_arrays(under("lms", arrays), act_count),
+            prosody=ProsodyClassifier.from_arrays(prosody, feature_count) if prosody else None,
+            alpha=alpha,
+            beta=beta,
         )

@@ -1,20 +1,18 @@
-"""A trained dialog-act tagger, and the one file that holds it."""
+"""A trained dialog-act tagger, and the file that holds it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import numpy as np
-
 from lmrescore.corpus.datasets.switchboard.swda_tags import ACT_NAMES
 from lmrescore.errors import MALFORMED, InputError
 from lmrescore.io.archive import nested, read_archive, under, write_archive
 from lmrescore.io.files import PathLike
-from lmrescore.tagging.boundaries import Segmenter
+from lmrescore.tagging.boundaries import UnitSegmenter
 from lmrescore.tagging.dialog import Dialog, Utterance
-from lmrescore.tagging.hmm import Hmm
-from lmrescore.tagging.network import Network
+from lmrescore.tagging.hmm import DiscourseHmm
+from lmrescore.tagging.neural.model import NeuralActModel
 from lmrescore.tagging.read import dialog_from_lines
 from lmrescore.util.arrays import Floats, Seconds
 
@@ -30,21 +28,29 @@ class Tagged:
     start: Seconds | None
     end: Seconds | None
     act: str
+    """The act's tag, such as "qy"."""
     name: str
+    """The act's name if it is one of SwDA's, such as "Yes-no question", and otherwise its tag."""
     posterior: float
 
 
 @dataclass(frozen=True, eq=False)
 class Tagger:
+    """A model of dialog acts, with a segmenter for words that are not yet in units."""
+
     acts: tuple[str, ...]
-    """From the commonest in training down."""
-    model: Network | Hmm
-    segmenter: Segmenter
+    """The acts that it can give, from the commonest in training down."""
+    model: NeuralActModel | DiscourseHmm
+    segmenter: UnitSegmenter
     grammar: str | None = None
+    """The name of an HMM's discourse grammar."""
 
     def posteriors(self, dialog: Dialog, evidence: Floats | None = None) -> Floats:
-        """P(U | E) of a dialog in units, as [utterances, acts]. An HMM may take ln P(A | U) as `evidence`."""
-        if isinstance(self.model, Network):
+        """Return the posterior of each act as [utterances, acts], for a dialog that is in units.
+
+        An HMM may be given a recogniser's log likelihoods ln P(A | U) as `evidence`, in place of the words.
+        """
+        if isinstance(self.model, NeuralActModel):
             return self.model.posteriors(dialog)
         return self.model.posteriors(dialog, self.model.likelihoods(dialog, evidence))
 
@@ -54,31 +60,36 @@ class Tagger:
         viterbi: bool = False,
         evidence: Floats | None = None,
     ) -> list[Tagged]:
-        """The units of a dialog, or of (speaker, text) pairs, with their likeliest acts. Labels are not read.
+        """Return the units of a dialog, or of (speaker, text) pairs, each with its likeliest act.
 
-        With `viterbi`, an HMM gives the likeliest whole sequence instead.
+        With `viterbi`, an HMM gives the likeliest whole sequence of acts instead. `evidence` is as for
+        `posteriors`. Any labels that the dialog has are ignored.
         """
-        units = self.segmenter.split(dialog if isinstance(dialog, Dialog) else dialog_from_lines(dialog))
-        if not len(units):
+        if not isinstance(dialog, Dialog):
+            dialog = dialog_from_lines(dialog)
+        dialog = self.segmenter.split(dialog)
+        if not len(dialog):
             return []
-        posteriors = self.posteriors(units, evidence)
-        chosen = posteriors.argmax(axis=1)
+        posteriors = self.posteriors(dialog, evidence)
         if viterbi:
             hmm = self.hmm("Viterbi decoding")
-            chosen = hmm.viterbi(units, hmm.likelihoods(units, evidence))
-        return [self._tagged(u, act, p[act]) for u, act, p in zip(units.utterances, chosen, posteriors)]
+            act_ids = hmm.viterbi(dialog, hmm.likelihoods(dialog, evidence))
+        else:
+            act_ids = posteriors.argmax(axis=1)
+        return [
+            _tagged(unit, self.acts[act_id], float(unit_posteriors[act_id]))
+            for unit, act_id, unit_posteriors in zip(dialog.utterances, act_ids, posteriors)
+        ]
 
-    def hmm(self, purpose: str) -> Hmm:
-        if not isinstance(self.model, Hmm):
+    def hmm(self, purpose: str) -> DiscourseHmm:
+        """Return the tagger's HMM. If the tagger is neural, raise an error that says `purpose` needs one."""
+        if not isinstance(self.model, DiscourseHmm):
             raise InputError(f"{purpose} needs an HMM, and this tagger is neural; train one with --kind hmm")
         return self.model
 
-    def _tagged(self, unit: Utterance, chosen: int, posterior: float) -> Tagged:
-        act, (start, end) = self.acts[chosen], unit.span or (None, None)
-        return Tagged(unit.speaker, unit.words, start, end, act, ACT_NAMES.get(act, act), float(posterior))
-
     def save(self, path: PathLike) -> None:
-        kind = "hmm" if isinstance(self.model, Hmm) else "neural"
+        """Write the tagger to one file, which `load_tagger` reads."""
+        kind = "hmm" if isinstance(self.model, DiscourseHmm) else "neural"
         header = {"kind": kind, "grammar": self.grammar, "acts": self.acts}
         arrays = {
             **nested("model", self.model.to_arrays()),
@@ -88,36 +99,23 @@ class Tagger:
 
 
 def load_tagger(path: PathLike) -> Tagger:
-    """The tagger in a file that `lmrescore acts train` or `Tagger.save` wrote."""
+    """Read a tagger from a file that `lmrescore acts train` or `Tagger.save` wrote."""
     header, arrays = read_archive(path, "tagger", FORMAT_VERSION)
     try:
-        acts, grammar, own = tuple(header["acts"]), header["grammar"], under("model", arrays)
+        acts = tuple(header["acts"])
+        grammar = header["grammar"]
         if not (acts and all(isinstance(act, str) for act in acts)):
             raise ValueError("the acts have no names")
-        model = (
-            Hmm.from_arrays(own, len(acts), grammar)
-            if header["kind"] == "hmm"
-            else Network.from_arrays(own, len(acts))
-        )
-        return Tagger(acts, model, Segmenter.from_arrays(under("segmenter", arrays)), grammar)
+        model: NeuralActModel | DiscourseHmm
+        if header["kind"] == "hmm":
+            model = DiscourseHmm.from_arrays(under("model", arrays), len(acts), grammar)
+        else:
+            model = NeuralActModel.from_arrays(under("model", arrays), len(acts))
+        return Tagger(acts, model, UnitSegmenter.from_arrays(under("segmenter", arrays)), grammar)
     except MALFORMED as error:
         raise InputError(f"{path}: a damaged tagger ({error!r}); train it again") from None
 
 
-def labelled(dialogs: Iterable[Dialog], role: str) -> list[Dialog]:
-    """Those whose utterances all have acts. One in which only some have is refused."""
-    found = []
-    for dialog in dialogs:
-        bare = [u.act is None for u in dialog.utterances]
-        if any(bare) and not all(bare):
-            raise InputError(
-                f"{dialog.id}: utterance {np.argmax(bare) + 1} has no act; give every one an act"
-            )
-        if dialog.labelled:
-            found.append(dialog)
-    if not found:
-        raise InputError(
-            f"the {role} data have no dialog acts; give SwDA's files, cuts from `lmrescore prepare swbd "
-            "--swda`, or lines of speaker, text and act apart by tabs"
-        )
-    return found
+def _tagged(unit: Utterance, act: str, posterior: float) -> Tagged:
+    start, end = unit.span or (None, None)
+    return Tagged(unit.speaker, unit.words, start, end, act, ACT_NAMES.get(act, act), posterior)

@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from lmrescore.errors import InputError
-from lmrescore.tagging.boundaries import Segmenter
-from lmrescore.tagging.dialog import Dialog, acts_of
+from lmrescore.tagging.boundaries import UnitSegmenter
+from lmrescore.tagging.dialog import Dialog, acts_by_frequency, labelled_dialogs
 from lmrescore.tagging.grammar import GRAMMARS
-from lmrescore.tagging.hmm import Hmm
-from lmrescore.tagging.network import Network
+from lmrescore.tagging.hmm import DiscourseHmm
+from lmrescore.tagging.neural.model import NeuralActModel
 from lmrescore.tagging.prosody import CLASSIFIERS
-from lmrescore.tagging.tagger import Tagger, labelled
+from lmrescore.tagging.tagger import Tagger
 from lmrescore.util.options import require_one_of
 
 KINDS = ("neural", "hmm")
-EPOCHS = 3
+DEFAULT_EPOCHS = 3
 
 
 def train_tagger(
@@ -23,14 +23,15 @@ def train_tagger(
     dev: Sequence[Dialog] = (),
     *,
     kind: str = "neural",
-    epochs: int = EPOCHS,
+    epochs: int = DEFAULT_EPOCHS,
     grammar: str = "trigram",
     prosody: str | None = None,
 ) -> Tagger:
-    """From those dialogs whose utterances all have acts.
+    """Train a tagger on those of `dialogs` whose utterances all have acts.
 
-    `epochs` is the neural tagger's. `grammar` and `prosody` are the HMM's, which needs `dev` for the weights
-    of a cache or of prosody.
+    `kind` is "neural" or "hmm". `epochs` applies to the neural tagger. `grammar` names the HMM's discourse
+    grammar, and `prosody` its prosodic classifier if it is to have one. The weights of a cache grammar and of
+    a prosodic classifier are set on the held-out dialogs in `dev`.
     """
     require_one_of("kind", kind, KINDS)
     require_one_of("grammar", grammar, GRAMMARS)
@@ -40,22 +41,30 @@ def train_tagger(
         raise InputError(f"--epochs is {epochs}; give 1 or more")
     if kind == "neural" and (prosody or grammar != "trigram"):
         raise InputError("--grammar and --prosody belong to the HMM; add --kind hmm")
-    dialogs = labelled(dialogs, "training")
-    acts = acts_of(dialogs)
+    dialogs = labelled_dialogs(dialogs, "training")
+    acts = acts_by_frequency(dialogs)
     if len(acts) < 2:
         raise InputError(f"every utterance has the act {acts[0]!r}; train on two acts or more")
     if kind == "neural":
-        return Tagger(acts, Network.fit(dialogs, acts, epochs), Segmenter.fit(dialogs))
-    if (prosody or grammar == "cache") and not dev:
+        return Tagger(acts, NeuralActModel.fit(dialogs, acts, epochs), UnitSegmenter.fit(dialogs))
+    return Tagger(acts, _train_hmm(dialogs, dev, acts, grammar, prosody), UnitSegmenter.fit(dialogs), grammar)
+
+
+def _train_hmm(
+    dialogs: Sequence[Dialog], dev: Sequence[Dialog], acts: Sequence[str], grammar: str, prosody: str | None
+) -> DiscourseHmm:
+    if dev:
+        dev = labelled_dialogs(dev, "dev")
+    elif prosody or grammar == "cache":
         raise InputError("the weights of prosody and of a cache are set on held-out dialogs; give --dev")
-    dev = labelled(dev, "dev") if dev else ()
-    hmm = Hmm.fit(dialogs, acts, grammar, dev)
+    hmm = DiscourseHmm.fit(dialogs, acts, grammar, dev)
     if prosody:
-        hmm = hmm.with_prosody(prosody, _timed(dialogs), acts).tuned(_timed(dev), acts)
-    return Tagger(acts, hmm, Segmenter.fit(dialogs), grammar)
+        hmm = hmm.with_prosody(prosody, _timed_dialogs(dialogs), acts).tuned(_timed_dialogs(dev), acts)
+    return hmm
 
 
-def _timed(dialogs: Sequence[Dialog]) -> list[Dialog]:
-    if found := [dialog for dialog in dialogs if dialog.timed]:
-        return found
-    raise InputError("prosody needs word times; give cuts from `lmrescore prepare swbd --swda`")
+def _timed_dialogs(dialogs: Sequence[Dialog]) -> list[Dialog]:
+    timed = [dialog for dialog in dialogs if dialog.timed]
+    if not timed:
+        raise InputError("prosody needs word times; give cuts from `lmrescore prepare swbd --swda`")
+    return timed

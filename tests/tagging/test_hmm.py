@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lmrescore.tagging import decode
-from lmrescore.tagging.grammar import GRAMMARS, NgramGrammar, fit_grammar, observed
+from lmrescore.tagging.grammar import GRAMMARS, ActSequence, NgramGrammar, fit_grammar, true_act_probabilities
 
 
 def random_dialogs(seed, count=6):
     rng = np.random.default_rng(seed)
-    return [(rng.choice(3, 15, p=[0.6, 0.3, 0.1]), rng.integers(0, 2, 15)) for _ in range(count)]
+    return [ActSequence(rng.choice(3, 15, p=[0.6, 0.3, 0.1]), rng.integers(0, 2, 15)) for _ in range(count)]
 
 
 FITTED = {}
@@ -49,8 +49,10 @@ def test_an_ngram_sums_to_1_after_every_history(order):
 
 def test_witten_bell_by_hand():
     acts, turns = np.array([0, 0, 0, 1]), np.array([1, 1, 1, 0])
-    unigram = NgramGrammar(NgramGrammar.fit([(acts, turns)], 2).counts, 1)
-    np.testing.assert_allclose(observed(unigram, (acts, turns), False), [3 / 6, 3 / 6, 3 / 6, 1 / 6])
+    unigram = NgramGrammar(NgramGrammar.fit([ActSequence(acts, turns)], 2).counts, 1)
+    np.testing.assert_allclose(
+        true_act_probabilities(unigram, ActSequence(acts, turns), False), [3 / 6, 3 / 6, 3 / 6, 1 / 6]
+    )
     np.testing.assert_allclose(unigram.transitions(turns)(0).ravel(), [3 / 6, (2 / 6) / 2])
 
 
@@ -67,7 +69,12 @@ def test_other_grammars_sum_to_1_and_never_read_ahead(name):
 @pytest.mark.parametrize("name", ["cache", "maxent"])
 def test_other_grammars_learn_a_dialogs_own_habit(name):
     rng = np.random.default_rng(0)
-    dialogs = [(rng.choice(4, 80, p=np.roll([0.4, 0.4, 0.1, 0.1], i)), np.ones(80, int)) for i in range(60)]
+    dialogs = [
+        ActSequence(rng.choice(4, 80, p=np.roll([0.4, 0.4, 0.1, 0.1], i)), np.ones(80, int))
+        for i in range(60)
+    ]
     grammars = (fit_grammar(kind, dialogs[:44], dialogs[44:52], 4) for kind in (name, "trigram"))
-    ours, trigram = (sum(np.log(observed(g, dialog)).sum() for dialog in dialogs[52:]) for g in grammars)
+    ours, trigram = (
+        sum(np.log(true_act_probabilities(g, dialog)).sum() for dialog in dialogs[52:]) for g in grammars
+    )
     assert ours > trigram

@@ -9,7 +9,6 @@ import pytest
 import lmrescore
 from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.lattice.write import lattice_writer
-from lmrescore.tagging import network
 from tests.search.helpers import one_path
 from tests.tagging.helpers import calls, dialogs, write_all_swda
 
@@ -44,8 +43,8 @@ def test_only_a_grammar_tells_an_answer_from_a_backchannel():
 
 def test_the_neural_tagger_uses_context_with_times_or_without(tmp_path, monkeypatch):
     pytest.importorskip("torch")
-    monkeypatch.setattr(network, "_LEAST_STEPS", 60)
-    monkeypatch.setattr(network, "_STRETCHES", 2)
+    monkeypatch.setattr("lmrescore.tagging.neural.training._MIN_STEPS", 60)
+    monkeypatch.setattr("lmrescore.tagging.neural.training._SEQUENCES_PER_BATCH", 2)
     bare = [
         replace(d, utterances=tuple(replace(u, times=None) for u in d.utterances)) for d in dialogs("train")
     ]

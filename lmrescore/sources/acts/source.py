@@ -1,8 +1,7 @@
-"""Dialog acts as a knowledge source (section 6): a mixture of act LMs, each interpolated with the n-gram."""
+"""The source of kind `acts` (section 6): a mixture of act LMs, each interpolated with the n-gram."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,60 +11,83 @@ from lmrescore.context.factor_vocabulary import FIRST_WORD, FactorVocabulary
 from lmrescore.context.history import Memory
 from lmrescore.context.moments import Candidates, Moments
 from lmrescore.context.side import SideContext
-from lmrescore.corpus.datasets.switchboard.swda_times import timed_units
 from lmrescore.errors import InputError
 from lmrescore.io.archive import Arrays, nested, require_shape, under
 from lmrescore.ngram.distribution import distributions
 from lmrescore.ngram.estimate import SMOOTHINGS
 from lmrescore.ngram.model import BOS, EOS, SPECIAL_WORDS
-from lmrescore.sources.acts import beliefs
-from lmrescore.sources.acts.beliefs import FRESH, Beliefs, Filter, histories, mixture_beliefs, respelt
+from lmrescore.sources.acts.beliefs import (
+    NEW_UNIT,
+    Beliefs,
+    CausalActFilter,
+    act_lm_states,
+    in_factor_vocabulary,
+    mixture_of_lms,
+    mixture_of_posteriors,
+    one_best,
+    unit_mixture_beliefs,
+)
+from lmrescore.sources.acts.estimation import (
+    INSIDE_UNIT,
+    WORD_POSITIONS,
+    MixtureTerms,
+    fit_lambdas,
+    lambda_indices,
+    pause_odds,
+    sentence_end_rates,
+)
 from lmrescore.sources.base import CannotLearn, Predictor, Training
-from lmrescore.tagging.boundaries import PAUSE_EDGES, Segmenter, pause_classes, speeches
-from lmrescore.tagging.dialog import Dialog, acts_of, dialog_of, in_time_order
-from lmrescore.tagging.hmm import Hmm
+from lmrescore.tagging.boundaries import PAUSE_CLASS_COUNT, UnitSegmenter, pause_classes
+from lmrescore.tagging.dialog import Dialog, acts_by_frequency, dialog_of, in_time_order
+from lmrescore.tagging.hmm import DiscourseHmm
 from lmrescore.util.arrays import Floats, Ints
 from lmrescore.util.options import require_one_of
 
-LOOK_AHEAD = {
-    "one-best": beliefs.one_best,
-    "mixture-of-posteriors": beliefs.mixture_of_posteriors,
-    "mixture-of-lms": beliefs.mixture_of_lms,
+LOOK_AHEAD_FORMS = {
+    "one-best": one_best,
+    "mixture-of-posteriors": mixture_of_posteriors,
+    "mixture-of-lms": mixture_of_lms,
 }
-FORMS = ("causal", *LOOK_AHEAD)
+"""The paper's forms, which tag the whole conversation first, and how each weights the acts."""
+FORMS = ("causal", *LOOK_AHEAD_FORMS)
 
-_NEGLIGIBLE = 0.005
-"""A component with less weight than this leaves it to the n-gram."""
-_PRIOR_WORDS = 20
-"""Each lambda is drawn toward that of all acts as if by so many words."""
+_GRAMMAR = "trigram"
+_NEGLIGIBLE_WEIGHT = 0.005
+"""A component with less weight than this is dropped, and its weight goes to the n-gram."""
 
 
 @dataclass(frozen=True)
 class ActOptions:
+    """The config keys of a source of kind `acts`."""
+
     form: str = "causal"
+    """How the acts are weighted: `causal`, `one-best`, `mixture-of-posteriors` or `mixture-of-lms`."""
     smoothing: str = "kneser-ney"
-    """Of the act LMs. The paper's is `witten-bell`."""
+    """The smoothing of the act LMs. The paper's is `witten-bell`."""
 
     def __post_init__(self) -> None:
         require_one_of("form", self.form, FORMS)
         require_one_of("smoothing", self.smoothing, SMOOTHINGS)
 
 
-class Mixture(NamedTuple):
-    """The components at all moments, in order of moment: each is a state of one act's LM."""
+class ActComponents(NamedTuple):
+    """The components of the mixtures at some moments, in order of moment. Each is a state of one act's LM."""
 
     row: Ints
+    """The component's moment."""
     act: Ints
-    state: Ints
+    lm_state: Ints
     weight: Floats
     scale: Floats
-    """Turns the LM's probabilities, in which a unit may end, into those in which the sentence may."""
-    group: Ints
-    """Which lambda it has: by act, by whether it opens a unit, and by whether it opens the sentence."""
+    """This turns the act LM's probabilities, which leave room for a unit's end, into a sentence LM's."""
+    lambda_index: Ints
 
 
 class Acts(Predictor):
-    """It has no opinion of the sentence's end, nor of words that the lexicon lacks."""
+    """A mixture of act LMs with hidden unit boundaries.
+
+    S is 1 for the end of a sentence, and for words outside the factor vocabulary.
+    """
 
     Options = ActOptions
     memory = Memory(pause=True, words=2)
@@ -75,165 +97,158 @@ class Acts(Predictor):
         super().__init__(options, factor_vocabulary, arrays)
         self.causal = options.form == "causal"
         self.acts = tuple(arrays["acts"].tolist())
-        self.hmm = Hmm.from_arrays(under("hmm", arrays), len(self.acts), "trigram")
+        self.hmm = DiscourseHmm.from_arrays(under("hmm", arrays), len(self.acts), _GRAMMAR)
         self.lms = self.hmm.lms
         if self.lms.lms[0].words != factor_vocabulary.words:
             raise InputError("the act LMs do not have the model's words; train the model again")
-        self.segmenter = Segmenter.from_arrays(under("segmenter", arrays))
-        counts = arrays["hmm/grammar/counts"].sum(axis=(0, 1, 2), dtype=np.float64).transpose(1, 0, 2)
-        unigram = counts.sum(axis=(0, 1)) / counts.sum()
-        bigram = (counts + unigram) / (counts.sum(axis=2, keepdims=True) + 1)
-        self.filter = Filter(self.lms, bigram, unigram, arrays["pause_odds"].reshape(len(PAUSE_EDGES) + 1))
+        self.segmenter = UnitSegmenter.from_arrays(under("segmenter", arrays))
+
+        # The grammar's trigram counts are summed to bigram counts with the axes [T_i, U_i-1, U_i].
+        bigram_counts = arrays["hmm/grammar/counts"].sum(axis=(0, 1, 2), dtype=np.float64).transpose(1, 0, 2)
+        unigram = bigram_counts.sum(axis=(0, 1)) / bigram_counts.sum()
+        bigram = (bigram_counts + unigram) / (bigram_counts.sum(axis=2, keepdims=True) + 1)
+        self.pause_odds = arrays["pause_odds"].reshape(PAUSE_CLASS_COUNT)
+        self.causal_filter = CausalActFilter(self.lms, bigram, unigram, self.pause_odds)
 
     @classmethod
     def fit(cls, options: ActOptions, training: Training) -> Arrays:
         dialogs = [dialog for dialog in map(dialog_of, training.train) if dialog.labelled]
         if not dialogs:
             raise CannotLearn("the cuts have no dialog acts; make them with `lmrescore prepare swbd --swda`")
-        acts, factor_vocabulary = acts_of(dialogs), training.factor_vocabulary
-        spelt, vocabulary = (
-            [respelt(d, factor_vocabulary) for d in dialogs],
-            factor_vocabulary.words[len(SPECIAL_WORDS) :],
+        acts = acts_by_frequency(dialogs)
+        vocabulary = training.factor_vocabulary
+        hmm = DiscourseHmm.fit(
+            [in_factor_vocabulary(dialog, vocabulary) for dialog in dialogs],
+            acts,
+            _GRAMMAR,
+            vocabulary=vocabulary.words[len(SPECIAL_WORDS) :],
+            smoothing=options.smoothing,
         )
         arrays = {
             "acts": np.array(acts),
-            **nested("hmm", Hmm.fit(spelt, acts, "trigram", (), vocabulary, options.smoothing).to_arrays()),
-            **nested("segmenter", Segmenter.fit(dialogs).to_arrays()),
-            "pause_odds": _pause_odds(dialogs),
-            "sentence_ends": _sentence_ends(training, acts),
+            **nested("hmm", hmm.to_arrays()),
+            **nested("segmenter", UnitSegmenter.fit(dialogs).to_arrays()),
+            "pause_odds": pause_odds(dialogs),
+            "sentence_ends": sentence_end_rates(training, acts),
         }
-        return {
-            **arrays,
-            "lambdas": cls(ActOptions(), factor_vocabulary, arrays)._likeliest_lambdas(training),
-        }
+        # Every form takes the causal form's interpolation weights, since the others have seen the words.
+        dev_terms = cls(ActOptions("causal"), vocabulary, arrays)._dev_terms(training)
+        return {**arrays, "lambdas": fit_lambdas(dev_terms, len(acts))}
 
     def check(self) -> None:
-        acts = require_shape(self.arrays, "acts", None, kinds="U")[0]
-        require_shape(self.arrays, "pause_odds", len(PAUSE_EDGES) + 1, least=0)
-        require_shape(self.arrays, "sentence_ends", acts + 1, least=0)
-        require_shape(self.arrays, "lambdas", 4 * acts, least=0)
+        (act_count,) = require_shape(self.arrays, "acts", None, kinds="U")
+        require_shape(self.arrays, "pause_odds", PAUSE_CLASS_COUNT, least=0)
+        require_shape(self.arrays, "sentence_ends", act_count + 1, least=0)
+        require_shape(self.arrays, "lambdas", WORD_POSITIONS * act_count, least=0)
 
     def score(self, candidates: Candidates) -> Floats:
-        candidate, group, weight, ratio = self._terms(candidates)
-        gain = np.bincount(candidate, self.arrays["lambdas"][group] * weight * (ratio - 1), len(candidates))
-        return np.log1p(gain)
+        terms = self._terms(candidates)
+        gains = self.arrays["lambdas"][terms.lambda_index] * terms.weight * (terms.ratio - 1)
+        return np.log1p(np.bincount(terms.candidate, gains, len(candidates)))
 
     def score_all(self, moments: Moments, backoff: Floats) -> Floats:
-        mixture = self.mixture(moments)
-        weight = self.arrays["lambdas"][mixture.group] * mixture.weight
-        rest = 1 - np.bincount(mixture.row, weight, len(moments)).astype(np.float32)
-        mixed = self.distributions(mixture._replace(weight=weight), len(moments))
-        s = np.divide(mixed, backoff, out=np.zeros_like(backoff), where=backoff > 0)
-        s += rest[:, None]
+        components = self.components(moments)
+        weight = self.arrays["lambdas"][components.lambda_index] * components.weight
+        ngram_weight = 1 - np.bincount(components.row, weight, len(moments)).astype(np.float32)
+        from_act_lms = self.distributions(components._replace(weight=weight), len(moments))
+        s = np.divide(from_act_lms, backoff, out=np.zeros_like(backoff), where=backoff > 0)
+        s += ngram_weight[:, np.newaxis]
         s[:, :FIRST_WORD] = 1
         return np.log(s, out=s)
 
-    def distributions(self, mixture: Mixture, moments: int) -> Floats:
-        """[moments, lexicon ids]: the weighted sum of the components."""
+    def distributions(self, components: ActComponents, moment_count: int) -> Floats:
+        """Return the weighted sum of the components' distributions, as [moments, factor vocabulary]."""
         from scipy.sparse import csr_matrix
 
-        size = 1 + int(mixture.state.max(initial=0))
-        keys, column = np.unique(mixture.act * size + mixture.state, return_inverse=True)
-        rows = [
-            distributions(self.lms.lms[a], keys[keys // size == a] % size) for a in np.unique(mixture.act)
-        ]
-        weights = (mixture.weight * mixture.scale).astype(np.float32)
-        sparse = csr_matrix((weights, (mixture.row, column)), shape=(moments, len(keys)))
-        return sparse @ np.vstack([np.empty((0, len(self.factor_vocabulary)), np.float32), *rows])
+        state_range = 1 + int(components.lm_state.max(initial=0))
+        keys, column = np.unique(components.act * state_range + components.lm_state, return_inverse=True)
+        distinct_act, distinct_state = np.divmod(keys, state_range)
+        tables = [np.empty((0, len(self.factor_vocabulary)), np.float32)]
+        for act in np.unique(distinct_act):
+            tables.append(distributions(self.lms.lms[act], distinct_state[distinct_act == act]))
+        weights = (components.weight * components.scale).astype(np.float32)
+        mixing = csr_matrix((weights, (components.row, column)), shape=(moment_count, len(keys)))
+        return mixing @ np.vstack(tables)
 
-    def mixture(self, moments: Moments) -> Mixture:
-        """Whether a unit ends here is hidden: the hypothesis's last words and its pause give the odds."""
-        side_context, size = moments.side_context, len(moments)
-        belief = side_context.once(self, lambda: self.beliefs(side_context))(moments.onset)
-        row, depth, act = np.nonzero(belief >= _NEGLIGIBLE)
-        state = self.lms.states(act, *histories(depth, moments.word(2)[row], moments.word(1)[row]))
-        ending, fresh = self.lms.probabilities(act, state, EOS), depth == FRESH
+    def components(self, moments: Moments) -> ActComponents:
+        """Return the mixture at each moment.
 
-        def total(values: Floats) -> Floats:
-            return np.bincount(row, values, size).astype(np.float64)
+        Whether a unit ends before the word is hidden. Its odds come from the act LMs, given the hypothesis's
+        last two words, and from the pause.
+        """
+        context = moments.side_context
+        beliefs = context.once(self, lambda: self.beliefs(context))(moments.onset)
+        row, depth, act = np.nonzero(beliefs >= _NEGLIGIBLE_WEIGHT)
+        belief = beliefs[row, depth, act]
+        begins_unit = depth == NEW_UNIT
+        lm_state = act_lm_states(self.lms, act, depth, moments.word(2)[row], moments.word(1)[row])
+        p_unit_end = self.lms.probabilities(act, lm_state, EOS)
 
-        held = np.where(fresh, 0.0, belief[row, depth, act])
-        held /= np.maximum(total(held), _NEGLIGIBLE)[row]
-        going_on = held * (1 - ending)
-        ended = (1 - total(going_on)) * self.filter.pause_odds[pause_classes(moments.pause)]
-        weight = (
-            np.where(fresh, ended[row] * belief[row, depth, act], going_on) / (ended + total(going_on))[row]
+        def sum_by_moment(values: Floats) -> Floats:
+            return np.bincount(row, values, len(moments)).astype(np.float64)
+
+        p_last_state = np.where(begins_unit, 0.0, belief)
+        p_last_state /= np.maximum(sum_by_moment(p_last_state), _NEGLIGIBLE_WEIGHT)[row]
+        p_continues = p_last_state * (1 - p_unit_end)
+        p_any_continues = sum_by_moment(p_continues)
+        boundary_weight = (1 - p_any_continues) * self.pause_odds[pause_classes(moments.pause)]
+        unnormalised = np.where(begins_unit, boundary_weight[row] * belief, p_continues)
+        weight = unnormalised / (boundary_weight + p_any_continues)[row]
+
+        begins_sentence = moments.sentence_word(1) == BOS
+        end_rates = self.arrays["sentence_ends"]
+        p_end_by_state = p_last_state * p_unit_end * end_rates[act] + p_continues * end_rates[INSIDE_UNIT]
+        p_sentence_end = np.where(begins_sentence, 0.0, sum_by_moment(p_end_by_state))
+        scale = (1 - p_sentence_end[row]) / (1 - p_unit_end)
+
+        lambda_index = lambda_indices(act, begins_unit, begins_sentence[row], len(self.acts))
+        kept = weight >= _NEGLIGIBLE_WEIGHT
+        return ActComponents(
+            row[kept], act[kept], lm_state[kept], weight[kept], scale[kept], lambda_index[kept]
         )
 
-        first = moments.sentence_word(1) == BOS
-        ends = self.arrays["sentence_ends"]
-        sentence_end = np.where(first, 0.0, total(held * ending * ends[act] + going_on * ends[-1]))
-        scale = (1 - sentence_end[row]) / (1 - ending)
-        group = (2 * first[row] + fresh) * len(self.acts) + act
-        kept = weight >= _NEGLIGIBLE
-        return Mixture(row[kept], act[kept], state[kept], weight[kept], scale[kept], group[kept])
-
-    def beliefs(self, side_context: SideContext) -> Beliefs:
-        if self.causal or not len(side_context.own.words):
-            return self.filter.beliefs(side_context)
-        units = (
-            u
-            for voice in (side_context.own, *side_context.others)
-            for u in self.segmenter.units(voice.id, voice.words)
+    def beliefs(self, context: SideContext) -> Beliefs:
+        """Return the beliefs about one side's acts. A form that looks ahead tags the whole conversation."""
+        if self.causal or not len(context.own.words):
+            return self.causal_filter.beliefs(context)
+        tracks = (context.own, *context.others)
+        units = in_time_order(
+            unit for track in tracks for unit in self.segmenter.units(track.id, track.words)
         )
-        dialog = respelt(Dialog(side_context.own.id, in_time_order(units)), self.factor_vocabulary)
-        own = dialog.by_speaker()[side_context.own.id]
-        return mixture_beliefs([dialog.utterances[i] for i in own], self.log_weights(dialog)[own], self.lms)
+        dialog = in_factor_vocabulary(Dialog(context.own.id, units), self.factor_vocabulary)
+        own_indices = dialog.by_speaker()[context.own.id]
+        own_units = [dialog.utterances[index] for index in own_indices]
+        return unit_mixture_beliefs(own_units, self.log_weights(dialog)[own_indices], self.lms)
 
     def log_weights(self, dialog: Dialog) -> Floats:
-        """[units, acts]: of each act's LM, with the whole conversation's first pass as evidence."""
+        """Return the log weight of each act's LM as [units, acts], with the whole dialog as evidence."""
         likelihoods = self.hmm.likelihoods(dialog)
-        return LOOK_AHEAD[self.options.form](self.hmm.posteriors(dialog, likelihoods), likelihoods)
+        return LOOK_AHEAD_FORMS[self.options.form](self.hmm.posteriors(dialog, likelihoods), likelihoods)
 
-    def _terms(self, candidates: Candidates) -> tuple[Ints, Ints, Floats, Floats]:
-        """For each word with each component of its moment: its place, the group, weight and P ratio."""
-        mixture = self.mixture(candidates.moments)
-        first = np.searchsorted(mixture.row, np.arange(len(candidates.moments) + 1))
-        counts = np.diff(first)[candidates.row] * (candidates.word >= FIRST_WORD)
-        candidate = np.repeat(np.arange(len(candidates)), counts)
-        part = np.arange(len(candidate)) + (first[candidates.row] + counts - np.cumsum(counts))[candidate]
-        p = self.lms.probabilities(mixture.act[part], mixture.state[part], candidates.word[candidate])
-        ratio = p * mixture.scale[part] * np.exp(-candidates.backoff)[candidate]
-        return candidate, mixture.group[part], mixture.weight[part], ratio
+    def _terms(self, candidates: Candidates) -> MixtureTerms:
+        """Pair each candidate that is in the factor vocabulary with every component at its moment."""
+        components = self.components(candidates.moments)
+        first_component = np.searchsorted(components.row, np.arange(len(candidates.moments) + 1))
+        term_counts = np.diff(first_component)[candidates.row] * (candidates.word >= FIRST_WORD)
+        candidate = np.repeat(np.arange(len(candidates)), term_counts)
+        first_term = np.cumsum(term_counts) - term_counts
+        component = np.arange(len(candidate)) + (first_component[candidates.row] - first_term)[candidate]
+        p_word = self.lms.probabilities(
+            components.act[component], components.lm_state[component], candidates.word[candidate]
+        )
+        ratio = p_word * components.scale[component] * np.exp(-candidates.backoff)[candidate]
+        return MixtureTerms(
+            candidate, components.lambda_index[component], components.weight[component], ratio
+        )
 
-    def _likeliest_lambdas(self, training: Training) -> Floats:
-        """Each act's own interpolation weights, by EM on dev, which needs no labels."""
-        terms, words = [], 0
+    def _dev_terms(self, training: Training) -> MixtureTerms:
+        """Return the terms of all the predicted words of dev, which need no labels."""
+        terms_by_side = []
+        earlier_candidates = 0
         for transcript in training.transcripts(training.dev, self.memory):
-            place, *rest = self._terms(transcript.candidates)
-            terms.append([column[transcript.predicted[place]] for column in (place + words, *rest)])
-            words += len(transcript.candidates)
-        word, group, weight, ratio = map(np.concatenate, zip(*terms))
-        lambdas = np.full(4 * len(self.acts), 0.3)
-        for _ in range(100):
-            own, other = lambdas[group] * weight * ratio, (1 - lambdas[group]) * weight
-            s = 1 + np.bincount(word, own + other - weight)[word]
-            used, offered = (
-                np.bincount(group, x / s, len(lambdas)).reshape(4, -1) for x in (own, own + other)
-            )
-            usual = (used.sum(axis=1, keepdims=True) + 1) / (offered.sum(axis=1, keepdims=True) + 2)
-            lambdas = ((used + _PRIOR_WORDS * usual) / (offered + _PRIOR_WORDS)).ravel()
-        return lambdas
-
-
-def _pause_odds(dialogs: Sequence[Dialog]) -> Floats:
-    counts = np.ones((2, len(PAUSE_EDGES) + 1))
-    for _, pauses, opens in speeches(dialogs):
-        if pauses is not None:
-            np.add.at(counts, (opens.astype(np.int64), pause_classes(pauses)), 1)
-    inside, between = counts / counts.sum(axis=1, keepdims=True)
-    return between / inside
-
-
-def _sentence_ends(training: Training, acts: Sequence[str]) -> Floats:
-    """How often the n-gram's sentence ends with a unit of each act, and last, after a word inside a unit."""
-    ends, chances = np.ones(len(acts) + 1), np.full(len(acts) + 1, 2.0)
-    for side in (side for conversation in training.train for side in conversation.sides):
-        if units := timed_units(side):
-            closes = np.zeros(len(side.words))
-            closes[training.sentences.cut(side)[1] - 1] = 1
-            for unit in units:
-                last = unit.first + len(unit.words) - 1
-                ends[[acts.index(unit.act), -1]] += closes[last], closes[unit.first : last].sum()
-                chances[[acts.index(unit.act), -1]] += 1, last - unit.first
-    return ends / chances
+            terms = self._terms(transcript.candidates)
+            is_predicted = transcript.predicted[terms.candidate]
+            terms = terms._replace(candidate=terms.candidate + earlier_candidates)
+            terms_by_side.append([column[is_predicted] for column in terms])
+            earlier_candidates += len(transcript.candidates)
+        return MixtureTerms._make(np.concatenate(column) for column in zip(*terms_by_side))

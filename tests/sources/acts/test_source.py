@@ -16,12 +16,12 @@ from lmrescore.ngram.model import EOS
 from lmrescore.scoring.perplexity import perplexity
 from lmrescore.sources.acts import source as module
 from lmrescore.sources.acts.beliefs import (
-    FRESH,
-    OLD,
-    YOUNG,
-    mixture_beliefs,
+    NEW_UNIT,
+    ONE_WORD,
+    TWO_OR_MORE_WORDS,
     mixture_of_lms,
     mixture_of_posteriors,
+    unit_mixture_beliefs,
 )
 from lmrescore.sources.acts.source import FORMS
 from lmrescore.tagging.loglinear import softmax
@@ -76,11 +76,11 @@ def test_one_word_scores_as_it_does_among_all(form):
 @pytest.mark.parametrize("form", FORMS)
 def test_the_mixture_sums_to_1(form, monkeypatch):
     """With the end of the sentence, whose probability is here set to what the words must leave."""
-    monkeypatch.setattr(module, "_NEGLIGIBLE", 1e-300)
+    monkeypatch.setattr(module, "_NEGLIGIBLE_WEIGHT", 1e-300)
     like, moments = model().sources[form], transcript(calls("test")[0])[0].candidates.moments
     ends = np.full_like(like.arrays["sentence_ends"], 0.25)
     source = module.Acts(like.options, like.factor_vocabulary, {**like.arrays, "sentence_ends": ends})
-    words = np.delete(source.distributions(source.mixture(moments), len(moments)), EOS, axis=1).sum(axis=1)
+    words = np.delete(source.distributions(source.components(moments), len(moments)), EOS, axis=1).sum(axis=1)
     within = moments.sentence_word(1) == moments.word(1)
     within[0] = False
     np.testing.assert_allclose(words + 0.25 * within, 1, atol=1e-4)
@@ -112,8 +112,8 @@ def test_a_question_calls_for_an_answer_once_it_has_been_heard(question_ends, ex
     call = conversation("c", [segment("a", [("yeah", 2.5, 2.5)])], [segment("b", asked)])
     source, moments = model().sources["causal"], transcript(call)[0].candidates.moments
     belief = source.beliefs(moments.side_context)(moments.onset[:1])[0]
-    assert (belief[FRESH, source.acts.index("ny")] > 0.5) == (expected == "ny")
-    assert not belief[[YOUNG, OLD]].any(), "a word of no length was heard at its own onset"
+    assert (belief[NEW_UNIT, source.acts.index("ny")] > 0.5) == (expected == "ny")
+    assert not belief[[ONE_WORD, TWO_OR_MORE_WORDS]].any(), "a word of no length was heard at its own onset"
 
 
 @pytest.mark.parametrize("weigh", [mixture_of_lms, mixture_of_posteriors])
@@ -121,11 +121,14 @@ def test_word_by_word_the_beliefs_multiply_to_the_mixture_over_the_unit(weigh):
     source = model().sources["mixture-of-lms"]
     unit = next(u for u in dialogs("test")[0].utterances if len(u.words) == 5)
     posteriors = np.random.default_rng(0).dirichlet(np.ones(len(source.acts)), 1)
-    likelihoods, scores = source.lms.log_likelihoods([unit.words]), source.lms.word_scores([unit.words])[0]
-    belief = mixture_beliefs([unit], weigh(posteriors, likelihoods), source.lms)(
+    likelihoods, scores = source.lms.log_likelihoods([unit.words]), source.lms.token_scores([unit.words])[0]
+    belief = unit_mixture_beliefs([unit], weigh(posteriors, likelihoods), source.lms)(
         np.append(unit.times.start, 999)
     )
-    weights = belief[np.arange(6), [FRESH, YOUNG, OLD, OLD, OLD, OLD]]
+    weights = belief[
+        np.arange(6),
+        [NEW_UNIT, ONE_WORD, TWO_OR_MORE_WORDS, TWO_OR_MORE_WORDS, TWO_OR_MORE_WORDS, TWO_OR_MORE_WORDS],
+    ]
     expected = softmax(np.log(posteriors) - likelihoods * (weigh is mixture_of_posteriors)) * np.exp(
         likelihoods
     )

@@ -1,7 +1,8 @@
 """Train a dialog-act tagger.
 
 DATA are SwDA's CSV files, cuts from `lmrescore prepare swbd --swda`, or lines of speaker, text and act
-apart by tabs. Given both SwDA's files and its cuts, the neural tagger learns to work with times and without.
+separated by tabs. Given both SwDA's files and its cuts, the neural tagger learns to work with times and
+without them.
 
 example:
   lmrescore acts train swda train.jsonl.gz --only conf/splits/swda-train.txt --out acts.tagger
@@ -19,15 +20,20 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="DATA", nargs="+", help="files or folders of labelled dialogs")
-    parser.add_argument("--out", metavar="TAGGER", required=True)
-    parser.add_argument("--only", metavar="LIST", help="a file of the conversations to train on")
+    parser.add_argument("--out", metavar="TAGGER", required=True, help="the file to write")
+    parser.add_argument("--only", metavar="LIST", help="a file that lists the conversations to train on")
     parser.add_argument(
         "--kind",
         choices=("neural", "hmm"),
         default="neural",
-        help="hmm is Stolcke et al.'s (default: neural)",
+        help="the neural tagger, or Stolcke et al.'s HMM (default: neural)",
     )
-    parser.add_argument("--epochs", type=positive_integer, metavar="N", help="of the neural tagger")
+    parser.add_argument(
+        "--epochs",
+        type=positive_integer,
+        metavar="N",
+        help="the neural tagger's passes over the data (default: 3)",
+    )
     hmm = parser.add_argument_group("the HMM")
     hmm.add_argument(
         "--grammar",
@@ -47,19 +53,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.datasets.switchboard.isip import read_calls
+    from lmrescore.tagging.dialog import labelled_dialogs
     from lmrescore.tagging.read import read_dialogs
-    from lmrescore.tagging.tagger import labelled
-    from lmrescore.tagging.train import EPOCHS, train_tagger
+    from lmrescore.tagging.train import DEFAULT_EPOCHS, train_tagger
 
     only = read_calls(args.only) if args.only else None
-    dialogs = labelled((dialog for path in args.data for dialog in read_dialogs(path, only)), "training")
+    dialogs = labelled_dialogs(
+        (dialog for path in args.data for dialog in read_dialogs(path, only)), "training"
+    )
     dev = read_dialogs(args.dev) if args.dev else []
+    epochs = args.epochs or DEFAULT_EPOCHS
     tagger = train_tagger(
-        dialogs, dev, kind=args.kind, epochs=args.epochs or EPOCHS, grammar=args.grammar, prosody=args.prosody
+        dialogs, dev, kind=args.kind, epochs=epochs, grammar=args.grammar, prosody=args.prosody
     )
     tagger.save(args.out)
     log.info(
         "Wrote %s: %d acts, from %d utterances in %d dialogs (%d timed)",
-        *(args.out, len(tagger.acts), sum(map(len, dialogs)), len(dialogs), sum(d.timed for d in dialogs)),
+        args.out,
+        len(tagger.acts),
+        sum(len(dialog) for dialog in dialogs),
+        len(dialogs),
+        sum(dialog.timed for dialog in dialogs),
     )
     return 0

@@ -1,0 +1,1 @@
+"""The neural tagger: convolutions over each utterance's words, then a bidirectional LSTM over the dialog."""
