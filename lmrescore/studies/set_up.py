@@ -1,4 +1,7 @@
-"""The data of one set-up, and the steps that studies of whole sources take on it."""
+"""The data of one experimental set-up, and the steps that the studies of whole sources take on it.
+
+The *small* set-up measures perplexity, and the *full* one measures WER; docs/method/methods.md defines both.
+"""
 
 from __future__ import annotations
 
@@ -25,6 +28,8 @@ _Key = TypeVar("_Key")
 
 @dataclass(frozen=True, eq=False)
 class SetUp:
+    """What sources are trained on, the test conversations, and the lattices if WER is to be measured."""
+
     training: Training
     test: Sequence[Conversation]
     dev_lattices: Iterable[Lattice | LatticeError] = ()
@@ -63,5 +68,6 @@ def _best_paths(
     weights: Sequence[Weights],
     baselines: list[OrError[BaselineResult]],
 ) -> list[OrError[list[Hypothesis]]]:
+    """Rescore a batch of lattices, and return each one's best path under each set of weights."""
     expansions = engine.rescored_lattices(baselines, context)
     return map_each(lambda expansion: [expansion.best(each) for each in weights], expansions)

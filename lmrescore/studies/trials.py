@@ -1,6 +1,7 @@
-"""Many small models on one corpus, made by the steps of `train` and scored by those of `perplexity`.
+"""Training and scoring many small models on one corpus, for the studies that compare perplexities.
 
-Each n-gram is estimated once, each table counted once for both baselines, and each model weighted once.
+A *trial* is one such model. It is made by the steps of `lmrescore train` and scored by those of
+`lmrescore perplexity`. Trials share their work: each n-gram is estimated once, and each source fitted once.
 """
 
 from __future__ import annotations
@@ -9,7 +10,7 @@ import logging
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from lmrescore.model.model import Model
 from lmrescore.model.train import assemble, prepare_training
 from lmrescore.ngram.model import EOS
 from lmrescore.scoring.perplexity import word_scores
-from lmrescore.sources.base import Training, joint_memory
+from lmrescore.sources.base import Predictor, Source, Training, joint_memory
 from lmrescore.sources.config import SourceConfig
 from lmrescore.sources.counted.factor import Counted
 from lmrescore.sources.registry import source_class
@@ -31,116 +32,157 @@ from lmrescore.util.bootstrap import Interval, paired_interval
 log = logging.getLogger(__name__)
 
 BASELINES = {"katz": "Katz", "kneser-ney": "Kneser-Ney"}
-"""The papers' smoothing, and today's."""
-DECIDING = "kneser-ney"
-"""The baseline on which dev chooses between a feature's variants."""
+"""The two smoothings of the baseline n-gram, with their names in tables. The papers used the first."""
 
-Sources = Mapping[str, Mapping[str, Any]]
-"""As under `sources:` in a config."""
+DEFAULT_SMOOTHING = "kneser-ney"
+_DEFAULT_ORDER = 3
 
-
-class Scores(NamedTuple):
-    """For each predicted word: its lexicon id, its sentence's number, and natural logs of P."""
-
-    word: Ints
-    sentence: Ints
-    baseline: Floats
-    p_n: Floats
-
-    def benefit(self, over: Floats | None = None) -> Interval:
-        """The perplexity points saved from the baseline, or from another model's `p_n`."""
-        before = self.baseline if over is None else over
-        sums = (np.bincount(self.sentence, weights) for weights in (-before, -self.p_n, None))
-        value, low, high = -perplexity_of(before) * np.expm1(paired_interval(*sums))
-        return Interval(value, high, low)
+SourceKeys = Mapping[str, object]
+"""The keys of one source, as a config gives them."""
+Sources = Mapping[str, SourceKeys]
+"""Sources by name, as under `sources:` in a config."""
 
 
 def perplexity_of(log_probabilities: Floats) -> float:
+    """Return the perplexity of words that have these natural log probabilities."""
     return float(np.exp(-log_probabilities.mean()))
+
+
+class TrialScores(NamedTuple):
+    """A trial's scores, with one entry for each predicted word."""
+
+    word: Ints
+    """Ids in the factor vocabulary."""
+    sentence: Ints
+    """The number of the word's sentence."""
+    baseline: Floats
+    """ln P under the n-gram alone."""
+    p_n: Floats
+    """ln P_n, the model's normalised probability."""
+
+    @property
+    def baseline_perplexity(self) -> float:
+        return perplexity_of(self.baseline)
+
+    @property
+    def perplexity(self) -> float:
+        return perplexity_of(self.p_n)
+
+    def benefit(self, over: TrialScores | None = None) -> Interval:
+        """Return the points of perplexity saved from the baseline, or from another model on the same words.
+
+        The interval is from a paired bootstrap over sentences.
+        """
+        before = self.baseline if over is None else over.p_n
+        log_ratio = paired_interval(
+            np.bincount(self.sentence, -before),
+            np.bincount(self.sentence, -self.p_n),
+            np.bincount(self.sentence),
+        )
+        value, high, low = -perplexity_of(before) * np.expm1(log_ratio)  # The change of sign swaps the ends.
+        return Interval(value, low, high)
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A model weighted on dev. Its scores include the sources that look ahead."""
+    """A model whose weights were fitted on dev. Its scores include those of sources that look ahead."""
 
     model: Model
     training: Training
     test_set: Sequence[Conversation]
 
     @cached_property
-    def dev(self) -> Scores:
+    def dev(self) -> TrialScores:
         return self.scores(self.training.dev)
 
     @cached_property
-    def test(self) -> Scores:
+    def test(self) -> TrialScores:
         return self.scores(self.test_set)
 
-    def scores(self, conversations: Sequence[Conversation]) -> Scores:
-        sources: Mapping[str, Any] = self.model.sources
-        parts = []
+    def scores(self, conversations: Sequence[Conversation]) -> TrialScores:
+        """Score every predicted word of these conversations."""
+        sources = cast("Mapping[str, Predictor]", self.model.sources)
+        columns_by_side = []
         for transcript in self.training.transcripts(conversations, joint_memory(sources.values())):
-            found = word_scores(transcript, self.training.predicted_vocabulary, sources, self.model.k)
+            scores = word_scores(transcript, self.training.predicted_vocabulary, sources, self.model.k)
             words = transcript.candidates.word[transcript.predicted]
-            parts.append((transcript.lm_word, words, found.baseline, found.p_n))
-        token, word, baseline, p_n = map(np.concatenate, zip(*parts))
-        if not len(word):
+            columns_by_side.append((transcript.lm_word, words, scores.baseline, scores.p_n))
+        tokens, words, baseline, p_n = (np.concatenate(column) for column in zip(*columns_by_side))
+        if not len(words):
             raise InputError("the n-gram knows none of the test words; give cuts of the training language")
-        return Scores(word, np.cumsum(token == EOS)[token > EOS], baseline, p_n)
+        is_predicted = tokens > EOS  # `</s>` is the last of the special words.
+        return TrialScores(words, np.cumsum(tokens == EOS)[is_predicted], baseline, p_n)
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class TrialRunner:
+    """Runs trials on one split of a corpus, and keeps all that a later trial could use again."""
+
     train: Sequence[Conversation]
     dev: Sequence[Conversation]
     test: Sequence[Conversation]
     _trainings: dict[Settings, Training] = field(default_factory=dict)
-    _arrays: dict[Hashable, Arrays] = field(default_factory=dict)
+    _fitted_arrays: dict[Hashable, Arrays] = field(default_factory=dict)
     _trials: dict[Hashable, Trial] = field(default_factory=dict)
 
     @cached_property
     def has_audio(self) -> bool:
-        sides = [side for part in (self.train, self.dev, self.test) for c in part for side in c.sides]
-        silent = [side.id for side in sides if side.audio is None and len(side.words)]
-        if silent and any(side.audio for side in sides):
+        """Whether every side that speaks has audio. There is a warning if only some have."""
+        sides = [side for conversation in (*self.train, *self.dev, *self.test) for side in conversation.sides]
+        lacking = [side.id for side in sides if side.audio is None and len(side.words)]
+        if lacking and any(side.audio for side in sides):
             log.warning(
-                "%d sides, such as %s, have no audio: prosody is not measured", len(silent), silent[0]
+                "%d sides, such as %s, have no audio: prosody is not measured", len(lacking), lacking[0]
             )
-        return not silent
+        return not lacking
 
-    def trial(self, sources: Sources, smoothing: str = DECIDING, order: int = 3, **settings: Any) -> Trial:
-        config = _config(sources, smoothing, order, **settings)
+    def trial(
+        self,
+        sources: Sources,
+        smoothing: str = DEFAULT_SMOOTHING,
+        order: int = _DEFAULT_ORDER,
+        **settings: object,
+    ) -> Trial:
+        """Return the trial of these sources on one n-gram. `settings` are further keys of the config."""
+        config = _config(sources, smoothing, order, settings)
         key = (config.settings, *config.sources.items())
         if key not in self._trials:
             training = self._training(config.settings)
-            fitted = {name: self._source(wanted, config.settings) for name, wanted in config.sources.items()}
+            fitted = {name: self._fit(source, config.settings) for name, source in config.sources.items()}
             self._trials[key] = Trial(assemble(training, config, fitted), training, self.test)
         return self._trials[key]
 
-    def on_both(self, sources: Sources, **settings: Any) -> list[Trial]:
-        return [self.trial(sources, smoothing, **settings) for smoothing in BASELINES]
+    def on_both_baselines(
+        self, sources: Sources, order: int = _DEFAULT_ORDER, **settings: object
+    ) -> list[Trial]:
+        """Return a trial of these sources on each of the `BASELINES`."""
+        return [self.trial(sources, smoothing, order, **settings) for smoothing in BASELINES]
 
-    def best(self, variants: Sequence[Sources]) -> Sources:
-        """The one under which dev is likeliest, or the first of equals."""
+    def best_on_dev(self, variants: Sequence[Sources]) -> Sources:
+        """Return the variant under which dev is likeliest, on the default n-gram. The first wins a tie."""
         return max(variants, key=lambda sources: self.trial(sources).dev.p_n.sum())
 
-    def counted(self, feature: str, **options: Any) -> Counted:
-        """A feature's table, with no weight."""
-        config = _config({feature: options}, DECIDING, 3)
-        return self._source(config.sources[feature], config.settings)
+    def counted_factor(self, feature: str, **keys: object) -> Counted:
+        """Return a feature's counted factor, without fitting a weight for it."""
+        config = _config({feature: keys}, DEFAULT_SMOOTHING, _DEFAULT_ORDER, {})
+        return cast(Counted, self._fit(config.sources[feature], config.settings))
 
     def _training(self, settings: Settings) -> Training:
         if settings not in self._trainings:
             self._trainings[settings] = prepare_training(self.train, self.dev, settings, None)
         return self._trainings[settings]
 
-    def _source(self, wanted: SourceConfig, settings: Settings) -> Any:
-        kind, training = source_class(wanted.kind), self._training(settings)
-        key = (wanted.kind, wanted.options, settings.utterance_pause if kind is Counted else settings)
-        if key not in self._arrays:
-            self._arrays[key] = kind.fit(wanted.options, training)
-        return kind(wanted.options, training.factor_vocabulary, self._arrays[key])
+    def _fit(self, source: SourceConfig, settings: Settings) -> Source:
+        source_type = source_class(source.kind)
+        training = self._training(settings)
+        # A counted factor does not depend on the n-gram, so both baselines share its table.
+        relevant_settings = settings.utterance_pause if source_type is Counted else settings
+        key = (source.kind, source.options, relevant_settings)
+        if key not in self._fitted_arrays:
+            self._fitted_arrays[key] = source_type.fit(source.options, training)
+        return source_type(source.options, training.factor_vocabulary, self._fitted_arrays[key])
 
 
-def _config(sources: Sources, smoothing: str, order: int, **settings: Any) -> Config:
-    given = {"ngram": {"order": order, "smoothing": smoothing}, **settings, "sources": sources}
-    return Config.parse(given, "the study")
+def _config(sources: Sources, smoothing: str, order: int, settings: Mapping[str, object]) -> Config:
+    keys = {"ngram": {"order": order, "smoothing": smoothing}, **settings, "sources": sources}
+    return Config.parse(keys, "the study")

@@ -21,8 +21,9 @@ def test_the_study_prints_every_table_with_the_figures_of_train_and_perplexity(c
     files = tmp_path / "train.jsonl", "--dev", tmp_path / "dev.jsonl", "--test", tmp_path / "test.jsonl"
     done = cli("study", "hunter", *files)
     assert done.status == 0, done.err
-    assert done.out.count("###") == 6
+    assert done.out.count("###") == 7
     assert "nan" not in done.out
+    assert done.out.count("| repetition | ") == 3  # It is in "Beyond Hunter", and beside each of two caches.
 
     cache = {"kind": "cache", "this_sentence": True, "size": 10, "weight": 1}
     model = train(parts["train"], parts["dev"], Config.parse({"sources": {"cache": cache}}, "test"))

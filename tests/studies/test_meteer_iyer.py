@@ -14,11 +14,11 @@ from lmrescore.ngram.formats.arpa import write_arpa
 from lmrescore.ngram.model import BOS
 from lmrescore.scoring.wer import count_errors
 from lmrescore.search.scored_lattice import Expansion
-from lmrescore.sources.structure.hidden import UNHEARD, pause_buckets
-from lmrescore.studies.meteer_iyer.nbest import NBest
-from lmrescore.studies.meteer_iyer.parts import Call
-from lmrescore.studies.meteer_iyer.scores import Scores
-from lmrescore.studies.meteer_iyer.segments import Segments
+from lmrescore.sources.structure.hidden import IGNORED_PAUSE, pause_buckets
+from lmrescore.studies.meteer_iyer.nbest import TimedNBestList
+from lmrescore.studies.meteer_iyer.parts import CallCounts
+from lmrescore.studies.meteer_iyer.scores import GroupScores
+from lmrescore.studies.meteer_iyer.segments import SegmentationStudy
 from lmrescore.util import bootstrap
 from tests.search.helpers import lattice, segment
 from tests.sources.structure.helpers import call, corpus, unit
@@ -84,21 +84,25 @@ def test_boundaries_count_as_tokens_and_unknown_words_do_not():
     lm = estimate([["a", "b"], ["b"]], 1)
     p = dict(zip(lm.words, lm.probability))
     text = [["a", "unheard"], ["b"]]
-    assert np.ravel(Scores.of(lm, [text])) == pytest.approx([math.log(p["a"] * p["b"] * p["</s>"] ** 2), 4])
-    assert np.ravel(Scores.of(lm, [text], ends=False)) == pytest.approx([math.log(p["a"] * p["b"]), 2])
+    assert np.ravel(GroupScores.from_lm(lm, [text])) == pytest.approx(
+        [math.log(p["a"] * p["b"] * p["</s>"] ** 2), 4]
+    )
+    assert np.ravel(GroupScores.from_lm(lm, [text], predict_ends=False)) == pytest.approx(
+        [math.log(p["a"] * p["b"]), 2]
+    )
 
 
 def test_a_sentence_over_two_turns_belongs_to_the_first():
     split = Unit("B", "sd", (SwdaRow(2, "we like", "we/PRP like/VBP"), SwdaRow(4, "cats /", "cats/NNS")))
     units = [unit("yeah /"), unit("we, -/", number=1), split, unit("yeah /", number=3)]
     units += [unit("i have /", None, "B", 5), unit("<laughter>", number=6)]
-    moves = {" ".join(key[1:]): n for key, n in Call.of(units).counts.items() if key[0] == "move"}
+    moves = {" ".join(pair): count for pair, count in CallCounts.from_units(units).transitions.items()}
     once = dict.fromkeys(["NPC NPI", "NPI TE", "NPC TE", "TB TE"], 1)
     assert moves == {**once, "TB NPC": 2, "TB BEF": 2, "BEF AFT": 2, "AFT TE": 2}
 
 
-def test_a_list_has_each_strings_words_pauses_and_errors_after_the_first_pass():
-    speller = Segments(corpus(2000, 8)[0], corpus(3000, 2)[0]).speller
+def test_a_list_has_each_strings_words_pauses_and_errors_after_the_sides_earlier_words():
+    speller = SegmentationStudy(corpus(2000, 8)[0], corpus(3000, 2)[0]).speller
     arcs = [
         (0, 1, "i", -1, 0),
         (0, 1, None, -4, 0),
@@ -107,13 +111,15 @@ def test_a_list_has_each_strings_words_pauses_and_errors_after_the_first_pass():
         (2, 3, None, -9, 0),
     ]
     expansion = Expansion.of(lattice("it", arcs, [0, 0.2, 0.6, 0.9], SYMBOLS), 10.0)
-    found = NBest.of(expansion, Place("c", "s", "A", 10.0, 11.0), ["i", "like"], speller, 9)
+    found = TimedNBestList.from_lattice(
+        expansion, Place("c", "s", "A", 10.0, 11.0), ["i", "like"], speller, 9
+    )
     strings = [["i", "like"], ["like"], ["i"], []]
     assert found.errors.tolist() == [count_errors(["i", "like"], words).errors for words in strings]
     assert found.acoustic.tolist() == [-2, -5, -10, -13]
 
-    heard = segment("first", [("and", 9.5, 9.9), ("we", 10.0, 10.2)]).words
-    words, pauses, lengths = found.after(heard, speller)
+    side_words = segment("first", [("and", 9.5, 9.9), ("we", 10.0, 10.2)]).words
+    words, pauses, lengths = found.in_context(side_words, speller)
     assert lengths.tolist() == [4, 3, 3, 2]
     assert words.tolist() == [id for string in strings for id in (BOS, *speller.ids(["and", *string]))]
-    assert pauses[pauses != UNHEARD].tolist() == pause_buckets([0.1, 0.4, 0.7, 0.1]).tolist()
+    assert pauses[pauses != IGNORED_PAUSE].tolist() == pause_buckets([0.1, 0.4, 0.7, 0.1]).tolist()

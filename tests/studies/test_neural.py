@@ -55,7 +55,7 @@ def test_the_tables_have_the_figures_of_the_plain_commands(tiny, cli, tmp_path):
     train_in_full("weight: 3", "")
     plot = tmp_path / "search.png"
     searches = rows_of(cli("study", "search", *rescoring, "--beams", 3, "--lists", 1, 5, "--plot", plot))
-    none, beam, one, five = (cells[3] for cells in searches)
-    assert (one, beam, five) == (none, wer("--neural-beam", 3), wer("--neural-nbest", 5))
+    _, beam, one, five = (cells[3] for cells in searches)
+    assert (one, beam, five) == (wer("--neural-nbest", 1), wer("--neural-beam", 3), wer("--neural-nbest", 5))
     assert one != five
     assert plot.read_bytes().startswith(b"\x89PNG")

@@ -6,8 +6,8 @@ from lmrescore.corpus.formats.cuts import write_cuts
 from lmrescore.model.config import Config
 from lmrescore.model.train import train
 from lmrescore.scoring.perplexity import perplexity
-from lmrescore.studies.trials import Bench, perplexity_of
-from lmrescore.studies.ward_vega.study import Study
+from lmrescore.studies.trials import TrialRunner, perplexity_of
+from lmrescore.studies.ward_vega.study import WardVegaStudy
 from lmrescore.util import bootstrap
 from tests.search.helpers import DEV, PAPER, TRAIN, conversation, made_up, segment
 
@@ -21,8 +21,8 @@ def few_resamples(monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def bench():
-    return Bench(TRAIN[:4], DEV, TEST)
+def runner():
+    return TrialRunner(TRAIN[:4], DEV, TEST)
 
 
 def rows(printed, label):
@@ -48,11 +48,11 @@ def files(tmp_path, test=TEST):
         ({"percent_into_utterance": {}}, "kneser-ney", {}),
     ],
 )
-def test_the_figures_are_those_of_train_and_perplexity(bench, sources, smoothing, settings):
-    """One bench serves every case, so what it keeps from one must not spoil the next."""
+def test_the_figures_are_those_of_train_and_perplexity(runner, sources, smoothing, settings):
+    """One runner serves every case, so what it keeps from one must not spoil the next."""
     config = Config.parse({"ngram": {"smoothing": smoothing}, "sources": sources, **settings}, "test")
-    model = train(bench.train, DEV, config)
-    expected, trial = perplexity(model, TEST), bench.trial(sources, smoothing, **settings)
+    model = train(runner.train, DEV, config)
+    expected, trial = perplexity(model, TEST), runner.trial(sources, smoothing, **settings)
     assert trial.model.k == model.k and any(model.k.values())
     assert perplexity_of(trial.test.baseline) == pytest.approx(expected.baseline, rel=1e-7)
     assert perplexity_of(trial.test.p_n) == pytest.approx(expected.look_ahead or expected.perplexity, 1e-12)
@@ -62,13 +62,13 @@ def test_the_figures_are_those_of_train_and_perplexity(bench, sources, smoothing
 
 
 def test_dev_chooses_and_test_is_not_read():
-    study = Study(Bench(TRAIN[:4], DEV, test=()))
+    study = WardVegaStudy(TrialRunner(TRAIN[:4], DEV, test=()))
     on_dev = [
         perplexity(train(TRAIN[:4], DEV, Config.parse({"sources": sources}, "test")), DEV).perplexity
         for sources in study.variants("duration_rate")
     ]
     assert len(set(on_dev)) == 4
-    assert study.chosen("duration_rate") == study.variants("duration_rate")[on_dev.index(min(on_dev))]
+    assert study.chosen_on_dev("duration_rate") == study.variants("duration_rate")[on_dev.index(min(on_dev))]
 
 
 def test_without_audio_or_liwc_their_rows_are_not_measured(cli, tmp_path):

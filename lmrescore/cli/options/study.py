@@ -15,24 +15,28 @@ if TYPE_CHECKING:
 
 
 def add_set_up_arguments(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
-    """Returns the group of those for WER."""
+    """Add the arguments of both set-ups, and return the group of those that only WER needs."""
     parser.add_argument("cuts", metavar="TRAIN", help="the training conversations for perplexity")
-    parser.add_argument("--dev", required=True, metavar="CUTS")
-    parser.add_argument("--test", required=True, metavar="CUTS")
-    parser.add_argument("--config", required=True, metavar="YAML")
+    parser.add_argument("--dev", required=True, metavar="CUTS", help="the conversations that set the weights")
+    parser.add_argument("--test", required=True, metavar="CUTS", help="the test conversations")
+    parser.add_argument(
+        "--config", required=True, metavar="YAML", help="the config of the sources to measure"
+    )
     parser.add_argument("--checkpoints", type=Path, metavar="DIR", help="as for `train`, and shared with it")
     add_commands_argument(parser)
     wer = parser.add_argument_group("for WER")
     wer.add_argument("--full", metavar="CUTS", help="the training conversations")
-    wer.add_argument("--arpa", metavar="LM")
-    wer.add_argument("--dev-lattices", nargs="+", metavar="LATTICES")
-    wer.add_argument("--test-lattices", nargs="+", metavar="LATTICES")
-    wer.add_argument("--jobs", type=positive_integer, default=1, metavar="N")
+    wer.add_argument("--arpa", metavar="LM", help="the baseline's n-gram")
+    wer.add_argument("--dev-lattices", nargs="+", metavar="LATTICES", help="the lattices of dev")
+    wer.add_argument("--test-lattices", nargs="+", metavar="LATTICES", help="the lattices of test")
+    wer.add_argument(
+        "--jobs", type=positive_integer, default=1, metavar="N", help="how many processes to use (default: 1)"
+    )
     return wer
 
 
 def open_set_ups(args: argparse.Namespace, settings: Settings) -> tuple[SetUp, SetUp | None]:
-    """The small set-up, and the full one if its arguments were given."""
+    """Load the small set-up, and the full one if its arguments were given."""
     from lmrescore.corpus.timed import load_timed
     from lmrescore.lattice.read import Lattices
     from lmrescore.model.train import prepare_training
@@ -46,7 +50,8 @@ def open_set_ups(args: argparse.Namespace, settings: Settings) -> tuple[SetUp, S
     small = SetUp(prepare_training(train, dev, settings, None, args.checkpoints), test)
     if not args.full:
         return small, None
-    lattices = Lattices(args.dev_lattices), Lattices(args.test_lattices)
-    train = load_timed(args.full, args.allow_commands)
-    full = prepare_training(train, dev, settings, load_lm(args.arpa), args.checkpoints)
-    return small, SetUp(full, test, *lattices, args.jobs)
+    dev_lattices = Lattices(args.dev_lattices)
+    test_lattices = Lattices(args.test_lattices)
+    full_train = load_timed(args.full, args.allow_commands)
+    full_training = prepare_training(full_train, dev, settings, load_lm(args.arpa), args.checkpoints)
+    return small, SetUp(full_training, test, dev_lattices, test_lattices, args.jobs)

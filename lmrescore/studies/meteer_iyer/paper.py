@@ -1,10 +1,16 @@
-"""The figures of Meteer and Iyer (1996), as printed. Four in a row are for BEF, AFT, NPC and NPI."""
+"""The figures of Meteer and Iyer (1996), as they are printed there.
+
+A row of four figures is for the parts BEF, AFT, NPC and NPI, in that order.
+"""
 
 from __future__ import annotations
 
 from lmrescore.corpus.datasets.switchboard.disfluency import INTERRUPTION, REPAIRED, RESTART
 
-ACOUSTIC, LINGUISTIC, UNSEGMENTED = SEGMENTATIONS = "acoustic", "linguistic", "none"
+ACOUSTIC = "acoustic"
+LINGUISTIC = "linguistic"
+UNSEGMENTED = "none"
+SEGMENTATIONS = (ACOUSTIC, LINGUISTIC, UNSEGMENTED)
 
 TABLE_1 = {
     (ACOUSTIC, ACOUSTIC): "105",
@@ -15,13 +21,18 @@ TABLE_1 = {
     (UNSEGMENTED, LINGUISTIC): "174",
     (UNSEGMENTED, UNSEGMENTED): "130",
 }
-"""By the segments of the test and of the training."""
+"""Perplexities, by the segmentation of the test and then of the training."""
+
 TABLE_2 = {ACOUSTIC: "163", LINGUISTIC: "127"}
+"""Perplexities with hidden boundaries, by the segmentation of the training."""
+
 TABLE_3_AT_SEGMENTS = {ACOUSTIC: "50.46", LINGUISTIC: "50.88"}
 TABLE_3_GREEDY = {ACOUSTIC: "51.85", LINGUISTIC: "51.72"}
+"""Word error rates with boundaries at the segments' ends and hidden, by the segmentation of the training."""
 
 TABLE_5_WORDS = (272_485, 298_460, 33_954, 9_364)
 TABLE_5_LENGTHS = ("5.37", "6.24", "1.33", "2.772")
+"""The number of words in each part, and each part's mean length."""
 
 TABLE_6 = {
     "i": (57872, 7876, 263, 1608),
@@ -40,6 +51,7 @@ TABLE_6 = {
     "they": (14709, 4613, 48, 376),
     "do": (15284, 3252, 6, 5),
 }
+"""The counts of the commonest words in each part."""
 
 TABLE_8 = {
     (1, 1): (877, 5328),
@@ -50,9 +62,10 @@ TABLE_8 = {
     (51, 100): (0, 24),
     (101, None): (0, 6),
 }
-"""By the range of counts: the words found only before the pivot, and only after it."""
+"""For each range of counts, how many words occur only before the pivot, and how many only after it."""
 TABLE_8_TOKENS = (1254, 30131)
 TABLE_9 = ("taken", "teach", "suppose", "played", "caught", "rid", "telling", "write", "happening", "forget")
+"""The commonest words that occur only after the pivot."""
 
 TABLE_10 = {
     "discourse marker": (17796, 99445, 1110, 1646),
@@ -70,6 +83,7 @@ TABLE_10 = {
     INTERRUPTION: (32102, 13989, 660, 943),
     REPAIRED: (25884, 20160, 653, 942),
 }
+"""The counts of disfluency marks in each part."""
 
 TABLE_11 = {
     ("whole", "whole"): "70",
@@ -80,7 +94,7 @@ TABLE_11 = {
     ("AFT", "BEF"): "108",
     ("AFT", "AFT"): "125",
 }
-"""By the training and the test."""
+"""Bigram perplexities, by the part that is trained on and then the part that is tested on."""
 
 TABLE_12 = {
     "TB": (".41", ".001", ".44", ".04", ".117"),
@@ -89,4 +103,4 @@ TABLE_12 = {
     "NPC": (".26", ".02", ".09", ".02", ".62"),
     "NPI": (".33", ".004", ".03", ".03", ".60"),
 }
-"""The fifth figure is for TE."""
+"""The probabilities of moving from each state to each part, and fifth to the end of the turn (TE)."""

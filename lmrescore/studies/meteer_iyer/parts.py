@@ -1,12 +1,12 @@
 """Meteer and Iyer's sections 4 and 5.1, from SwDA's own text: what lies before and after the pivot.
 
-As in the paper, words are the Treebank's, in which "don't" is two. Intervals are over calls.
+As in the paper, words are the Treebank's tokens, in which "don't" is two. Intervals resample calls.
 """
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from sys import intern
 
@@ -27,149 +27,216 @@ from lmrescore.corpus.datasets.switchboard.swda import Unit
 from lmrescore.errors import InputError
 from lmrescore.ngram.estimate import commonest, estimate
 from lmrescore.studies.meteer_iyer import paper
-from lmrescore.studies.meteer_iyer.scores import COLUMNS, Scores
+from lmrescore.studies.meteer_iyer.scores import PERPLEXITY_COLUMNS, GroupScores
 from lmrescore.studies.trials import BASELINES
+from lmrescore.util.arrays import Ints
 from lmrescore.util.bootstrap import paired_interval
 from lmrescore.util.tables import Rows, Table, with_interval
 
-TURN_BEGINS, TURN_ENDS, WHOLE = "TB", "TE", "whole"
-_HELD_OUT = 10
-"""Table 11 is tested on every tenth call."""
-_VOCABULARY = 5000
+_TURN_BEGINS = "TB"
+_TURN_ENDS = "TE"
+_WHOLE_SENTENCE = "whole"
+
+_TEST_CALL_STRIDE = 10
+"""Table 11 is tested on every tenth call, and trained on the others."""
+_TABLE_11_VOCABULARY = 5000
+_TABLE_11_ORDER = 2
+
 _MARK_NAMES = {RESTART: "restart", INTERRUPTION: "interruption point", REPAIRED: "end of a repair"}
+
+_PairCounts = Counter[tuple[str, str]]
 
 
 @dataclass
-class Call:
-    texts: dict[str, list[list[str]]] = field(default_factory=lambda: {key: [] for key in (WHOLE, *PARTS)})
-    counts: Counter[Hashable] = field(default_factory=Counter)
-    """Under (what, which, part): of "size", "word", "mark" and "move"."""
+class CallCounts:
+    """The sentences of one call, divided into their parts, and what the tables count in them."""
+
+    texts: dict[str, list[list[str]]] = field(
+        default_factory=lambda: {part: [] for part in (_WHOLE_SENTENCE, *PARTS)}
+    )
+    """The words of each whole sentence, and of each part of a sentence."""
+    words: _PairCounts = field(default_factory=Counter)
+    """The counts of the words of Table 6, by word and part."""
+    marks: _PairCounts = field(default_factory=Counter)
+    """The counts of disfluency marks, by mark and part."""
+    transitions: _PairCounts = field(default_factory=Counter)
+    """How often each state of Table 12 is followed by each other."""
 
     @classmethod
-    def of(cls, units: Sequence[Unit]) -> Call:
+    def from_units(cls, units: Sequence[Unit]) -> CallCounts:
+        """Parse and count the units of a call that has parts of speech."""
         call = cls()
-        for turn in turns(units):
-            states = [TURN_BEGINS, *(part for unit in turn for part in call._add(parse(unit))), TURN_ENDS]
-            call.counts.update(("move", *pair) for pair in zip(states, states[1:]))
+        for turn in _turns(units):
+            states = [_TURN_BEGINS]
+            for unit in turn:
+                states += call._add_sentence(parse(unit))
+            states.append(_TURN_ENDS)
+            call.transitions.update(zip(states, states[1:]))
         return call
 
-    def _add(self, sentence: MarkedSentence) -> list[str]:
-        """Count the sentence, and return its states. As in Table 12, AFT follows BEF even if it is empty."""
+    def _add_sentence(self, sentence: MarkedSentence) -> list[str]:
+        """Count a sentence, and return its states. As in Table 12, AFT follows BEF even if it is empty."""
         if not sentence.words:
             return []
-        texts: dict[str, list[str]] = {}
-        for place, word in enumerate(sentence.words):
-            texts.setdefault(sentence.part(place), []).extend(intern(piece) for piece, _ in word.tagged)
-        self.texts[WHOLE].append([word for words in texts.values() for word in words])
-        for part, words in texts.items():
+        words_by_part: dict[str, list[str]] = {}
+        for position, word in enumerate(sentence.words):
+            tokens = (intern(token) for token, _ in word.tagged)  # The corpus repeats few strings very often.
+            words_by_part.setdefault(sentence.part(position), []).extend(tokens)
+        self.texts[_WHOLE_SENTENCE].append([word for words in words_by_part.values() for word in words])
+        for part, words in words_by_part.items():
             self.texts[part].append(words)
-            self.counts["size", "segments", part] += 1
-            self.counts["size", "words", part] += len(words)
-            self.counts.update(("word", word, part) for word in words if word in paper.TABLE_6)
+            self.words.update((word, part) for word in words if word in paper.TABLE_6)
         for kind, begin, end in sentence.marks:
-            part = sentence.part(max(begin - 1, 0) if kind in (INTERRUPTION, REPAIRED) else begin)
-            self.counts["mark", kind, part] += 1
-            self.counts["mark", f"{kind}: {' '.join(w.text for w in sentence.words[begin:end])}", part] += 1
-        return [BEFORE, AFTER] if BEFORE in texts else list(texts)
+            follows_its_word = kind in (INTERRUPTION, REPAIRED)
+            part = sentence.part(max(begin - 1, 0) if follows_its_word else begin)
+            marked_words = " ".join(word.text for word in sentence.words[begin:end])
+            self.marks[kind, part] += 1
+            self.marks[f"{kind}: {marked_words}", part] += 1
+        return [BEFORE, AFTER] if BEFORE in words_by_part else list(words_by_part)
 
 
-def turns(units: Sequence[Unit]) -> Iterator[list[Unit]]:
-    """As in section 5.1, a sentence that runs over several turns belongs to the first."""
+def _turns(units: Sequence[Unit]) -> Iterator[list[Unit]]:
+    """Group units into turns. As in section 5.1, a sentence that runs over several belongs to the first."""
     turn: list[Unit] = []
     for unit in units:
-        before = unit.rows[0].number - 1
-        if turn and (unit.speaker != turn[-1].speaker or before != turn[-1].rows[-1].number):
-            yield turn
-            turn = []
+        if turn:
+            is_same_speaker = unit.speaker == turn[-1].speaker
+            is_next_row = unit.rows[0].number == turn[-1].rows[-1].number + 1
+            if not (is_same_speaker and is_next_row):
+                yield turn
+                turn = []
         turn.append(unit)
     if turn:
         yield turn
 
 
-class Parts:
-    def __init__(self, calls: Mapping[str, Sequence[Unit]]) -> None:
-        self.calls = [Call.of(units) for units in calls.values() if is_tagged(units)]
-        if len(self.calls) < 2:
+class SentencePartStudy:
+    """Tables 5 to 12, from those of SwDA's calls that have parts of speech."""
+
+    def __init__(self, units_by_call: Mapping[str, Sequence[Unit]]) -> None:
+        self._calls = [CallCounts.from_units(units) for units in units_by_call.values() if is_tagged(units)]
+        if len(self._calls) < 2:
             raise InputError("fewer than two of SwDA's calls have parts of speech; give the whole release")
-        self.vocabularies = {
-            part: Counter(word for call in self.calls for words in call.texts[part] for word in words)
-            for part in (BEFORE, AFTER)
-        }
 
     def tables(self) -> Iterator[Table]:
-        yield f"Table 5: {len(self.calls):,} calls divided at the pivot", self.sizes()
-        yield "Table 6: the commonest words", self._by_part("word", paper.TABLE_6)
-        yield "Tables 8 and 9: words on one side of the pivot only", self.vocabulary_differences()
-        yield "Table 10: disfluencies", self._by_part("mark", paper.TABLE_10)
-        yield "Table 11: bigram perplexity before and after the pivot", self.perplexities()
-        yield "Table 12: transitions within a turn, the paper's and then ours", self.transitions()
+        """Yield each table as soon as it has been measured."""
+        word_counts = [call.words for call in self._calls]
+        mark_counts = [call.marks for call in self._calls]
+        yield f"Table 5: {len(self._calls):,} calls divided at the pivot", self._sizes()
+        yield "Table 6: the commonest words", _counts_by_part("word", paper.TABLE_6, word_counts)
+        yield "Tables 8 and 9: words on one side of the pivot only", self._vocabulary_differences()
+        yield "Table 10: disfluencies", _counts_by_part("mark", paper.TABLE_10, mark_counts)
+        yield "Table 11: bigram perplexity before and after the pivot", self._perplexities()
+        yield "Table 12: transitions within a turn, the paper's and then ours", self._transitions()
 
-    def _each(self, keys: Sequence[Hashable]) -> list[int]:
-        return [sum(call.counts[key] for key in keys) for call in self.calls]
-
-    def _ratio(self, above: Hashable, below: Sequence[Hashable], scale: float = 1, digits: int = 2) -> str:
-        counts = self._each([above])
-        if not any(counts):
-            return "0"
-        found = paired_interval(np.zeros(len(counts)), counts, self._each(below))
-        return with_interval((scale * value for value in found), f".{digits}f")
-
-    def sizes(self) -> Rows:
+    def _sizes(self) -> Rows:
+        words = np.array([[sum(map(len, call.texts[part])) for call in self._calls] for part in PARTS])
+        segments = np.array([[len(call.texts[part]) for call in self._calls] for part in PARTS])
         rows = [["part", "words", "segments", "paper: % of words", "ours", "paper: length", "ours"]]
-        for part, theirs, length in zip(PARTS, paper.TABLE_5_WORDS, paper.TABLE_5_LENGTHS):
-            words, segments = ("size", "words", part), ("size", "segments", part)
-            rows.append([part, *(f"{sum(self._each([key])):,}" for key in (words, segments))])
-            rows[-1].append(f"{100 * theirs / sum(paper.TABLE_5_WORDS):.1f}")
-            rows[-1].append(self._ratio(words, [("size", "words", other) for other in PARTS], 100, 1))
-            rows[-1] += [length, self._ratio(words, [segments])]
+        for number, part in enumerate(PARTS):
+            rows.append(
+                [
+                    part,
+                    f"{words[number].sum():,}",
+                    f"{segments[number].sum():,}",
+                    f"{100 * paper.TABLE_5_WORDS[number] / sum(paper.TABLE_5_WORDS):.1f}",
+                    _ratio_cell(words[number], words.sum(axis=0), ".1f", scale=100),
+                    paper.TABLE_5_LENGTHS[number],
+                    _ratio_cell(words[number], segments[number], ".2f"),
+                ]
+            )
         return rows
 
-    def _by_part(self, what: str, table: Mapping[str, Sequence[int]]) -> Rows:
-        rows = [[what, f"paper: {' / '.join(PARTS)}", "ours", "paper: % in BEF", "ours"]]
-        for which, theirs in table.items():
-            keys = [(what, which, part) for part in PARTS]
-            ours = [sum(self._each([key])) for key in keys]
-            rows.append([_MARK_NAMES.get(which, which), _slashed(theirs), _slashed(ours)])
-            rows[-1] += [f"{100 * theirs[0] / sum(theirs):.1f}", self._ratio(keys[0], keys, 100, 1)]
-        return rows
-
-    def _only(self, part: str) -> Counter[str]:
-        other = self.vocabularies[AFTER if part == BEFORE else BEFORE]
-        return Counter({word: n for word, n in self.vocabularies[part].items() if word not in other})
-
-    def vocabulary_differences(self) -> Rows:
-        only = [self._only(part).values() for part in (BEFORE, AFTER)]
+    def _vocabulary_differences(self) -> Rows:
+        before, after = (
+            Counter(word for call in self._calls for words in call.texts[part] for word in words)
+            for part in (BEFORE, AFTER)
+        )
+        only_before = Counter({word: count for word, count in before.items() if word not in after})
+        only_after = Counter({word: count for word, count in after.items() if word not in before})
+        counts_by_side = (only_before.values(), only_after.values())
         rows = [["count", "paper: only in BEF / only in AFT", "ours"]]
-        for (low, high), theirs in paper.TABLE_8.items():
-            label = str(low) if low == high else f"{low} to {high}" if high else f"{low} or more"
-            ours = (sum(low <= n <= (high or n) for n in counts) for counts in only)
-            rows.append([label, _slashed(theirs), _slashed(ours)])
-        rows.append(["their tokens", _slashed(paper.TABLE_8_TOKENS), _slashed(map(sum, only))])
-        ours_first = [word for word, _ in self._only(AFTER).most_common(len(paper.TABLE_9))]
-        return [*rows, ["commonest only in AFT", ", ".join(paper.TABLE_9), ", ".join(ours_first)]]
-
-    def perplexities(self) -> Rows:
-        """Bigrams, with `</s>` predicted. Changes are from the bigram of whole sentences."""
-        test = self.calls[::_HELD_OUT]
-        train = [call for number, call in enumerate(self.calls) if number % _HELD_OUT]
-        texts = {key: [words for c in train for words in c.texts[key]] for key in (WHOLE, BEFORE, AFTER)}
-        vocabulary = commonest(texts[WHOLE], _VOCABULARY)
-        rows = [[*pair, theirs] for pair, theirs in paper.TABLE_11.items()]
-        for smoothing in BASELINES:
-            lms = {key: estimate(text, 2, smoothing, vocabulary) for key, text in texts.items()}
-            found = {(a, b): Scores.of(lms[a], (call.texts[b] for call in test)) for a, b in paper.TABLE_11}
-            for row, (trained, tested) in zip(rows, paper.TABLE_11):
-                row += found[trained, tested].cells(found[WHOLE, tested])
-        return [["training", "test", "paper", *COLUMNS], *rows]
-
-    def transitions(self) -> Rows:
-        """Each cell has the paper's probability, and then ours."""
-        following = (*PARTS, TURN_ENDS)
-        rows = [["from", *following]]
-        for state, theirs in paper.TABLE_12.items():
-            keys = [("move", state, part) for part in following]
-            rows.append([state, *(f"{p}; {self._ratio(k, keys, digits=3)}" for p, k in zip(theirs, keys))])
+        for (low, high), in_paper in paper.TABLE_8.items():
+            ours = (sum(low <= count <= (high or count) for count in counts) for counts in counts_by_side)
+            rows.append([_range_label(low, high), _slashed(in_paper), _slashed(ours)])
+        rows.append(["their tokens", _slashed(paper.TABLE_8_TOKENS), _slashed(map(sum, counts_by_side))])
+        our_commonest = [word for word, _ in only_after.most_common(len(paper.TABLE_9))]
+        rows.append(["commonest only in AFT", ", ".join(paper.TABLE_9), ", ".join(our_commonest)])
         return rows
+
+    def _perplexities(self) -> Rows:
+        """Return Table 11, which predicts `</s>` too. Its changes are from the bigram of whole sentences."""
+        test_calls = self._calls[::_TEST_CALL_STRIDE]
+        training_calls = [call for number, call in enumerate(self._calls) if number % _TEST_CALL_STRIDE]
+        training_texts = {
+            part: [words for call in training_calls for words in call.texts[part]]
+            for part in (_WHOLE_SENTENCE, BEFORE, AFTER)
+        }
+        vocabulary = commonest(training_texts[_WHOLE_SENTENCE], _TABLE_11_VOCABULARY)
+        rows = [[training, test, in_paper] for (training, test), in_paper in paper.TABLE_11.items()]
+        for smoothing in BASELINES:
+            lms = {
+                part: estimate(text, _TABLE_11_ORDER, smoothing, vocabulary)
+                for part, text in training_texts.items()
+            }
+            scores = {
+                (training, test): GroupScores.from_lm(
+                    lms[training], (call.texts[test] for call in test_calls)
+                )
+                for training, test in paper.TABLE_11
+            }
+            for row, (training, test) in zip(rows, paper.TABLE_11):
+                row += scores[training, test].cells(baseline=scores[_WHOLE_SENTENCE, test])
+        return [["training", "test", "paper", *PERPLEXITY_COLUMNS], *rows]
+
+    def _transitions(self) -> Rows:
+        """Return Table 12. Each cell has the paper's probability, and then ours."""
+        next_states = (*PARTS, _TURN_ENDS)
+        rows = [["from", *next_states]]
+        for state, paper_row in paper.TABLE_12.items():
+            counts = _count_matrix([call.transitions for call in self._calls], state, next_states)
+            ours = (_ratio_cell(to_one_state, counts.sum(axis=0), ".3f") for to_one_state in counts)
+            rows.append([state, *(f"{in_paper}; {cell}" for in_paper, cell in zip(paper_row, ours))])
+        return rows
+
+
+def _counts_by_part(
+    heading: str, paper_table: Mapping[str, Sequence[int]], counts_by_call: Sequence[_PairCounts]
+) -> Rows:
+    """Return how often each word or mark is in each part, and the share that is before the pivot."""
+    rows = [[heading, f"paper: {' / '.join(PARTS)}", "ours", "paper: % in BEF", "ours"]]
+    before = PARTS.index(BEFORE)
+    for item, in_paper in paper_table.items():
+        counts = _count_matrix(counts_by_call, item, PARTS)
+        rows.append(
+            [
+                _MARK_NAMES.get(item, item),
+                _slashed(in_paper),
+                _slashed(counts.sum(axis=1)),
+                f"{100 * in_paper[before] / sum(in_paper):.1f}",
+                _ratio_cell(counts[before], counts.sum(axis=0), ".1f", scale=100),
+            ]
+        )
+    return rows
+
+
+def _count_matrix(counts_by_call: Sequence[_PairCounts], first: str, seconds: Sequence[str]) -> Ints:
+    """Return the counts of `first` paired with each of `seconds`, as [seconds, calls]."""
+    return np.array([[counts[first, second] for counts in counts_by_call] for second in seconds])
+
+
+def _ratio_cell(numerators: Ints, denominators: Ints, form: str, scale: float = 1) -> str:
+    """Format the ratio of two sums over calls, with its interval."""
+    if not numerators.any():
+        return "0"
+    ratio = paired_interval(np.zeros(len(numerators)), numerators, denominators)
+    return with_interval((scale * value for value in ratio), form)
+
+
+def _range_label(low: int, high: int | None) -> str:
+    if high is None:
+        return f"{low} or more"
+    return str(low) if low == high else f"{low} to {high}"
 
 
 def _slashed(counts: Iterable[int]) -> str:

@@ -1,247 +1,345 @@
-"""Ward and Vega's experiments, with our figures beside theirs."""
+"""Ward and Vega's experiments, with our figures beside theirs.
+
+A *benefit* is the papers' measure: the points of perplexity that a model saves from its baseline. Most tables
+have a column for each of our two baselines, Katz and Kneser-Ney.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from lmrescore.context.feature import find_feature
-from lmrescore.studies.trials import BASELINES, Bench, Sources, Trial, perplexity_of
+from lmrescore.studies.trials import BASELINES, SourceKeys, Sources, Trial, TrialRunner
 from lmrescore.studies.ward_vega import paper, words
-from lmrescore.studies.ward_vega.words import NOT_MEASURED, TIME
+from lmrescore.studies.ward_vega.paper import PaperResult
+from lmrescore.studies.ward_vega.words import NOT_MEASURED, TIME_INTO_UTTERANCE
 from lmrescore.util.bootstrap import Interval
 from lmrescore.util.tables import Rows, Table, with_interval
 
-OTHER_END, RATE = "time_since_other_end", "duration_rate"
-EVENTS = [name for name in paper.ALONE if name.startswith("time_")]
-PAUSES = (0.3, 0.6, 1.0, 1.2, 2.0)
-WEIGHTS = (0.1, 0.2, 0.3, 0.4, 0.6, 1.0)
-BUCKETS = {
+_WORD_INTO_UTTERANCE = "word_into_utterance"
+_OTHER_END = "time_since_other_end"
+_DURATION_RATE = "duration_rate"
+_SPEAKER_DURATION_RATE = "speaker_duration_rate"
+_EVENT_FEATURES = [name for name in paper.ALONE if name.startswith("time_")]
+
+# Section 3.3 tries other settings of time into utterance, and these are ours.
+_UTTERANCE_PAUSES = (0.3, 0.6, 1.0, 1.2, 2.0)
+_WEIGHTS = (0.1, 0.2, 0.3, 0.4, 0.6, 1.0)
+_WIDER_BUCKETS = "11, wider"
+_BUCKET_EDGES = {
     "the paper's 24": (),
-    "11, wider": (0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 9.5),
+    _WIDER_BUCKETS: (0.25, 0.5, 1, 1.5, 2, 3, 4, 5, 7, 9.5),
     "4": (0.5, 2, 6),
 }
-INDUCED = (10, 30, 100)
 
-_NAMES = list(BASELINES.values())
-_WITH_K = ["paper: k", "paper", *(cell for name in _NAMES for cell in (f"{name}: k", name))]
+_INDUCED_CLASS_COUNTS = (10, 30, 100)
+_ONE_BUCKET_EDGES = [100]
+"""No time into an utterance reaches this edge."""
+_MAX_WEIGHTS_IN_CELL = 2
+_SCORE_DECIMALS = 6
+"""A word whose log probability changes by less than this is neither helped nor hurt."""
+
+_BASELINE_NAMES = list(BASELINES.values())
+_K_AND_BENEFIT_COLUMNS = [
+    "paper: k",
+    "paper",
+    *(cell for name in _BASELINE_NAMES for cell in (f"{name}: k", name)),
+]
+_NOT_IN_PAPER = PaperResult("", "")
 
 
 @dataclass(frozen=True)
-class Study:
-    bench: Bench
-    classes: str | None = None
-    """A file with LIWC's classes."""
+class WardVegaStudy:
+    """The tables of `lmrescore study ward-vega`."""
+
+    runner: TrialRunner
+    classes_file: str | None = None
+    """A file with LIWC's word classes."""
 
     def tables(self) -> Iterator[Table]:
-        """Each table's title and rows, as soon as it has been measured."""
-        bench = self.bench
-        words.class_names(self.classes)  # A bad file is reported before the long work.
-        yield "Table 1: the commonest words by time into utterance", words.commonest_words(bench)
-        yield "Figure 3: R by time into utterance", words.ratios(bench, self.classes)
-        yield "Table 2: characteristic words by time into utterance", words.time_words(bench)
-        yield "Table 3, and the 2008 paper's Table 4: time into utterance at k = 0.3", self.first_results()
-        yield "Table 4: a worked example, with the benefit in log10", words.worked_example(bench)
-        yield "Section 3.1, and the 2008 paper's section 2: interpolation, and unigrams", self.mixtures()
-        yield "Section 3.3: the pause that ends an utterance, on dev", self.pauses()
-        yield "Section 3.3: buckets and k, on dev", self.settings()
-        yield "Table 5: measures of the distance into an utterance", self.distances()
-        yield "Table 6: the further benefit of word classes", self.word_classes()
-        yield "Table 7: two events together", self.two_events()
-        yield "Table 8: reference events", self.features(EVENTS)
-        yield "Section 6.1: rate from word durations", self.rates()
-        yield "Table 9 and sections 6.2 to 6.4: characteristic words", words.section_6_words(bench)
-        helped = {name: self.chosen(name) for name in paper.MOST_HELPED}
-        yield "Sections 6.1 and 6.2: the words that gain most", words.most_helped(bench, helped)
-        yield "Table 10: each feature alone", self.features(list(paper.COMBINED_K))
-        yield "Table 10 and section 7: combinations", self.combinations()
-        yield "Table 10: k in the combinations", self.combined_weights()
-        yield "What dev chose: the benefit there of each variant, on Kneser-Ney", self.choices()
+        """Yield each table as soon as it has been measured."""
+        runner = self.runner
+        words.class_names(self.classes_file)  # A bad file is reported before the long work.
+        yield "Table 1: the commonest words by time into utterance", words.commonest_words(runner)
+        yield "Figure 3: R by time into utterance", words.ratios_by_time(runner, self.classes_file)
+        yield "Table 2: characteristic words by time into utterance", words.typical_words_by_time(runner)
+        yield "Table 3, and the 2008 paper's Table 4: time into utterance at k = 0.3", self._first_results()
+        yield "Table 4: a worked example, with the benefit in log10", words.worked_example(runner)
+        yield "Section 3.1, and the 2008 paper's section 2: interpolation, and unigrams", self._mixtures()
+        yield "Section 3.3: the pause that ends an utterance, on dev", self._utterance_pauses()
+        yield "Section 3.3: buckets and k, on dev", self._buckets_and_weights()
+        yield "Table 5: measures of the distance into an utterance", self._distances()
+        yield "Table 6: the further benefit of word classes", self._word_classes()
+        yield "Table 7: two events together", self._two_events()
+        yield "Table 8: reference events", self._each_alone(_EVENT_FEATURES)
+        yield "Section 6.1: rate from word durations", self._duration_rates()
+        yield "Table 9 and sections 6.2 to 6.4: characteristic words", words.typical_words_by_prosody(runner)
+        chosen = {feature: self.chosen_on_dev(feature) for feature in paper.MOST_HELPED_WORDS}
+        yield "Sections 6.1 and 6.2: the words that gain most", words.most_helped_words(runner, chosen)
+        yield "Table 10: each feature alone", self._each_alone(paper.COMBINED_K)
+        yield "Table 10 and section 7: combinations", self._combinations()
+        yield "Table 10: k in the combinations", self._combined_weights()
+        yield "What dev chose: the benefit there of each variant, on Kneser-Ney", self._dev_choices()
 
-    def variants(self, name: str) -> list[Sources]:
-        """Those of a feature between which dev decides, the default first."""
-        if find_feature(name).audio and not self.bench.has_audio:
+    def variants(self, feature: str) -> list[Sources]:
+        """Return the variants of a feature between which dev decides, with the default first.
+
+        There are none if the feature needs audio and the corpus has none.
+        """
+        if find_feature(feature).audio and not self.runner.has_audio:
             return []
-        if name.endswith("_into_utterance"):
-            return [{name: {}}]
-        skips = [[], ["middling"]] if name.endswith(RATE) else [[]]
-        return [{name: {"first_words": first, "skip": skip}} for skip in skips for first in (True, False)]
+        if feature.endswith("_into_utterance"):
+            return [{feature: {}}]
+        skipped_buckets = [[], ["middling"]] if feature.endswith(_DURATION_RATE) else [[]]
+        return [
+            {feature: {"first_words": first_words, "skip": skip}}
+            for skip in skipped_buckets
+            for first_words in (True, False)
+        ]
 
-    def chosen(self, *names: str) -> Sources | None:
-        """These features as dev would have each alone; None if one cannot be measured."""
-        sources: dict[str, Any] = {}
-        for variants in map(self.variants, names):
+    def chosen_on_dev(self, *features: str) -> Sources | None:
+        """Return each feature in the variant that is best on dev alone, or None if one cannot be measured."""
+        sources: dict[str, SourceKeys] = {}
+        for feature in features:
+            variants = self.variants(feature)
             if not variants:
                 return None
-            sources.update(self.bench.best(variants) if len(variants) > 1 else variants[0])
+            sources.update(self.runner.best_on_dev(variants) if len(variants) > 1 else variants[0])
         return sources
 
-    def row(self, label: str, theirs: Sequence[str], sources: Sources | None) -> list[str]:
-        """The paper's k and benefit, and ours on each baseline. Many weights are left for another table."""
+    def _time_trials(self, **keys: object) -> list[Trial]:
+        """Return the trials of time into utterance with these keys, on both baselines."""
+        return self.runner.on_both_baselines({TIME_INTO_UTTERANCE: keys})
+
+    def _k_and_benefit_row(self, label: str, in_paper: PaperResult, sources: Sources | None) -> list[str]:
+        """Return the paper's k and benefit, and then ours on each baseline."""
+        row = [label, *in_paper]
         if sources is None:
-            return [label, *theirs, *["", NOT_MEASURED] * len(BASELINES)]
-        cells = [label, *theirs]
-        for trial in self.bench.on_both(sources):
-            weights = ", ".join(f"{k:.2f}" for k in trial.model.k.values()) if len(sources) < 3 else ""
-            cells += [weights, _interval(trial.test.benefit())]
-        return cells
+            return row + ["", NOT_MEASURED] * len(BASELINES)
+        for trial in self.runner.on_both_baselines(sources):
+            weights = trial.model.k.values() if len(sources) <= _MAX_WEIGHTS_IN_CELL else ()
+            row += [", ".join(f"{k:.2f}" for k in weights), _benefit_cell(trial.test.benefit())]
+        return row
 
-    def features(self, names: Sequence[str]) -> list[list[str]]:
-        return [["feature", *_WITH_K], *(self.row(n, paper.ALONE[n], self.chosen(n)) for n in names)]
+    def _lead_row(self, label: str, paper_lead: str, feature: str, other_feature: str) -> list[str]:
+        """Return a row of the same columns, for one feature's benefit over another's."""
+        trials = self.runner.on_both_baselines(self.chosen_on_dev(feature) or {})
+        others = self.runner.on_both_baselines(self.chosen_on_dev(other_feature) or {})
+        row = [label, "", paper_lead]
+        for benefit in _benefits_over(trials, others):
+            row += ["", benefit]
+        return row
 
-    def first_results(self) -> Rows:
-        rows = [["", "paper", *_NAMES]]
-        later = self.bench.on_both({TIME: {"weight": paper.K}})
-        earlier = self.bench.on_both({TIME: {"weight": paper.K}}, utterance_pause=paper.FIRST_PAUSE)
-        trained = sum(len(side.words) for conversation in self.bench.train for side in conversation.sides)
-        rows.append(["training words", "652K", *[f"{trained:,}"] * len(later)])
-        rows.append(["dev words predicted", "34K", *(f"{len(t.dev.word):,}" for t in later)])
-        rows.append(["test words predicted", "10,441", *(f"{len(t.test.word):,}" for t in later)])
-        for label, trials, theirs in (
-            ("", later, ("107.766", "107.412", "0.354")),
-            ("2008, 1 s pauses: ", earlier, ("127.833", "127.495", "0.338")),
-        ):
-            scores = [trial.test for trial in trials]
-            rows.append(
-                [f"{label}baseline", theirs[0], *(f"{perplexity_of(s.baseline):.3f}" for s in scores)]
-            )
-            rows.append([f"{label}P_n", theirs[1], *(f"{perplexity_of(s.p_n):.3f}" for s in scores)])
-            rows.append([f"{label}benefit", theirs[2], *(_interval(s.benefit()) for s in scores)])
-        changes = (np.sign((t.test.p_n - t.test.baseline).round(6)) for t in earlier)
-        counts = (f"{(change > 0).sum():,} / {(change < 0).sum():,}" for change in changes)
-        return [*rows, ["2008: words helped / hurt", "5,124 / 3,649", *counts]]
+    def _each_alone(self, features: Iterable[str]) -> list[list[str]]:
+        rows = [
+            self._k_and_benefit_row(name, paper.ALONE[name], self.chosen_on_dev(name)) for name in features
+        ]
+        return [["feature", *_K_AND_BENEFIT_COLUMNS], *rows]
 
-    def mixtures(self) -> Rows:
-        """The control has every time in one bucket, so it mixes in a unigram that knows no time."""
-        mixture = {"kind": "bucket_mixture", "weight": 1.0}
-        rows = [["model", "paper", *_NAMES]]
-        for label, theirs, options in (
-            ("trigram mixed with P_tb", "poor", mixture),
-            ("control: with one bucket", "", {**mixture, "edges": [100]}),
-        ):
-            cells = (
-                f"{_interval(t.test.benefit())} at {t.model.sources[TIME].arrays['lambdas'][1]:.1%}"
-                for t in self.bench.on_both({TIME: options})
-            )
-            rows.append([label, theirs, *cells])
-        scaled, mixed = (
-            self.bench.on_both({TIME: options}, order=1) for options in ({"weight": 1.0}, mixture)
+    def _first_results(self) -> Rows:
+        sources = {TIME_INTO_UTTERANCE: {"weight": paper.K}}
+        trials = self.runner.on_both_baselines(sources)
+        trials_2008 = self.runner.on_both_baselines(sources, utterance_pause=paper.FIRST_PAUSE)
+        training_words = sum(
+            len(side.words) for conversation in self.runner.train for side in conversation.sides
         )
+        rows = [
+            ["", "paper", *_BASELINE_NAMES],
+            ["training words", paper.TRAINING_WORDS, *(f"{training_words:,}" for _ in trials)],
+            ["dev words predicted", paper.DEV_WORDS, *(f"{len(trial.dev.word):,}" for trial in trials)],
+            ["test words predicted", paper.TEST_WORDS, *(f"{len(trial.test.word):,}" for trial in trials)],
+            *_perplexity_rows("", paper.FIRST_RESULT, trials),
+            *_perplexity_rows("2008, 1 s pauses: ", paper.FIRST_RESULT_2008, trials_2008),
+        ]
+        helped_and_hurt = []
+        for trial in trials_2008:
+            change = (trial.test.p_n - trial.test.baseline).round(_SCORE_DECIMALS)
+            helped_and_hurt.append(f"{np.count_nonzero(change > 0):,} / {np.count_nonzero(change < 0):,}")
+        return [*rows, ["2008: words helped / hurt", paper.HELPED_AND_HURT_2008, *helped_and_hurt]]
+
+    def _mixtures(self) -> Rows:
+        """Compare interpolation with S. The control has one bucket, so it mixes in a unigram without time."""
+        mixture = {"kind": "bucket_mixture", "weight": 1.0}
+
+        def mixture_cells(trials: Sequence[Trial]) -> Iterator[str]:
+            for trial in trials:
+                _, bucket_share = trial.model.sources[TIME_INTO_UTTERANCE].arrays["lambdas"]
+                yield f"{_benefit_cell(trial.test.benefit())} at {bucket_share:.1%}"
+
+        scaled_unigrams = self.runner.on_both_baselines({TIME_INTO_UTTERANCE: {"weight": 1.0}}, order=1)
+        mixed_unigrams = self.runner.on_both_baselines({TIME_INTO_UTTERANCE: mixture}, order=1)
+        unigram_perplexities = (f"{trial.test.baseline_perplexity:.1f}" for trial in scaled_unigrams)
+        return [
+            ["model", "paper", *_BASELINE_NAMES],
+            ["trigram mixed with P_tb", "poor", *mixture_cells(self._time_trials(**mixture))],
+            [
+                "control: with one bucket",
+                "",
+                *mixture_cells(self._time_trials(**mixture, edges=_ONE_BUCKET_EDGES)),
+            ],
+            ["unigram: perplexity", paper.UNIGRAM_PERPLEXITY, *unigram_perplexities],
+            ["unigram times S at k = 1", paper.UNIGRAM_BENEFIT, *_test_benefits(scaled_unigrams)],
+            ["unigram mixed with P_tb", "", *_test_benefits(mixed_unigrams)],
+        ]
+
+    def _utterance_pauses(self) -> Rows:
+        rows = [
+            ["seconds", "paper", *(cell for name in _BASELINE_NAMES for cell in (f"{name}: baseline", name))]
+        ]
+        for pause in _UTTERANCE_PAUSES:
+            row = [f"{pause:g}", "best" if pause == paper.BEST_PAUSE else ""]
+            for trial in self.runner.on_both_baselines({TIME_INTO_UTTERANCE: {}}, utterance_pause=pause):
+                row += [f"{trial.dev.baseline_perplexity:.2f}", _benefit_cell(trial.dev.benefit())]
+            rows.append(row)
+        return rows
+
+    def _buckets_and_weights(self) -> Rows:
+        rows = [["setting", "paper", *_BASELINE_NAMES]]
+        for label, edges in _BUCKET_EDGES.items():
+            in_paper = paper.WIDER_BUCKETS_RESULT if label == _WIDER_BUCKETS else ""
+            rows.append([f"buckets: {label}", in_paper, *_dev_benefits(self._time_trials(edges=edges))])
+        for k in _WEIGHTS:
+            rows.append(
+                [f"k = {k:g}", "best" if k == paper.K else "", *_dev_benefits(self._time_trials(weight=k))]
+            )
+        return rows
+
+    def _distances(self) -> Rows:
+        rows = self._each_alone([TIME_INTO_UTTERANCE, _WORD_INTO_UTTERANCE, "percent_into_utterance"])
+        rows[-1][0] += " (looks ahead: no prediction)"
+        label = "time's lead over word"
         return [
             *rows,
-            ["unigram: perplexity", "481.6", *(f"{perplexity_of(t.test.baseline):.1f}" for t in scaled)],
-            ["unigram times S at k = 1", "11.2", *(_interval(t.test.benefit()) for t in scaled)],
-            ["unigram mixed with P_tb", "", *(_interval(t.test.benefit()) for t in mixed)],
+            self._lead_row(label, paper.TIME_LEAD_OVER_WORD, TIME_INTO_UTTERANCE, _WORD_INTO_UTTERANCE),
         ]
 
-    def pauses(self) -> Rows:
-        rows = [["seconds", "paper", *(cell for name in _NAMES for cell in (f"{name}: baseline", name))]]
-        for pause in PAUSES:
-            rows.append([f"{pause:g}", "best" if pause == 1.2 else ""])
-            for trial in self.bench.on_both({TIME: {}}, utterance_pause=pause):
-                rows[-1] += [f"{perplexity_of(trial.dev.baseline):.2f}", _interval(trial.dev.benefit())]
+    def _word_classes(self) -> Rows:
+        def further_benefits(**keys: object) -> list[str]:
+            return _benefits_over(self._time_trials(**keys), self._time_trials())
+
+        available = words.class_names(self.classes_file)
+        rows = [["classes", "paper", *_BASELINE_NAMES]]
+        for name, in_paper in paper.CLASS_BENEFITS.items():
+            ours = [NOT_MEASURED] * len(BASELINES)
+            if name in available:
+                # All three articles are among the common words that the paper says it left out of classes.
+                common_words = 0 if name == "article" else paper.WORDS_LEFT_OUT_OF_CLASSES
+                ours = further_benefits(
+                    classes=self.classes_file, only_classes=[name], common_words=common_words
+                )
+            rows.append([f"LIWC {name}", in_paper, *ours])
+        for count in _INDUCED_CLASS_COUNTS:
+            rows.append([f"{count} induced", "", *further_benefits(induced_classes=count)])
         return rows
 
-    def settings(self) -> Rows:
-        def cells(**options: Any) -> Iterator[str]:
-            return (_interval(trial.dev.benefit()) for trial in self.bench.on_both({TIME: options}))
+    def _two_events(self) -> Rows:
+        rows = [["features", *_K_AND_BENEFIT_COLUMNS]]
+        for features, in_paper in paper.TWO_EVENTS.items():
+            label = features[0] if len(features) == 1 else "both"
+            rows.append(self._k_and_benefit_row(label, in_paper, self.chosen_on_dev(*features)))
+        return rows
 
-        rows = [["setting", "paper", *_NAMES]]
-        for (label, edges), theirs in zip(BUCKETS.items(), ("", "0.024 better", "")):
-            rows.append([f"buckets: {label}", theirs, *cells(edges=edges)])
-        return rows + [[f"k = {k:g}", "best" if k == paper.K else "", *cells(weight=k)] for k in WEIGHTS]
+    def _duration_rates(self) -> Rows:
+        def skipping(label: str, in_paper: PaperResult, *buckets: str) -> list[str]:
+            return self._k_and_benefit_row(label, in_paper, {_DURATION_RATE: {"skip": list(buckets)}})
 
-    def distances(self) -> Rows:
-        rows = self.features([TIME, "word_into_utterance", "percent_into_utterance"])
-        rows[-1][0] += " (looks ahead: no prediction)"
-        return [*rows, self.lead("time's lead over word", "0.037", TIME, "word_into_utterance")]
-
-    def lead(self, label: str, theirs: str, name: str, other: str) -> list[str]:
-        """A row for one feature's benefit over another's."""
-        ours, others = (self.bench.on_both(self.chosen(n) or {}) for n in (name, other))
-        return [label, "", theirs, *(cell for gain in _gains(ours, others) for cell in ("", gain))]
-
-    def word_classes(self) -> Rows:
-        def gains(**options: Any) -> list[str]:
-            return _gains(self.bench.on_both({TIME: options}), self.bench.on_both({TIME: {}}))
-
-        rows, known = [["classes", "paper", *_NAMES]], words.class_names(self.classes)
-        for name, theirs in paper.CLASSES.items():
-            # All three articles are among the 200 commonest words, which the paper says it left out.
-            common = 0 if name == "article" else 200
-            ours = [NOT_MEASURED] * len(BASELINES)
-            if name in known:
-                ours = gains(classes=self.classes, only_classes=[name], common_words=common)
-            rows.append([f"LIWC {name}", theirs, *ours])
-        return rows + [[f"{size} induced", "", *gains(induced_classes=size)] for size in INDUCED]
-
-    def two_events(self) -> Rows:
         return [
-            ["features", *_WITH_K],
-            self.row(TIME, ("0.30", "0.354"), self.chosen(TIME)),
-            self.row(OTHER_END, ("0.30", "0.341"), self.chosen(OTHER_END)),
-            self.row("both", ("0.35, 0.35", "0.661"), self.chosen(TIME, OTHER_END)),
+            ["buckets that give a factor", *_K_AND_BENEFIT_COLUMNS],
+            self._k_and_benefit_row("as dev chose", _NOT_IN_PAPER, self.chosen_on_dev(_DURATION_RATE)),
+            skipping("all but middling", paper.DURATION_RATE, "middling"),
+            skipping("fast and slow alone", _NOT_IN_PAPER, "silence", "middling"),
+            skipping("silence alone", _NOT_IN_PAPER, "fast", "middling", "slow"),
+            self._lead_row("further, by the speaker's pace", "none", _SPEAKER_DURATION_RATE, _DURATION_RATE),
         ]
 
-    def rates(self) -> Rows:
-        return [
-            ["buckets that give a factor", *_WITH_K],
-            self.row("as dev chose", ("", ""), self.chosen(RATE)),
-            self.row("all but middling", ("0.99", "2.771"), {RATE: {"skip": ["middling"]}}),
-            self.row("fast and slow alone", ("", ""), {RATE: {"skip": ["silence", "middling"]}}),
-            self.row("silence alone", ("", ""), {RATE: {"skip": ["fast", "middling", "slow"]}}),
-            self.lead("further, by the speaker's pace", "none", f"speaker_{RATE}", RATE),
-        ]
-
-    def combined(self) -> dict[str, Sources | None]:
-        eight = list(paper.COMBINED_K)
+    def _combined_models(self) -> dict[str, Sources | None]:
+        """Return the paper's two combinations of eight features, and the part that needs no audio."""
+        with_duration_rate = (
+            _DURATION_RATE if name == "acoustic_rate" else name for name in paper.COMBINED_K
+        )
         return {
-            "the eight": self.chosen(*eight),
-            "the eight, with duration rate": self.chosen(
-                *(RATE if n == "acoustic_rate" else n for n in eight)
+            "the eight": self.chosen_on_dev(*paper.COMBINED_K),
+            "the eight, with duration rate": self.chosen_on_dev(*with_duration_rate),
+            "those of them that need no audio": self.chosen_on_dev(
+                TIME_INTO_UTTERANCE, _OTHER_END, _DURATION_RATE
             ),
-            "those of them that need no audio": self.chosen(TIME, OTHER_END, RATE),
         }
 
-    def combinations(self) -> Rows:
-        events = [name for name in EVENTS if not find_feature(name).audio]
-        models = {**self.combined(), "those, and Table 8's other events": self.chosen(*events, RATE)}
-        rows = [["features", "paper", *_NAMES]]
-        for (label, sources), theirs in zip(models.items(), ("4.788", "5.741", "", "")):
-            rows.append(self.row(label, ("", theirs), sources)[::2])
+    def _combinations(self) -> Rows:
+        models = self._combined_models()
+        events_without_audio = [name for name in _EVENT_FEATURES if not find_feature(name).audio]
+        models["those, and Table 8's other events"] = self.chosen_on_dev(
+            *events_without_audio, _DURATION_RATE
+        )
+        rows = [["features", "paper", *_BASELINE_NAMES]]
+        for label, sources in models.items():
+            ours = [NOT_MEASURED] * len(BASELINES)
+            if sources is not None:
+                ours = _test_benefits(self.runner.on_both_baselines(sources))
+            rows.append([label, paper.COMBINED_BENEFITS.get(label, ""), *ours])
         return rows
 
-    def combined_weights(self) -> Rows:
-        """Each cell has k on Katz and then on Kneser-Ney."""
-        models = self.combined()
-        rows = [["feature", "paper", *(f"{label}: {' / '.join(_NAMES)}" for label in models)]]
-        for name in [*paper.COMBINED_K, RATE]:
-            rows.append([name, paper.COMBINED_K.get(name, "")])
+    def _combined_weights(self) -> Rows:
+        """Return each feature's k in each combination. A cell has k on Katz, and then on Kneser-Ney."""
+        models = self._combined_models()
+        rows = [["feature", "paper", *(f"{label}: {' / '.join(_BASELINE_NAMES)}" for label in models)]]
+        for feature in [*paper.COMBINED_K, _DURATION_RATE]:
+            row = [feature, paper.COMBINED_K.get(feature, "")]
             for sources in models.values():
-                trials = self.bench.on_both(sources) if sources and name in sources else []
-                rows[-1].append(
-                    " / ".join(f"{t.model.k[name]:.2f}" for t in trials) if sources else NOT_MEASURED
-                )
+                if sources is None:
+                    row.append(NOT_MEASURED)
+                elif feature in sources:
+                    trials = self.runner.on_both_baselines(sources)
+                    row.append(" / ".join(f"{trial.model.k[feature]:.2f}" for trial in trials))
+                else:
+                    row.append("")
+            rows.append(row)
         return rows
 
-    def choices(self) -> Rows:
+    def _dev_choices(self) -> Rows:
+        """Return the benefit on dev of every variant of each feature, with the chosen one in bold."""
         rows = [["feature", "default", "no first words", "no middling", "neither"]]
-        for name in [*paper.ALONE, RATE, f"speaker_{RATE}"]:
-            if len(variants := self.variants(name)) > 1:
-                rows.append([name])
-                for variant in variants:
-                    scores = self.bench.trial(variant).dev
-                    benefit = f"{perplexity_of(scores.baseline) - perplexity_of(scores.p_n):.3f}"
-                    rows[-1].append(f"**{benefit}**" if variant == self.chosen(name) else benefit)
+        for feature in [*paper.ALONE, _DURATION_RATE, _SPEAKER_DURATION_RATE]:
+            variants = self.variants(feature)
+            if len(variants) < 2:
+                continue
+            row = [feature]
+            for variant in variants:
+                scores = self.runner.trial(variant).dev
+                benefit = f"{scores.baseline_perplexity - scores.perplexity:.3f}"
+                row.append(f"**{benefit}**" if variant == self.chosen_on_dev(feature) else benefit)
+            rows.append(row)
         return rows
 
 
-def _gains(trials: Sequence[Trial], others: Sequence[Trial]) -> list[str]:
-    return [_interval(trial.test.benefit(other.test.p_n)) for trial, other in zip(trials, others)]
+def _perplexity_rows(prefix: str, in_paper: paper.PaperPerplexities, trials: Sequence[Trial]) -> Rows:
+    return [
+        [
+            f"{prefix}baseline",
+            in_paper.baseline,
+            *(f"{trial.test.baseline_perplexity:.3f}" for trial in trials),
+        ],
+        [f"{prefix}P_n", in_paper.p_n, *(f"{trial.test.perplexity:.3f}" for trial in trials)],
+        [f"{prefix}benefit", in_paper.benefit, *_test_benefits(trials)],
+    ]
 
 
-def _interval(found: Interval) -> str:
-    return with_interval((round(points, 3) + 0.0 for points in found), ".3f")
+def _test_benefits(trials: Sequence[Trial]) -> list[str]:
+    return [_benefit_cell(trial.test.benefit()) for trial in trials]
+
+
+def _dev_benefits(trials: Sequence[Trial]) -> list[str]:
+    return [_benefit_cell(trial.dev.benefit()) for trial in trials]
+
+
+def _benefits_over(trials: Sequence[Trial], others: Sequence[Trial]) -> list[str]:
+    """Return each trial's benefit on test over the other trial that has the same baseline."""
+    return [_benefit_cell(trial.test.benefit(over=other.test)) for trial, other in zip(trials, others)]
+
+
+def _benefit_cell(benefit: Interval) -> str:
+    # Adding 0.0 turns a rounded -0.0 into 0.0, which is printed without a sign.
+    return with_interval((round(points, 3) + 0.0 for points in benefit), ".3f")

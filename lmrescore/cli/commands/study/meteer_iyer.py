@@ -18,13 +18,21 @@ from lmrescore.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("cuts", metavar="TRAIN", help="the training conversations, from `lmrescore prepare`")
-    parser.add_argument("--test", required=True, metavar="CUTS")
+    parser.add_argument("--test", required=True, metavar="CUTS", help="the test conversations")
     parser.add_argument("--swda", metavar="DIR", help="SwDA's CSV files, for Tables 5 to 12")
     group = parser.add_argument_group("Table 3")
-    group.add_argument("--lattices", nargs="+", metavar="LATTICES", help="those of dev and of test")
-    group.add_argument("--dev", metavar="CUTS", help="for each system's LM weight and word penalty")
-    group.add_argument("--arpa", metavar="LM", help="draws the lists (default: the lattices' own scores)")
-    group.add_argument("--nbest", type=positive_integer, default=2500, metavar="N", help="(default: 2500)")
+    group.add_argument("--lattices", nargs="+", metavar="LATTICES", help="the lattices of dev and of test")
+    group.add_argument("--dev", metavar="CUTS", help="the conversations that set each system's weights")
+    group.add_argument(
+        "--arpa", metavar="LM", help="the LM that draws the lists (default: the lattices' own scores)"
+    )
+    group.add_argument(
+        "--nbest",
+        type=positive_integer,
+        default=2500,
+        metavar="N",
+        help="the size of the lists (default: 2500)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -32,26 +40,26 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.corpus.datasets.switchboard.swda import read_swda
     from lmrescore.corpus.timed import load_timed
     from lmrescore.ngram.load import load_lm
-    from lmrescore.studies.meteer_iyer.nbest import word_error_rates
-    from lmrescore.studies.meteer_iyer.parts import Parts
-    from lmrescore.studies.meteer_iyer.segments import Segments
-    from lmrescore.util.tables import Table, section
+    from lmrescore.studies.meteer_iyer.nbest import wer_table
+    from lmrescore.studies.meteer_iyer.parts import SentencePartStudy
+    from lmrescore.studies.meteer_iyer.segments import SegmentationStudy
+    from lmrescore.util.tables import section
 
     if args.lattices and not args.dev:
         raise InputError("--lattices needs --dev, on whose lattices the weights are tuned; give it")
     lattices = read_lattices(*args.lattices) if args.lattices else None
-    dev, lm = load_timed(args.dev) if args.dev else [], load_lm(args.arpa) if args.arpa else None
-    parts = Parts(read_swda(args.swda)) if args.swda else None
+    dev = load_timed(args.dev) if args.dev else []
+    baseline_lm = load_lm(args.arpa) if args.arpa else None
+    sentence_parts = SentencePartStudy(read_swda(args.swda)) if args.swda else None
     test = load_timed(args.test)
-    segments = Segments(load_timed(args.cuts), test)
+    segmentations = SegmentationStudy(load_timed(args.cuts), test)
 
-    def show(*tables: Table) -> None:
-        print(*map(section, tables), sep="\n", flush=True)
-
-    show(*segments.tables())
+    for table in segmentations.tables():
+        print(section(table), flush=True)
     if lattices is not None:
-        rows = word_error_rates(segments, dev, test, lattices, lm, args.nbest)
-        show((f"Table 3: WER of {args.nbest}-best lists", rows))
-    if parts is not None:
-        show(*parts.tables())
+        rows = wer_table(segmentations, dev, test, lattices, baseline_lm, args.nbest)
+        print(section((f"Table 3: WER of {args.nbest}-best lists", rows)), flush=True)
+    if sentence_parts is not None:
+        for table in sentence_parts.tables():
+            print(section(table), flush=True)
     return 0

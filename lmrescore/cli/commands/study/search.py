@@ -1,6 +1,7 @@
 """WER against time for a model's neural sources, searched as lattices and as n-best lists.
 
-Lattices are merged at order 4, or at --neural-merge. The weights are the model's throughout.
+Lattices are merged at order 4, or at --neural-merge. Every search uses the model's tuned weights. The changes
+are from the n-gram baseline, which is decoded at its own tuned weights.
 
 example:
   lmrescore study search dev/lattices --data data/dev --model lstm.model --plot search.png
@@ -17,14 +18,28 @@ from lmrescore.errors import InputError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_rescoring_arguments(parser, tuning=True)
-    parser.add_argument("--beams", nargs="+", type=float, default=[2, 3, 4, 5, 7], metavar="B")
-    parser.add_argument("--lists", nargs="+", type=positive_integer, default=[10, 30, 100, 300], metavar="N")
-    parser.add_argument("--plot", type=Path, metavar="PNG")
+    parser.add_argument(
+        "--beams",
+        nargs="+",
+        type=float,
+        default=[2, 3, 4, 5, 7],
+        metavar="B",
+        help="the beams of the lattice searches",
+    )
+    parser.add_argument(
+        "--lists",
+        nargs="+",
+        type=positive_integer,
+        default=[10, 30, 100, 300],
+        metavar="N",
+        help="the sizes of the n-best lists",
+    )
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw WER against time in this file")
 
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.sources.unbounded import Search
-    from lmrescore.studies import search_cost
+    from lmrescore.studies.search_cost import cost_table, measure_searches, plot_costs
     from lmrescore.util.extras import optional
     from lmrescore.util.tables import markdown
 
@@ -33,10 +48,11 @@ def run(args: argparse.Namespace) -> int:
         if args.plot.suffix.lower() != ".png":
             raise InputError(f"{args.plot}: the plot is a PNG; end its name in .png")
     merge = Search.merge if args.neural_merge is None else args.neural_merge
-    searches = [*(Search(merge, beam) for beam in args.beams), *(Search(nbest=n) for n in args.lists)]
+    searches = [Search(merge, beam) for beam in args.beams]
+    searches += [Search(nbest=size) for size in args.lists]
     engine, lattices, context, references = open_rescoring(args)
-    measured = search_cost.measure(engine, lattices, context, references, searches, args.jobs)
-    print(markdown(search_cost.table(measured)))
+    costs = measure_searches(engine, lattices, context, references, searches, args.jobs)
+    print(markdown(cost_table(costs)))
     if args.plot:
-        search_cost.plot(args.plot, measured)
+        plot_costs(args.plot, costs)
     return 0

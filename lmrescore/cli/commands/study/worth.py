@@ -17,27 +17,32 @@ from lmrescore.cli.options.study import add_set_up_arguments, open_set_ups
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    wer = add_set_up_arguments(parser)
+    wer_group = add_set_up_arguments(parser)
     parser.add_argument(
         "--group",
         action="append",
         default=[],
         metavar="LABEL=FEATURE,...",
-        help="features of the fitted source that get a row; with any, two controls do too",
+        help="give a row to these features of the fitted source; two controls then get rows too",
     )
-    wer.add_argument(
-        "--epochs", type=positive_integer, metavar="N", help="fit for at most this long, to save time"
+    wer_group.add_argument(
+        "--epochs",
+        type=positive_integer,
+        metavar="N",
+        help="train for at most this many epochs, to save time",
     )
 
 
 def run(args: argparse.Namespace) -> int:
     from lmrescore.model.config import read_config
-    from lmrescore.studies import ablation as worth
+    from lmrescore.studies.ablation import AblationPlan, ablation_table
     from lmrescore.util.tables import markdown
 
-    groups = {group.partition("=")[0]: group.rpartition("=")[2].split(",") for group in args.group}
-    plan = worth.Plan.of(read_config(args.config), groups)
+    feature_groups = {}
+    for group in args.group:
+        label, _, features = group.rpartition("=")
+        feature_groups[label or features] = features.split(",")
+    plan = AblationPlan.from_config(read_config(args.config), feature_groups)
     small, full = open_set_ups(args, plan.config.settings)
-    wer = worth.wer_cells(plan.with_epochs(args.epochs) if args.epochs else plan, full) if full else None
-    print(markdown(worth.table(plan, worth.perplexity_cells(plan, small), wer)))
+    print(markdown(ablation_table(plan, small, full, args.epochs)))
     return 0
