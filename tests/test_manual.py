@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 from lmrescore.cli.main import build_parser
-from lmrescore.model.config import Config
+from lmrescore.model.config import read_config
 from tests.promises.surface import scripts
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -50,7 +50,7 @@ def test_the_readme_links_to_every_page():
 @each_page
 def test_examples_are_well_formed(page):
     for code in blocks(page, "yaml"):
-        Config.parse(yaml.safe_load(code), page.name)
+        read_config(yaml.safe_load(code))
     for code in blocks(page, "python"):
         ast.parse(code)
     indented = re.findall(r"(?<=\n\n)(?:    .*\n)+", prose(page))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from lmrescore.corpus.timed import load_timed
 from lmrescore.io.files import PathLike
 from lmrescore.model import train as training
-from lmrescore.model.config import Config, read_config
+from lmrescore.model.config import read_config
 from lmrescore.model.model import Model, load_model
 from lmrescore.ngram.load import load_lm
 from lmrescore.scoring import perplexity as measuring
@@ -31,7 +30,7 @@ def train(
     `checkpoints`, a second call resumes where the first stopped. `allow_commands` lets the commands that
     the cuts name run, to get their audio.
     """
-    parsed = read_config(config) if isinstance(config, (str, os.PathLike)) else Config.parse(config, "config")
+    parsed = read_config(config)
     lm = None if arpa is None else load_lm(arpa)
     folder = None if checkpoints is None else Path(checkpoints)
     return training.train(

@@ -51,7 +51,7 @@ fi
 # with_scores COMMAND PART [OPTIONS]
 with_scores() {
   local scores=$exp/greedy-$2/scores
-  lmrescore "$1" "$scores" --tokens "$scores/tokens.txt" --frame-shift 0.02 --data "$exp/$2" \
+  lmrescore "$1" "$scores" --tokens "$scores/tokens.json" --frame-shift 0.02 --data "$exp/$2" \
     --arpa "$exp/3gram.arpa" --jobs "$jobs" "${@:3}"
 }
 
