@@ -140,7 +140,7 @@ def labelled_dialogs(dialogs: Iterable[Dialog], role: str) -> list[Dialog]:
     if not labelled:
         raise InputError(
             f"the {role} data have no dialog acts; give SwDA's files, cuts from `lmrescore prepare swbd "
-            "--swda`, or lines of speaker, text and act apart by tabs"
+            "--swda`, or lines of speaker, text and act separated by tabs"
         )
     return labelled
 

@@ -2,10 +2,10 @@
 # Dialog acts on Switchboard: two taggers, their accuracy, and the tables of Stolcke et al. (2000).
 #
 # usage: recipes/swda/run.sh --swda DIR [options]
-#   --swda DIR         SwDA's CSV release. Its licence is non-commercial: mind what you share of the results
+#   --swda DIR         SwDA's CSV release. Its licence is non-commercial, which limits what you may share
 #   --transcripts DIR  ISIP's swb_ms98_transcriptions (OpenSLR 5), which add timing and the paper's tables
 #   --audio DIR        the recordings (LDC97S62), which add pitch and energy to the tables
-#   --lattices DIR     holds 3gram.arpa, dev/slf and test/slf, which add recognised words and WER
+#   --lattices DIR     a folder with 3gram.arpa, dev/slf and test/slf, which add recognised words and WER
 #   --exp DIR          where results go (exp/swda)
 #   --stage N --stop-stage N
 set -euo pipefail
@@ -18,7 +18,8 @@ parse_options "$@"
 [ -n "$transcripts" ] || [ -z "$audio$lattices" ] || fail "--audio and --lattices need --transcripts"
 [ -z "$lattices" ] || [ -f "$lattices/3gram.arpa" ] || fail "$lattices has no 3gram.arpa; see --help"
 use_environment "torch sklearn matplotlib" acts
-splits=$root/conf/splits train=$exp/swda-train.jsonl.gz
+splits=$root/conf/splits
+train=$exp/swda-train.jsonl.gz
 
 if [ -n "$transcripts" ] && stage 1 "Cuts with acts"; then
   for part in swda-train dev test; do

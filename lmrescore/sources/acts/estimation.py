@@ -46,7 +46,8 @@ def fit_lambdas(terms: MixtureTerms, act_count: int) -> Floats:
     lambdas = np.full(WORD_POSITIONS * act_count, _INITIAL_LAMBDA)
 
     def sum_by_lambda(values: Floats) -> Floats:
-        return np.bincount(terms.lambda_index, values, len(lambdas)).reshape(WORD_POSITIONS, act_count)
+        sums = np.bincount(terms.lambda_index, values, len(lambdas)).astype(np.float64)
+        return sums.reshape(WORD_POSITIONS, act_count)
 
     for _ in range(_EM_ITERATIONS):
         from_act_lm = lambdas[terms.lambda_index] * terms.weight * terms.ratio

@@ -129,7 +129,7 @@ class ConversationHistory:
     @classmethod
     def from_context(cls, context: SideContext) -> ConversationHistory:
         """Return the history of this side's conversation. It is built once and kept in the context."""
-        return context.once(cls, lambda: cls._merge_sides(context))
+        return context.once("conversation history", lambda: cls._merge_sides(context))
 
     @classmethod
     def empty(cls) -> ConversationHistory:

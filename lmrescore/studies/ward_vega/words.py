@@ -15,7 +15,7 @@ from lmrescore.sources.counted.factor import Counted, by_class, ratio
 from lmrescore.sources.counted.word_classes import read_classes
 from lmrescore.studies.trials import BASELINES, Sources, TrialRunner
 from lmrescore.studies.ward_vega import paper
-from lmrescore.util.arrays import Floats, Seconds
+from lmrescore.util.arrays import Floats, Ints, Seconds
 from lmrescore.util.tables import Rows
 
 NOT_MEASURED = "not measured"
@@ -85,7 +85,7 @@ def _typical_words(factor: Counted, in_paper: Mapping[str, tuple[str, str]]) -> 
     return rows
 
 
-def _top_words(vocabulary: FactorVocabulary, values: Floats, count: int) -> list[str]:
+def _top_words(vocabulary: FactorVocabulary, values: Floats | Ints, count: int) -> list[str]:
     """Return up to `count` words with the largest values, of those whose value is above 0."""
     word_ids = FIRST_WORD + np.argsort(-values[FIRST_WORD:], kind="stable")[:count]
     return [vocabulary.words[word_id] for word_id in word_ids if values[word_id] > 0]
