@@ -30,7 +30,7 @@ class _Level(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PrefixTree:
+class WordPrefixTree:
     """Word strings, with the bucket of the pause before each word.
 
     A string's first word is only context, and is not scored. `BOS` there means that a stream begins.
@@ -40,7 +40,7 @@ class PrefixTree:
     levels: Sequence[_Level]
 
     @classmethod
-    def from_strings(cls, words: Ints, pauses: Ints, lengths: Ints) -> PrefixTree:
+    def from_strings(cls, words: Ints, pauses: Ints, lengths: Ints) -> WordPrefixTree:
         """Build the tree from all the strings' word ids and pauses, laid end to end. None may be empty."""
         string_begins = np.cumsum(lengths) - lengths
         word_range = int(words.max()) + 1

@@ -26,7 +26,7 @@ from lmrescore.scoring.wer import edit_distances
 from lmrescore.search.nbest import best_strings
 from lmrescore.search.scored_lattice import Expansion
 from lmrescore.sources.structure.hidden import IGNORED_PAUSE, pause_buckets
-from lmrescore.sources.structure.hidden_sum import PrefixTree
+from lmrescore.sources.structure.hidden_sum import WordPrefixTree
 from lmrescore.studies.meteer_iyer import paper
 from lmrescore.studies.meteer_iyer.segments import PAPER_SMOOTHING, SegmentationStudy
 from lmrescore.util.arrays import Bools, Floats, Ints, Seconds
@@ -44,7 +44,7 @@ _NOT_IN_REFERENCE = -1
 
 
 class WordStrings(NamedTuple):
-    """Word strings laid end to end, in the form that `PrefixTree.from_strings` takes."""
+    """Word strings laid end to end, in the form that `WordPrefixTree.from_strings` takes."""
 
     words: Ints
     pauses: Ints
@@ -211,7 +211,7 @@ def _lm_scores(study: SegmentationStudy, lists: Sequence[TimedNBestList]) -> Ite
     for begin in range(0, len(lists), _LISTS_PER_BATCH):
         batch = lists[begin : begin + _LISTS_PER_BATCH]
         strings = [nbest.in_context(best_words_of(nbest.place.side), study.speller) for nbest in batch]
-        tree = PrefixTree.from_strings(*(np.concatenate(column) for column in zip(*strings)))
+        tree = WordPrefixTree.from_strings(*(np.concatenate(column) for column in zip(*strings)))
         by_method = [
             tree.log_probabilities(study.hidden_model(training, PAPER_SMOOTHING), greedy, use_pauses)
             for training, greedy, use_pauses in study.methods

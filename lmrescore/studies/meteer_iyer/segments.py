@@ -19,7 +19,7 @@ from lmrescore.corpus.datasets.switchboard.swda_times import timed_units
 from lmrescore.errors import InputError
 from lmrescore.ngram.model import BOS, NgramLM
 from lmrescore.sources.structure.hidden import IGNORED_PAUSE, HiddenModel, pause_buckets
-from lmrescore.sources.structure.hidden_sum import PrefixTree
+from lmrescore.sources.structure.hidden_sum import WordPrefixTree
 from lmrescore.sources.structure.pivot import PivotOptions
 from lmrescore.sources.structure.sentence_parts import (
     WHOLE,
@@ -131,7 +131,7 @@ class SegmentationStudy:
         words = [np.append(np.int32(BOS), self.speller.ids(side.words.text)) for side in self._test_sides]
         pauses = [np.append(IGNORED_PAUSE, pause_buckets(pauses_before(side))) for side in self._test_sides]
         lengths = np.array([len(side_words) for side_words in words])
-        sides = PrefixTree.from_strings(np.concatenate(words), np.concatenate(pauses), lengths)
+        sides = WordPrefixTree.from_strings(np.concatenate(words), np.concatenate(pauses), lengths)
 
         plain_row = [UNSEGMENTED, "none", paper.TABLE_1[UNSEGMENTED, UNSEGMENTED]]
         method_rows = [

@@ -20,7 +20,7 @@ from lmrescore.ngram.estimate import estimate
 from lmrescore.ngram.model import BOS, EOS
 from lmrescore.scoring.perplexity import perplexity
 from lmrescore.sources.structure.hidden import IGNORED_PAUSE, pause_buckets
-from lmrescore.sources.structure.hidden_sum import PrefixTree
+from lmrescore.sources.structure.hidden_sum import WordPrefixTree
 from lmrescore.sources.structure.sentence_parts import pauses_before
 from tests.search import helpers
 from tests.sources.structure.helpers import call, corpus
@@ -94,9 +94,9 @@ def test_a_window_that_reaches_the_first_word_is_the_exact_sum(kind):
     words = source.trigram_ids[candidates.word[said]]
     plain = source.plain_lm.probabilities(source.plain_states(candidates.moments)[said], words)
     pauses = np.append(IGNORED_PAUSE, pause_buckets(pauses_before(side)))
-    exact = PrefixTree.from_strings(np.append(BOS, words), pauses, np.array([len(pauses)])).log_probabilities(
-        source.hidden
-    )
+    exact = WordPrefixTree.from_strings(
+        np.append(BOS, words), pauses, np.array([len(pauses)])
+    ).log_probabilities(source.hidden)
     assert source.score(candidates).sum() + np.log(plain).sum() == pytest.approx(exact[0])
 
 

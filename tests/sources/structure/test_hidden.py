@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from lmrescore.ngram.model import BOS, EOS, UNK, walk
 from lmrescore.sources.structure.hidden import IGNORED_PAUSE, HiddenModel
-from lmrescore.sources.structure.hidden_sum import PrefixTree
+from lmrescore.sources.structure.hidden_sum import WordPrefixTree
 from lmrescore.sources.structure.sentence_parts import (
     COMPLETE,
     GIVEN,
@@ -81,7 +81,7 @@ def summed(hidden, *strings, **options):
         [token for tokens in strings for token in [(BOS, IGNORED_PAUSE), *tokens]], np.int32
     ).T
     lengths = np.array([len(tokens) + 1 for tokens in strings])
-    return PrefixTree.from_strings(words, pauses, lengths).log_probabilities(hidden, **options)
+    return WordPrefixTree.from_strings(words, pauses, lengths).log_probabilities(hidden, **options)
 
 
 @pytest.mark.parametrize("smoothing", ["kneser-ney", "katz"])
