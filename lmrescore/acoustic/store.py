@@ -18,6 +18,7 @@ from lmrescore.acoustic.voice_activity import Span
 from lmrescore.errors import InputError, damaged_as, require_version
 from lmrescore.io.files import write_text, writing
 from lmrescore.io.json_text import read_json, require_form
+from lmrescore.util import limits
 from lmrescore.util.arrays import Floats
 
 VERSION = 1
@@ -95,13 +96,18 @@ class ScoreStore:
                     SpeakerSpans(tuple(each["channels"]), tuple(Span(*span) for span in each["spans"]))
                     for each in speakers
                 ]
-                if not all(speaker.channels for speaker in self.recordings[key]):
-                    raise ValueError("a speaker has no channel")
+                if not (speakers and all(map(_is_possible, self.recordings[key]))):
+                    raise ValueError("no recording has these speakers")
         if model["identity"] != self._model["identity"]:
             raise InputError(
                 f"{self.folder}: holds the scores of another acoustic model, or of an earlier state of it "
                 f"({model['name']}); give another --out, or delete that folder"
             )
+
+
+def _is_possible(speaker: SpeakerSpans) -> bool:
+    has_channels = bool(speaker.channels) and min(speaker.channels) >= 0
+    return has_channels and all(0 <= start <= end <= limits.SECONDS.most for start, end in speaker.spans)
 
 
 def score_file(folder: Path, segment_id: str) -> Path:

@@ -17,6 +17,8 @@ import pytest
 import soundfile
 
 import lmrescore
+from lmrescore.acoustic.recordings import as_conversation
+from lmrescore.acoustic.store import ScoreStore
 from lmrescore.corpus.audio.recordings import read_header
 from lmrescore.corpus.audio.samples import read_audio
 from lmrescore.corpus.conversation import Audio
@@ -98,6 +100,17 @@ def language_model(path, words=None):
     lm = load_lm(path, words and read_symbols(words))
     write_arpa(lm, path.with_name("written.arpa"))
     return lm.words, scores(lm, "the café the a b").tolist()
+
+
+SCORE_INDEX = b"""{"version": 1, "segments": {"u": "1f"},
+"model": {"name": "m", "identity": "m", "tokens": ["<blank>", "a"], "blank": 0, "frame_shift": 0.02},
+"recordings": {"2e": [{"channels": [0, 1], "spans": [[0.5, 1.25]]}]}}"""
+
+
+def score_index(path):
+    store = ScoreStore(path.parent, "m", "m")
+    calls = [as_conversation("call", path, speakers) for speakers in store.recordings.values()]
+    return store.expect({"u": "1f"}), [side.segments[-1:] for call in calls for side in call.sides]
 
 
 def prose(path):
@@ -325,6 +338,7 @@ READERS = {
     ),
     "classes": Reader("a", read_classes, samples.CLASSES, recased=str.upper),
     "audio": Reader("a", sound, binary=sounds),
+    "score-index": Reader("index.json", score_index, binary=lambda: [SCORE_INDEX]),
     "compiled-lm": Reader("lm", language_model, binary=lambda: [saved(partial(write_compiled, small_lm()))]),
     "cuts-in-use": Reader("cuts", stored.data_in_use, binary=lambda: [saved(partial(write_cuts, [CALL]))]),
     "context": Reader("ctm", stored.context, samples.CTM, recased=upper("call")),
