@@ -12,16 +12,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from lmrescore.api.k2_paths import best_frame_paths
 from lmrescore.api.rescorer import Rescored, Rescorer
 from lmrescore.corpus.formats.cuts import segment_id
 from lmrescore.errors import InputError
 from lmrescore.io.files import PathLike
-from lmrescore.lattice.formats.k2.arrays import ATTRIBUTES, FINAL, arc_rows, join_fsas, split_fsas, word_fsas
+from lmrescore.lattice.formats.k2.arrays import (
+    ATTRIBUTES,
+    FINAL,
+    arc_rows,
+    fsa_vector,
+    join_fsas,
+    split_fsas,
+    word_fsas,
+)
 from lmrescore.lattice.formats.k2.convert import FsaConverter, SymbolSource, TokenArcs
 from lmrescore.lattice.formats.k2.torch_file import Ragged
 from lmrescore.lattice.formats.k2.unfold import NO_ARCS, UnfoldedArcs, unfold
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
 from lmrescore.lattice.numbering import WordNumbering
+from lmrescore.search.batch import row_splits
 from lmrescore.search.paths import best_arcs
 from lmrescore.search.scored_lattice import Hypothesis
 from lmrescore.tokens.token_lattice import TokenLattice, lattice_of_token_arcs
@@ -213,7 +223,10 @@ class RescoredFsa:
                 self._penalised_lattices, [each.weights.lm_weight for each in self.results]
             )
         unfolded = [NO_ARCS if each is None else unfold(each, each.lm) for each in self._penalised_lattices]
-        return self._as_fsas(unfolded, [result.weights.lm_weight for result in self.results])
+        arcs = UnfoldedArcs._make(map(np.concatenate, zip(NO_ARCS, *unfolded)))
+        splits = row_splits([each.src for each in unfolded])
+        lm_weights = np.repeat([result.weights.lm_weight for result in self.results], np.diff(splits))
+        return self._as_fsas(arcs, splits, lm_weights)
 
     def best_paths(self, lm_scale_list: Iterable[float]) -> dict[str, k2.Fsa]:
         """Return an FsaVec of best paths for each LM weight, like icefall's `rescore_with_whole_lattice`."""
@@ -223,11 +236,12 @@ class RescoredFsa:
                 raise InputError(f"an LM scale is {scale}; it divides the acoustic score, so must be above 0")
         if self.words is not None:
             return {f"lm_scale_{scale}": self._best_word_paths(scale) for scale in scales}
-        paths_by_lattice = [_best_paths(lattice, scales) for lattice in self._penalised_lattices]
+        arcs, splits = best_frame_paths(self.results, scales)
         best = {}
         for index, scale in enumerate(scales):
-            paths = [own_paths[index] for own_paths in paths_by_lattice]
-            best[f"lm_scale_{scale}"] = self._as_fsas(paths, [scale] * len(paths))
+            own_splits = splits[index * len(self.results) : (index + 1) * len(self.results) + 1]
+            own_arcs = UnfoldedArcs._make(column[own_splits[0] : own_splits[-1]] for column in arcs)
+            best[f"lm_scale_{scale}"] = self._as_fsas(own_arcs, own_splits - own_splits[0], scale)
         return best
 
     @cached_property
@@ -268,24 +282,32 @@ class RescoredFsa:
         fsas.lm_scores = torch.from_numpy(lm).to(self.original.device, torch.float32)
         return fsas
 
-    def _as_fsas(self, unfolded: Sequence[UnfoldedArcs], lm_weights: Sequence[float]) -> k2.Fsa:
+    def _as_fsas(self, arcs: UnfoldedArcs, splits: Ints, lm_weight: float | Floats) -> k2.Fsa:
         """Return an FsaVec of these arcs, with the attributes of the original arcs that they copy."""
         import torch
 
-        rows = []
-        for arcs, lm_weight in zip(unfolded, lm_weights):
-            scores = self._original_arcs.acoustic[arcs.origin] / lm_weight + arcs.lm
-            rows.append(arc_rows(arcs.src, arcs.dst, self._original_arcs.labels[arcs.origin], scores))
+        scores = self._original_arcs.acoustic[arcs.origin] / lm_weight + arcs.lm
+        rows = arc_rows(arcs.src, arcs.dst, self._original_arcs.labels[arcs.origin], scores)
         device = self.original.device
-        fsas = import_k2().Fsa(torch.from_numpy(join_fsas(rows))).to(device)
-
-        origin = torch.from_numpy(np.concatenate([arcs.origin for arcs in (NO_ARCS, *unfolded)])).to(device)
-        for name, value in self.original.as_dict().items():
-            if name not in _REBUILT_ATTRIBUTES:
-                setattr(fsas, name, _select_arcs(value, origin))
-        lm = np.concatenate([arcs.lm for arcs in (NO_ARCS, *unfolded)])
-        fsas.lm_scores = torch.from_numpy(lm).to(device, torch.float32)
+        fsas = import_k2().Fsa(torch.from_numpy(fsa_vector(rows, splits))).to(device)
+        origin = torch.from_numpy(arcs.origin).to(device)
+        for name, value in self._original_attributes.items():
+            setattr(fsas, name, _select_arcs(value, origin))
+        fsas.lm_scores = torch.from_numpy(arcs.lm.astype(np.float32)).to(device)
         return fsas
+
+    @cached_property
+    def _original_attributes(self) -> dict[str, Any]:
+        """The attributes to copy. Each tensor ends with an extra zero, which `NO_ORIGIN` indexes."""
+        import torch
+
+        return {
+            name: torch.cat([value, value.new_zeros((1, *value.shape[1:]))])
+            if torch.is_tensor(value)
+            else value
+            for name, value in self.original.as_dict().items()
+            if name not in _REBUILT_ATTRIBUTES
+        }
 
 
 def to_fsas(lattices: Iterable[Lattice], words: Symbols | None = None) -> tuple[k2.Fsa, Symbols]:
@@ -338,25 +360,10 @@ def _with_word_penalty(lattice: Lattice | None, word_penalty: float) -> Lattice 
     return replace(lattice, lm=lattice.lm - word_penalty * (lattice.word != EPSILON))
 
 
-def _best_paths(lattice: Lattice | None, lm_weights: Sequence[float]) -> list[UnfoldedArcs]:
-    """Return the best path at each LM weight. A path that several weights share is unfolded only once."""
-    if lattice is None:
-        return [NO_ARCS] * len(lm_weights)
-    best = [best_arcs(lattice, lattice.acoustic / weight + lattice.lm) for weight in lm_weights]
-    distinct = {arcs.tobytes(): arcs for arcs in best}
-    unfolded = {key: _unfold_path(lattice, arcs) for key, arcs in distinct.items()}
-    return [unfolded[arcs.tobytes()] for arcs in best]
-
-
 def _path(lattice: Lattice, arcs: Ints) -> Lattice:
     states = np.arange(len(arcs) + 1)
     time = lattice.time[np.append(0, lattice.dst[arcs])]
     return lattice.with_arcs(arcs, states[:-1], states[1:], time)
-
-
-def _unfold_path(lattice: Lattice, arcs: Ints) -> UnfoldedArcs:
-    path = _path(lattice, arcs)
-    return unfold(path, path.lm)
 
 
 def _symbol_source(table: k2.SymbolTable | SymbolSource | None) -> Any:
@@ -376,7 +383,7 @@ def _to_numpy(value: Any) -> Any:
 
 
 def _select_arcs(value: Any, arcs: torch.Tensor) -> Any:
-    """Return an attribute's entries for these arcs, with zero or an empty row for `NO_ORIGIN`.
+    """Return a padded attribute's entries for these arcs, with zero or an empty row for `NO_ORIGIN`.
 
     An attribute that is not a tensor belongs to the whole FsaVec, and is returned as it is.
     """
@@ -384,6 +391,4 @@ def _select_arcs(value: Any, arcs: torch.Tensor) -> Any:
 
     if isinstance(value, import_k2().RaggedTensor):
         return value.index(arcs.int(), axis=0, need_value_indexes=False)[0]
-    if isinstance(value, torch.Tensor):
-        return torch.cat([value, value.new_zeros((1, *value.shape[1:]))])[arcs]
-    return value
+    return value[arcs] if isinstance(value, torch.Tensor) else value

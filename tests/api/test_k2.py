@@ -180,6 +180,7 @@ def test_one_expansion_gives_icefall_a_best_path_for_each_scale(rescorer, langua
     assert texts_of(by_scale["lm_scale_0.1"]) != texts_of(by_scale["lm_scale_4"])
     for scale in (0.1, 4):
         live = rescorer()
+        live.first_pass(*batch)  # The weights are chosen by the first lattices, and only then replaced.
         engine = live.rescorer.passes
         live.rescorer.passes = replace(engine, weights=replace(engine.weights, lm_weight=scale))
         assert_k2_agrees(by_scale[f"lm_scale_{scale}"], live.rescore(*batch).hypotheses)

@@ -158,10 +158,17 @@ def arc_rows(src: Ints, dst: Ints, label: Ints, score: Floats) -> Ints:
 
 def join_fsas(fsas: Sequence[Ints]) -> Ints:
     """Return the `arcs` tensor of an FsaVec, given the `arc_rows` of FSAs whose last states are final."""
-    state_splits = np.cumsum([0] + [rows[:, _DST].max(initial=-1) + 1 for rows in fsas])
     arc_splits = np.cumsum([0] + [len(rows) for rows in fsas])
-    parts = [np.array([len(fsas), 0]), state_splits, arc_splits, *(rows.ravel() for rows in fsas)]
-    return np.concatenate(parts).astype(np.int32)
+    return fsa_vector(np.concatenate([np.empty((0, _ARC_FIELDS), np.int32), *fsas]), arc_splits)
+
+
+def fsa_vector(rows: Ints, arc_splits: Ints) -> Ints:
+    """Return the same as `join_fsas`, given all the FSAs' `arc_rows` together and their row splits."""
+    has_arcs = arc_splits[1:] > arc_splits[:-1]
+    num_states = np.zeros(len(has_arcs), np.int32)
+    num_states[has_arcs] = np.maximum.reduceat(rows[:, _DST], arc_splits[:-1][has_arcs]) + 1
+    header = np.concatenate([[len(has_arcs), 0, 0], num_states.cumsum(), arc_splits])
+    return np.concatenate([header.astype(np.int32), rows.ravel()])
 
 
 def word_fsas(lattices: Sequence[Lattice]) -> dict[str, np.ndarray]:

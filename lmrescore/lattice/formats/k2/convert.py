@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Union
+from typing import NamedTuple, Union
 
 import numpy as np
 
@@ -93,11 +93,12 @@ class FsaConverter:
 
     def _as_token_arcs(self, fsa: FsaArrays, id: str, place: str) -> TokenArcs | None:
         """Return the FSA's frames if its output labels are its own tokens, and otherwise None."""
-        spoken = np.unique(fsa.label[fsa.label > 0])
-        outputs_tokens = np.array_equal(fsa.label[fsa.word_arc], fsa.word) and np.array_equal(
-            spoken, np.unique(fsa.word)
-        )
-        if not outputs_tokens or fsa.end_time is not None or self._has_lexicon:
+        if fsa.end_time is not None or self._has_lexicon:
+            return None
+        if not np.array_equal(fsa.label[fsa.word_arc], fsa.word):
+            return None
+        spoken = np.unique(fsa.word)
+        if fsa.has_tokens and not np.array_equal(spoken, np.unique(fsa.label[fsa.label > 0])):
             return None
         names = self.token_names
         if names is None:
@@ -151,6 +152,8 @@ class FsaConverter:
     def _without_markers(self, fsa: FsaArrays, id: str, place: str) -> FsaArrays:
         """Check the FSA's word ids, and drop those that are not words, such as `#0` and `<s>`."""
         table = word_labels(self.words)
+        if not len(fsa.word) or (fsa.word.max() < len(table) and (table[fsa.word] == fsa.word).all()):
+            return fsa
         word = np.where(fsa.word < len(table), table.take(fsa.word, mode="clip"), MISSING)
         if (word == MISSING).any():
             label = fsa.word[word == MISSING][0]
@@ -199,42 +202,35 @@ class FsaConverter:
         is_final = fsa.label == FINAL
         num_arcs = len(fsa.src)
         num_states = int(max(fsa.src.max(initial=0), fsa.dst.max(initial=0))) + 1
-        is_last_on_arc = np.diff(fsa.word_arc, append=-1) != 0
-        stays = is_last_on_arc & ~is_final[fsa.word_arc]
+        stays = ~is_final[fsa.word_arc]
+        stays[:-1] &= fsa.word_arc[:-1] != fsa.word_arc[1:]
         word = np.zeros(num_arcs, np.int32)
         word[fsa.word_arc[stays]] = fsa.word[stays]
-
-        # The extra arcs of one parent form a chain, at whose end the parent now starts.
-        parent = fsa.word_arc[~stays]
-        num_extra = len(parent)
-        extra_dst = num_states + np.arange(num_extra)
-        starts_chain = np.diff(parent, prepend=-1) != 0
-        extra_src = np.where(starts_chain, fsa.src[parent], extra_dst - 1)
-        src = fsa.src.astype(np.int64)
-        np.maximum.at(src, parent, extra_dst)
-
-        def padded(values: np.ndarray) -> np.ndarray:
-            return np.concatenate([values, np.zeros(num_extra, values.dtype)])
-
-        time = _state_times(fsa, num_states, id, place)
         has_frames = fsa.has_tokens and self.frame_shift is not None
-        rows = np.arange(num_arcs + num_extra, dtype=np.int32)
-        offsets = np.minimum(np.arange(len(rows) + 1), num_arcs)
+        time = _state_times(fsa, num_states, id, place)
+        arcs = _Arcs(fsa.src, fsa.dst, word, fsa.acoustic, fsa.lm, ~is_final & has_frames, time)
+        offsets = np.arange(num_arcs + 1)
+        has_extra_arcs = not stays.all()
+        if has_extra_arcs:
+            arcs = _with_extra_arcs(arcs, fsa.word_arc[~stays], fsa.word[~stays], num_states)
+            offsets = np.minimum(np.arange(len(arcs.src) + 1), num_arcs)
+
+        rows = np.arange(len(arcs.src), dtype=np.int32)
         return build(
             id,
             self.words,
-            np.concatenate([src, extra_src]),
-            np.concatenate([fsa.dst, extra_dst]),
-            np.concatenate([word, fsa.word[~stays]]),
-            padded(fsa.acoustic),
-            padded(fsa.lm),
+            arcs.src,
+            arcs.dst,
+            arcs.word,
+            arcs.acoustic,
+            arcs.lm,
             start=0,
-            finals=np.unique(fsa.dst[is_final]),
-            time=None if time is None else np.concatenate([time, time[fsa.src[parent]]]),
-            frames=padded(~is_final & has_frames),
+            finals=sorted(set(fsa.dst[is_final].tolist())),
+            time=arcs.time,
+            frames=arcs.frames,
             frame_shift=self.frame_shift or 0.0,
-            aligned=(has_frames or time is not None) and num_extra == 0,
-            alignment=Alignment(rows, offsets, fsa.first + np.arange(num_arcs, dtype=np.int32)),
+            aligned=(has_frames or time is not None) and not has_extra_arcs,
+            alignment=Alignment(rows, offsets, fsa.first + rows[:num_arcs]),
             place=place,
         )
 
@@ -242,6 +238,40 @@ class FsaConverter:
         if message not in self._warned:
             self._warned.add(message)
             log.warning("lattice %s (and any more like it): %s", id, message)
+
+
+class _Arcs(NamedTuple):
+    """The columns that a lattice is built from."""
+
+    src: Ints
+    dst: Ints
+    word: Ints
+    acoustic: Floats
+    lm: Floats
+    frames: np.ndarray
+    time: Floats | None
+
+
+def _with_extra_arcs(arcs: _Arcs, parent: Ints, word: Ints, num_states: int) -> _Arcs:
+    """Add an arc for each of these words. Those of one parent form a chain, where the parent then starts."""
+    extra_dst = num_states + np.arange(len(parent))
+    starts_chain = np.diff(parent, prepend=-1) != 0
+    extra_src = np.where(starts_chain, arcs.src[parent], extra_dst - 1)
+    src = arcs.src.astype(np.int64)
+    np.maximum.at(src, parent, extra_dst)
+
+    def padded(values: np.ndarray) -> np.ndarray:
+        return np.concatenate([values, np.zeros(len(parent), values.dtype)])
+
+    return _Arcs(
+        src=np.concatenate([src, extra_src]),
+        dst=np.concatenate([arcs.dst, extra_dst]),
+        word=np.concatenate([arcs.word, word]),
+        acoustic=padded(arcs.acoustic),
+        lm=padded(arcs.lm),
+        frames=padded(arcs.frames),
+        time=None if arcs.time is None else np.concatenate([arcs.time, arcs.time[arcs.src[parent]]]),
+    )
 
 
 def _state_times(fsa: FsaArrays, num_states: int, id: str, place: str) -> Floats | None:
