@@ -19,32 +19,43 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from lmrescore.io.files import read_bytes, writing
 from lmrescore.util.tables import markdown
 
 _AFTER_KEY = b" \xd6\xfd\xb2\x7e"
+"""What follows each lattice's id in a binary archive."""
 _IDS_IN_A_ROW = {"segments": 2, "utt2spk": 2, "reco2file_and_channel": 2, "text": 1}
 
 
+class Usage(NamedTuple):
+    wall_seconds: float
+    cpu_seconds: float
+    megabytes: float
+    """The peak memory of the largest process."""
+
+
 def make_copies(data: Path, work: Path, count: int) -> None:
-    """Ids end in the copy's number. Archives that are there already are kept."""
+    """Write archives and a data directory whose ids end in the copy's number. Old archives are kept."""
     archive = read_bytes(data / "kaldi/lat.1.gz")
-    for n in range(1, count + 1):
-        if not (work / f"lat.{n}.gz").exists():
-            with writing(work / f"lat.{n}.gz") as stream:
-                stream.write(archive.replace(_AFTER_KEY, b"-%d" % n + _AFTER_KEY))
-    for name, ids in _IDS_IN_A_ROW.items():
-        rows, pattern = (data / name).read_text(), re.compile("(?m)^" + " ".join([r"(\S+)"] * ids))
+    for number in range(1, count + 1):
+        if not (work / f"lat.{number}.gz").exists():
+            with writing(work / f"lat.{number}.gz") as stream:
+                stream.write(archive.replace(_AFTER_KEY, b"-%d" % number + _AFTER_KEY))
+    for name, num_ids in _IDS_IN_A_ROW.items():
+        rows = (data / name).read_text()
+        leading_ids = re.compile("(?m)^" + " ".join([r"(\S+)"] * num_ids))
         with writing(work / "data" / name) as table:
-            for n in range(1, count + 1):
-                table.write(pattern.sub(" ".join(rf"\{i + 1}-{n}" for i in range(ids)), rows).encode())
+            for number in range(1, count + 1):
+                renamed = " ".join(rf"\{group + 1}-{number}" for group in range(num_ids))
+                table.write(leading_ids.sub(renamed, rows).encode())
 
 
-def rescore(work: Path, count: int, arguments: list[str]) -> tuple[float, float, float]:
-    """Wall and CPU seconds, and the peak megabytes of the largest process."""
+def rescore(work: Path, count: int, arguments: list[str]) -> Usage:
+    """Rescore the first `count` copies from nothing."""
     shutil.rmtree(work / "out", ignore_errors=True)
-    archives = [str(work / f"lat.{n}.gz") for n in range(1, count + 1)]
+    archives = [str(work / f"lat.{number}.gz") for number in range(1, count + 1)]
     command = [
         sys.executable,
         "-m",
@@ -60,11 +71,13 @@ def rescore(work: Path, count: int, arguments: list[str]) -> tuple[float, float,
     _, process.returncode, usage = os.wait4(process.pid, 0)
     if process.returncode:
         sys.exit(1)
-    return time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    return Usage(time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
 def checksums(folder: Path) -> dict[Path, str]:
-    return {p: hashlib.sha256(p.read_bytes()).hexdigest() for p in folder.rglob("*") if p.is_file()}
+    return {
+        path: hashlib.sha256(path.read_bytes()).hexdigest() for path in folder.rglob("*") if path.is_file()
+    }
 
 
 def main() -> int:
@@ -76,8 +89,8 @@ def main() -> int:
     parser.add_argument("--copies", type=int, nargs="+", default=[1, 10, 100], metavar="N")
     parser.add_argument("--jobs", type=int, nargs="+", default=[1], metavar="N")
     parser.add_argument("--no-data", action="store_true", help="give `rescore` no --data")
-    args, theirs = parser.parse_known_args()
-    theirs += [] if args.no_data else ["--data", str(args.work / "data")]
+    args, passed_on = parser.parse_known_args()
+    passed_on += [] if args.no_data else ["--data", str(args.work / "data")]
     rows = [["Copies", "Jobs", "Wall, s", "CPU, s", "CPU a lattice, ms", "Peak, MB", "Same files"]]
     lattices = len((args.data / "segments").read_text().splitlines())
     with ProcessPoolExecutor(1) as apart:  # A command would inherit this process's peak memory.
@@ -85,7 +98,7 @@ def main() -> int:
             apart.submit(make_copies, args.data, args.work, count).result()
             written = []
             for jobs in args.jobs:
-                wall, cpu, peak = rescore(args.work, count, [*theirs, "--jobs", str(jobs)])
+                wall, cpu, peak = rescore(args.work, count, [*passed_on, "--jobs", str(jobs)])
                 written.append(apart.submit(checksums, args.work / "out").result())
                 same = "" if len(written) == 1 else "yes" if written[-1] == written[0] else "NO"
                 each = f"{1000 * cpu / count / lattices:.2f}"

@@ -1,4 +1,4 @@
-"""bench.py's peer for pitch and energy: Praat alone, with lmrescore's settings. X.wav gives X.npz."""
+"""The peer for pitch and energy: Praat alone, with lmrescore's settings. Each X.wav gives X.npz."""
 
 import sys
 

@@ -1,4 +1,4 @@
-"""An exact search, against which bench.py checks the best paths of live lattices.
+"""An exact search, against which the benchmarks check the best paths of live lattices.
 
 k2 cannot serve as that check, because its G backs off by epsilon arcs, which overrate some word sequences.
 This search shares no code with lmrescore's: it keeps the ARPA file in a dict, and runs the Viterbi algorithm
@@ -11,15 +11,15 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lmrescore.lattice.lattice import Lattice
 
 Words = tuple[str, ...]
 
-PathsByWeight = Mapping[str, Sequence[Sequence[str]]]
-"""For each LM weight, as a string, the words of the best path through each lattice in turn."""
+PathsByWeight = Mapping[str, Sequence[Mapping[str, Any]]]
+"""For each LM weight, as a string, the best path through each lattice in turn, as `time_k2` describes it."""
 
 TOLERANCE = 2e-3
 """Paths whose scores are this close are tied, since k2 keeps scores in single precision."""
@@ -98,22 +98,40 @@ def _arcs(lattice: Lattice) -> list[tuple[int, int, str | None, float]]:
 
 
 def count_optimal(work: Path, searches: Sequence[PathsByWeight]) -> list[int]:
-    """Count how many of each search's paths through the test lattices are optimal under the trigram."""
+    """Count how many of each search's paths through the first lattices are optimal under the trigram."""
     from lmrescore.api.rescorer import read_lattices
     from lmrescore.lattice.lattice import Lattice
 
     lm = ArpaModel(work / "in/3gram.arpa")
     weights = sorted({int(weight) for search in searches for weight in search})
     counts = [0] * len(searches)
-    for index, lattice in enumerate(read_lattices(work / "in/test/kaldi", words=work / "in/words.txt")):
+    num_lattices = len(next(iter(searches[0].values())))
+    for index, lattice in zip(
+        range(num_lattices), read_lattices(work / "data/kaldi", words=work / "in/words.txt")
+    ):
         assert isinstance(lattice, Lattice)
         optimum = dict(zip(weights, best_scores(lattice, lm, weights)))
-        found = {tuple(paths[index]) for search in searches for paths in search.values()}
+        found = {tuple(paths[index]["words"]) for search in searches for paths in search.values()}
         acoustic = {words: best_acoustic_score(lattice, words) for words in found}
         lm_score = {words: lm.sentence_score(words) for words in found}
         for number, search in enumerate(searches):
             for weight, paths in search.items():
-                words = tuple(paths[index])
+                words = tuple(paths[index]["words"])
                 score = acoustic[words] / int(weight) + lm_score[words]
                 counts[number] += score >= optimum[int(weight)] - TOLERANCE
+    return counts
+
+
+def count_no_worse(work: Path, tasks: Sequence[Mapping[str, Mapping[str, PathsByWeight]]]) -> list[int]:
+    """Count for each task our paths whose LM score is exact, and that k2's path does not beat when exact."""
+    lm = ArpaModel(work / "in/3gram.arpa")
+    counts = []
+    for task in tasks:
+        count = 0
+        for weight, paths in task["ours"]["paths"].items():
+            for ours, theirs in zip(paths, task["k2"]["paths"][weight]):
+                is_exact = abs(ours["lm"] - lm.sentence_score(ours["words"])) < TOLERANCE
+                their_score = theirs["acoustic"] + lm.sentence_score(theirs["words"])
+                count += is_exact and ours["acoustic"] + ours["lm"] >= their_score - TOLERANCE
+        counts.append(count)
     return counts
