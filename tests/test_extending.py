@@ -91,3 +91,12 @@ def test_a_format_of_lattices(add, cli, tmp_path):
     add("lmrescore/lattice/formats/chain.py")
     assert cli("rescore", "u.txt", "--out", "out").status == 0
     assert (tmp_path / "out/text").read_text() == "u so yes\n"
+
+
+def test_the_page_names_only_files_and_folders_that_exist(repository):
+    page = (repository / "docs/contributing/architecture.md").read_text()
+    named = set(re.findall(r"`([\w/]+(?:\.py|/))`", page))
+    folders = [repository / "lmrescore", repository, repository / "tests/promises"]
+    assert [name for name in named if not any((folder / name).exists() for folder in folders)] == []
+    layers = {f"{path.parent.name}/" for path in repository.glob("lmrescore/*/__init__.py")}
+    assert layers <= named

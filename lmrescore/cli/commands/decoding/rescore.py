@@ -56,7 +56,7 @@ def add_run_arguments(parser: argparse.ArgumentParser) -> None:
     search.add_argument(
         "--beam",
         type=float,
-        help="apply factors only to paths this close to the baseline's best (default: the model's, or inf)",
+        help="expand only paths this close to the best (default: the model's for factors, or inf)",
     )
     search.add_argument("--mbr", action="store_true", help="minimum Bayes risk decoding, with confidences")
     more = parser.add_argument_group("further output")
