@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lmrescore.api.k2 import FsaRescorer, RescoredFsa
+    from lmrescore.api.pyctcdecode import build_ctcdecoder
     from lmrescore.api.rescorer import Rescored, Rescorer, ctc_lattice, read_lattices
     from lmrescore.api.scoring import wer
     from lmrescore.api.training import perplexity, train
@@ -37,6 +38,7 @@ __all__ = [
     "Rescored",
     "RescoredFsa",
     "Rescorer",
+    "build_ctcdecoder",
     "ctc_lattice",
     "feature",
     "language_model",
@@ -62,6 +64,7 @@ _MODULES = {
     "Rescored": "api.rescorer",
     "RescoredFsa": "api.k2",
     "Rescorer": "api.rescorer",
+    "build_ctcdecoder": "api.pyctcdecode",
     "ctc_lattice": "api.rescorer",
     "feature": "context.feature",
     "language_model": "sources.neural.plugin",

@@ -3,29 +3,24 @@
 from __future__ import annotations
 
 import logging
-import math
 from collections import Counter
 from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
-import numpy as np
-
 from lmrescore.context.predicted_vocabulary import Speller
 from lmrescore.context.store import Place
 from lmrescore.corpus.conversation import Conversation
 from lmrescore.errors import InputError, suggestion
-from lmrescore.lattice.lattice import EPSILON, Lattice
+from lmrescore.lattice.lattice import Lattice
 from lmrescore.model.model import Model
 from lmrescore.model.search_tuning import SearchTuning
 from lmrescore.model.weights import Weights
-from lmrescore.ngram.model import ROOT, UNK, NgramLM, step
+from lmrescore.ngram.model import UNK, NgramLM
 from lmrescore.rescoring.checks import check_token_frames
+from lmrescore.rescoring.hotword_scores import bonuses_along, with_hotwords
 from lmrescore.rescoring.options import EngineOptions
 from lmrescore.rescoring.survey import InputSurvey
-from lmrescore.search.batch import ExpansionBatch
-from lmrescore.search.expand import ArcLM, Pruning, by_ngram
-from lmrescore.search.expand_kernel import NO_WORD
 from lmrescore.search.scored_lattice import Expansion
 from lmrescore.tokens.decoder import SearchOptions, TokenSearch, is_in_capitals
 from lmrescore.tokens.hotwords import HotwordList, Hotwords, load_hotwords
@@ -100,43 +95,17 @@ class TokenSettings:
 
     def with_hotwords(self, expansion: Expansion, place: Place, weights: Weights, max_arcs: int) -> Expansion:
         """Expand a lattice by the hotword phrases, and add their weighted bonuses to its LM scores."""
-        phrases = self._phrases(expansion.lattice, place)
-        if phrases is None:
-            return expansion
-        # Expansion overwrites the n-gram's own columns, so they travel as sources' columns do.
-        carried = replace(expansion, factors={"backoff": expansion.backoff, "lm_state": expansion.lm_state})
-        nothing_replaced = phrases._replace(words=np.full(expansion.num_arcs, NO_WORD, np.int32))
-        pruning = Pruning(replace(weights, factors={}), math.inf, max_arcs)
-        (expanded,) = by_ngram(ExpansionBatch.of([carried]), phrases, nothing_replaced, pruning).split()
-        return replace(
-            expanded, backoff=expanded.factors["backoff"], lm_state=expanded.factors["lm_state"], factors={}
-        )
+        hotwords = self._hotwords_of(expansion.lattice.id, place)
+        return with_hotwords(expansion, hotwords, self.hotword_weight, weights, max_arcs)
 
     def bonuses_along(self, path: Lattice, place: Place) -> list[float]:
         """Return the weighted hotword bonus of each arc of a lattice that has one path."""
-        bonuses = [0.0] * path.num_arcs
-        phrases = self._phrases(path, place)
-        state = ROOT
-        if phrases is not None:
-            for arc in np.flatnonzero(path.word != EPSILON).tolist():
-                bonuses[arc], state = step(phrases.tables, state, int(phrases.words[arc]))
-        return bonuses
+        return bonuses_along(path, self._hotwords_of(path.id, place), self.hotword_weight)
 
     def _hotwords_of(self, segment_id: str, place: Place) -> HotwordList | None:
         if self.hotwords is None or not self.hotword_weight:
             return None
         return self.hotwords.for_ids(place.conversation, place.side, segment_id)
-
-    def _phrases(self, lattice: Lattice, place: Place) -> ArcLM | None:
-        """Return the automaton of the lattice's hotwords, or None if it has none of their words."""
-        hotwords = self._hotwords_of(lattice.id, place)
-        if hotwords is None:
-            return None
-        ids = hotwords.ids(lattice)
-        if np.all(ids == UNK):
-            return None
-        ids[EPSILON] = NO_WORD
-        return ArcLM(hotwords.automaton.weighted(self.hotword_weight), ROOT, ids[lattice.word])
 
     def warnings(
         self, survey: InputSurvey, lm: NgramLM | None, weights: Weights, weight_is_default: bool

@@ -60,8 +60,8 @@ class SearchOptions:
     unknown_letter_cost: float = 1.5
     hotword_weight: float = 1.0
     """It multiplies the bonus of every hotword."""
-    sentence_boundaries: bool = True
-    """Whether the n-gram sees `<s>` before a segment and scores `</s>` after it."""
+    scores_end: bool = True
+    """Whether the n-gram scores `</s>` after a segment."""
 
     def __post_init__(self) -> None:
         for name in ("lm_weight", "beam", "max_active", "lattice_beam"):
@@ -102,11 +102,17 @@ class TokenSearch:
     spellings: SpellingTable = field(default_factory=dict)
 
     def lattice(
-        self, id: str, graph: TokenGraph, frame_shift: Seconds, hotwords: HotwordList | None = None
+        self,
+        id: str,
+        graph: TokenGraph,
+        frame_shift: Seconds,
+        hotwords: HotwordList | None = None,
+        lm_state: int | None = None,
     ) -> Lattice:
-        """Search one segment."""
+        """Search one segment. The n-gram starts from `lm_state`, if that is given."""
         options = self.options
         prepared = _prepared(self, hotwords or _NO_HOTWORDS)
+        vocabulary = self._vocabulary if lm_state is None else self._vocabulary._replace(start=lm_state)
         has_lm = self.lm is not None
         lattice_beam = options.lattice_beam or (LATTICE_BEAM if has_lm else LATTICE_BEAM_WITHOUT_LM)
         room = _LINKS_PER_FRAME * (int(graph.frame[-1]) + 1)
@@ -114,7 +120,7 @@ class TokenSearch:
         while not endings:
             beam = new_beam(options.beam, lattice_beam, int(options.max_active), has_lm, room)
             active = np.zeros(beam.max_active + 1, HYPOTHESIS)
-            endings = search(graph, self.tokens.tables, self._vocabulary, prepared.biasing, beam, active)
+            endings = search(graph, self.tokens.tables, vocabulary, prepared.biasing, beam, active)
             room *= 4
         arcs = trace_back(graph, self.tokens.tables, beam, endings)
 
@@ -176,8 +182,8 @@ class TokenSearch:
         return Vocabulary(
             tree=self._tree,
             lm=self.lm.tables if self.lm else phrase_automaton({}).tables,
-            start=int(self.lm.start) if self.lm and options.sentence_boundaries else ROOT,
-            scores_end=bool(options.sentence_boundaries),
+            start=int(self.lm.start) if self.lm else ROOT,
+            scores_end=bool(options.scores_end),
             size=len(self._words),
             lm_weight=float(options.lm_weight),
             word_penalty=float(default_penalty if options.word_penalty is None else options.word_penalty),

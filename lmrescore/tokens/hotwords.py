@@ -29,10 +29,13 @@ LIST_SIZE = Limit(200_000, "hotwords")
 PHRASE_LENGTH = Limit(200, "characters")
 MAX_WEIGHT = 100.0
 
-BASE_BONUS = 6.0
-BONUS_PER_LETTER = 1.5
+BASE_BONUS = 7.0
+BONUS_PER_LETTER = 1.0
 LONGEST_REWARDED = 10
-SIZE_DISCOUNT = 1.0
+"""Letters beyond this many add nothing to a bonus."""
+SHORT_LIST = 100
+SIZE_DISCOUNT = 3.0
+"""A bonus falls by this for each factor of e by which its list is longer than `SHORT_LIST`."""
 LEAST_BONUS = 1.0
 
 _EVERYWHERE = None
@@ -60,8 +63,6 @@ class HotwordList:
     hotwords: Sequence[Hotword]
     verbatim: bool = False
     """Whether words must match in their capitals and punctuation too."""
-    bonus_per_word: float | None = None
-    """If it is given, each word of a phrase earns this in the place of the usual bonus."""
 
     @cached_property
     def automaton(self) -> PhraseAutomaton:
@@ -74,14 +75,12 @@ class HotwordList:
         A long phrase is less likely to be matched by chance, and each entry of a long list is less likely to
         be spoken.
         """
-        if self.bonus_per_word is not None:
-            return self.bonus_per_word * len(words)
         letters = min(sum(map(len, words)), LONGEST_REWARDED)
         return max(BASE_BONUS + BONUS_PER_LETTER * letters - self._discount, LEAST_BONUS)
 
     @cached_property
     def _discount(self) -> float:
-        return SIZE_DISCOUNT * math.log(max(len(self.hotwords), 100) / 100)
+        return SIZE_DISCOUNT * math.log(max(len(self.hotwords) / SHORT_LIST, 1))
 
     @cached_property
     def spellings(self) -> SpellingTable:

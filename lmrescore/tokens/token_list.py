@@ -34,7 +34,9 @@ WORD_MARK = "\N{LOWER ONE EIGHTH BLOCK}"
 """SentencePiece writes this in the place of the space before a word."""
 
 _SEPARATORS = frozenset({"|", " ", "<space>", "<sp>", "[space]", WORD_MARK})
-_BLANK = re.compile(r"(?i)|_|\u03b5|[<\[](?:blk|blank|ctc_blank|pad|b|eps|epsilon)[>\]]")
+_BLANK = re.compile(r"(?i)|_|[<\[](?:blk|blank|ctc_blank|pad|b|eps|epsilon)[>\]]")
+_SURE_BLANK = re.compile(r"(?i)|[<\[](?:blk|blank|ctc_blank)[>\]]")
+"""A list that has only a `<pad>` may still leave the blank out, as some of NeMo's do."""
 _MARKER = re.compile(r"<.+>|\[.+\]|\u2047")
 _BYTE = re.compile(r"<0x([0-9A-Fa-f]{2})>")
 _DISAMBIGUATION = re.compile(r"#\d+")
@@ -84,10 +86,11 @@ class TokenList:
 
     def _with_blank(self, width: int) -> TokenList:
         names = list(self.names)
-        blank = self._named_blank() if self.blank is None else self.blank
+        is_left_out = width == len(names) + 1 and not any(map(_SURE_BLANK.fullmatch, names))
+        blank = self.named_blank() if self.blank is None and not is_left_out else self.blank
         if blank is not None and not -width <= blank < width:
             raise InputError(f"--blank is {blank}, but the scores have {width} columns; count from 0")
-        if width == len(names) + 1 and self._named_blank() is None:
+        if is_left_out:
             blank = (-1 if blank is None else blank) % width
             names.insert(blank, "")
         if width != len(names):
@@ -100,10 +103,11 @@ class TokenList:
         names[blank] = ""
         return TokenList(tuple(names), self.place, blank % width, self.verbatim)
 
-    def _named_blank(self) -> int | None:
+    def named_blank(self) -> int | None:
+        """Return the index of the first token that is named like a blank, if any is."""
         named = (index for index, name in enumerate(self.names) if _BLANK.fullmatch(name))
-        # The blank of torchaudio's models is a hyphen in the first column.
-        return next(named, 0 if self.names[0] == "-" else None)
+        # The blank of torchaudio's models is a hyphen in the first column, before the separator.
+        return next(named, 0 if self.names[:2] == ("-", "|") else None)
 
     @cached_property
     def checksum(self) -> int:
