@@ -35,8 +35,8 @@ FRAME_SHIFT = 0.02
 FILLERS = frozenset({"uh", "um", "uh-huh", "um-hum", "huh", "hm", "ah", "eh", "er", "oh"})
 NARROW_BEAM = 5
 """The narrowest whole beam at which dev WER is no higher than ctc-beam-decoder's."""
-PEER_HOTWORD_WEIGHTS = (3, 5, 10, 20)
-PYCTCDECODE_SEGMENTS = 250
+PEER_HOTWORD_WEIGHTS = (5, 10, 20)
+PYCTCDECODE_SEGMENTS = 200
 SEED = 0
 
 Texts = Mapping[str, Sequence[str]]
@@ -203,7 +203,7 @@ def lattices(bench: Bench) -> Iterator[Row]:
         read_lattices(bench.data / "ctc/dev", tokens=bench.data / "ctc/tokens.txt", frame_shift=FRAME_SHIFT)
     )
     yield ["`--search-beam`", "`--max-active`", "Arcs per segment", "Word arcs", "Oracle WER", "WER"]
-    for beam, max_active in ((NARROW_BEAM, 150), (9, 150), (13, 150), (15, 400)):
+    for beam, max_active in ((NARROW_BEAM, 150), (9, 150), (13, 150)):
         rescorer = Rescorer(arpa=bench.arpa, token_search={"beam": beam, "max_active": max_active})
         engine = rescorer.passes.for_input(InputSurvey().extended(greedy))
         searched = [
@@ -240,7 +240,7 @@ def scale(bench: Bench) -> Iterator[Row]:
         yield row(f"{count} segments" if count > 1 else "1 segment", bench.first_segments(scores, count))
     joined = np.concatenate([np.load(path) for path in files])
     (bench.work / "long").mkdir(exist_ok=True)
-    for minutes in (15, 30, 60):
+    for minutes in (15, 60):
         np.save(bench.work / "long/joined.npy", joined[: round(60 * minutes / FRAME_SHIFT)])
         yield row("1 segment, joined from many", bench.work / "long")
 

@@ -84,6 +84,7 @@ COUNTERS = np.dtype(
     align=True,
 )
 
+_SAME_SCORE = 1e-9
 _HISTOGRAM_BINS = 64
 _BEAM_DELTA = 1.5
 """As in Kaldi, a frame's beam is at most this much wider than what `max_active` left of the last frame's."""
@@ -217,16 +218,15 @@ def _recombine(beam: Beam, at: int, new: np.record) -> None:
     margin = abs(rank(new) - rank(old))
     is_better = rank(new) > rank(old)
     link = new.link if is_better else old.link
-    began_together = (
-        new.start == old.start
-        and new.spelling == old.spelling
-        and new.trail >= 0
-        and beam.trails[new.trail].previous < 0
+    has_same_word = (
+        new.spelling == old.spelling
+        and new.start == old.start
+        and abs((new.score - new.start_score) - (old.score - old.start_score)) < _SAME_SCORE
     )
     if (
         new.link != old.link
         and margin <= beam.lattice_width
-        and (new.phase == BETWEEN_WORDS or began_together)
+        and (new.phase == BETWEEN_WORDS or has_same_word)
     ):
         merged = new_link(beam)
         beam.links[merged].kind = MERGE_LINK

@@ -7,6 +7,7 @@ to ends, and epsilon arcs, which cover the blanks and separators, lead from ends
 
 from __future__ import annotations
 
+import heapq
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from lmrescore.tokens.token_list import CONTINUES_WORD, TokenTables
 from lmrescore.util.arrays import Floats, Ints, inlined, kernel
 from lmrescore.util.distinct import distinct_rows
 
-_MAX_PREDECESSORS = 256
+_MAX_PREDECESSORS = 64
 """The number of different words and histories that may precede one word."""
 
 
@@ -96,6 +97,7 @@ def _arcs_in_beam(
 
     arcs = [(0, 0, 0, 0.0) for _ in range(0)]
     predecessors = np.empty(_MAX_PREDECESSORS, np.int64)
+    visitor = np.zeros(len(links), np.int32)
     margins = np.empty(_MAX_PREDECESSORS)
     for at in range(len(links) - 1, 0, -1):
         if slack[at] > width:
@@ -104,7 +106,7 @@ def _arcs_in_beam(
         start = _state(link.start, True, link.first_token, role, merges_repeats)
         end = _end_state(link, trails, role, merges_repeats)
         arcs.append((start, end, NO_LINK if link.word == EOS else at, np.float64(link.acoustic)))
-        for index in range(_predecessors(links, link.previous, width - slack[at], predecessors, margins)):
+        for index in range(_predecessors(links, at, width - slack[at], visitor, predecessors, margins)):
             before = predecessors[index]
             slack[before] = min(slack[before], slack[at] + margins[index], width)
             gap_score = link.start_score - margins[index] - links[before].end_score
@@ -119,26 +121,31 @@ def _arcs_in_beam(
 
 
 @kernel
-def _predecessors(links: np.ndarray, first: int, width: float, found: Ints, margins: Floats) -> int:
-    """List the words that were merged into link `first` within `width` of the best, and count them.
+def _predecessors(
+    links: np.ndarray, word: int, width: float, visitor: Ints, found: Ints, margins: Floats
+) -> int:
+    """List the words that may precede the link `word` within `width` of the best, and count them.
 
-    Of the copies of a word that follow one history and differ only in time, the best alone is listed.
+    They are found best first. Of the copies of a word that follow one history and differ only in time, the
+    best alone is listed. `visitor` marks the links that have been seen, since merges share their branches.
     """
     size = 0
-    waiting = [(np.int64(first), 0.0)]
-    while waiting:
-        at, margin = waiting.pop()
-        while links[at].kind == MERGE_LINK:
+    waiting = [(0.0, np.int64(links[word].previous))]
+    while waiting and size < len(found):
+        margin, at = heapq.heappop(waiting)
+        while visitor[at] != word and links[at].kind == MERGE_LINK:
+            visitor[at] = word
             if margin + links[at].margin <= width:
-                waiting.append((np.int64(links[at].other), margin + links[at].margin))
+                heapq.heappush(waiting, (margin + links[at].margin, np.int64(links[at].other)))
             at = links[at].previous
-        index = 0
-        while index < size and not _are_copies(links[found[index]], links[at]):
-            index += 1
-        if index < len(found) and (index == size or margin < margins[index]):
-            found[index] = at
-            margins[index] = margin
-            size = max(size, index + 1)
+        is_new = visitor[at] != word
+        visitor[at] = word
+        for index in range(size):
+            is_new = is_new and not _are_copies(links[found[index]], links[at])
+        if is_new:
+            found[size] = at
+            margins[size] = margin
+            size += 1
     return size
 
 
