@@ -139,7 +139,7 @@ class TokenSettings:
         ids = (id for id in self.hotwords.lists if id is not None)
         if unused := [id for id in ids if id not in data_ids and id not in lattice_ids]:
             log.warning(
-                "%s: %d lists (%s) were not used, as no segment, speaker or conversation has their id; "
+                "%s: %d lists (%s) were not used, as no segment or conversation has their id; "
                 "check the ids and --data",
                 *(self.hotwords.place, len(unused), _some(unused)),
             )

@@ -242,7 +242,8 @@ class TokenSearch:
 
 def is_in_capitals(words: tuple[str, ...]) -> bool:
     """Tell whether most of these words or tokens are written in capitals."""
-    return sum(map(str.isupper, words)) > sum(map(str.islower, words))
+    spelt = [word for word in words if not word.startswith(("<", "["))]
+    return sum(map(str.isupper, spelt)) > sum(map(str.islower, spelt))
 
 
 @lru_cache(maxsize=8)

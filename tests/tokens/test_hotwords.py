@@ -49,9 +49,9 @@ def test_a_hotword_may_have_other_spellings():
     assert best("on kay eights now", hotwords=hotwords).words == ("on", "k8s", "now")
 
 
-def test_lists_apply_to_their_own_segment_speaker_or_conversation(cli, tmp_path):
+def test_lists_apply_to_their_own_segment_or_conversation(cli, tmp_path):
     texts = dict.fromkeys(("a-1", "a-2", "b-1", "c-1"), "c[ao]t d[oi]g")
-    lists = {"a": ["cot"], "a-2": ["dig"], "b-speaker": ["dig"], "typo": ["x"], "c": ["c++"]}
+    lists = {"a": ["cot"], "a-2": ["dig"], "b": ["dig"], "typo": ["x"], "c": ["c++"]}
     path = tmp_path / "hotwords.jsonl"
     path.write_text("".join(json.dumps({"id": id, "hotwords": words}) + "\n" for id, words in lists.items()))
     data = write_data(tmp_path, texts, texts)

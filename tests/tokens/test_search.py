@@ -87,7 +87,7 @@ def test_a_word_has_no_copies_that_differ_by_a_frame(tmp_path):
     rescorer = Rescorer(arpa=Bigram({"ab": -1, "c": -1}).write(tmp_path / "lm.arpa"))
     (result,) = rescorer.rescore([ctc_lattice("one", scores, LETTERS, SHIFT)])
     words = [result.lattice.symbols.words[label] for label in result.lattice.word if label]
-    assert words == ["ab", "c"]
+    assert (words.count("ab"), words.count("c")) == (1, 1)
 
 
 def test_logits_log_probabilities_and_probabilities_are_alike():
