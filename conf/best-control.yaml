@@ -6,3 +6,5 @@ sources:
     timings: [aligned]
   duration: false
   following_pause: false
+  duration_prior: false
+  pause_prior: false

@@ -23,6 +23,7 @@ KINDS = {
     "plugin": "lmrescore.sources.neural.plugin:Plugin",
     "repetition": "lmrescore.sources.adaptation.repetition:Repetition",
     "repetition_control": "lmrescore.sources.adaptation.repetition:RepetitionControl",
+    "time_prior": "lmrescore.sources.fitted.time_prior:TimePrior",
     "topic": "lmrescore.sources.adaptation.topic:Topic",
     "triggers": "lmrescore.sources.adaptation.triggers:Triggers",
     "turn_clusters": "lmrescore.sources.adaptation.turn_clusters:TurnClusters",

@@ -3,24 +3,29 @@
 #   pocketsphinx           the lattices, whose words are aligned
 #   transducer-FRAME-DELAY the same lattices, timed as a transducer would time them, in milliseconds
 #   wav2vec2               the CTC scores of --scores
+#   wav2vec2-words         word lattices of those scores. Tuning on these learns no spellings and no cost of
+#                          unknown words, which suit one voice and topic, and so must not be in a ready model
 
 # find_input INPUT PART: sets $input_arguments to the arguments that name the input's dev or test part.
 find_input() {
-  local frame delay retimed=$exp/$1/$2
+  local frame delay converted=$exp/$1/$2
   find_lattices || fail "this stage needs --lattices or --revoice"
   input_arguments=("${dev_lattices[@]}")
   [ "$2" = dev ] || input_arguments=("${test_lattices[@]}")
   case $1 in
-    wav2vec2)
+    wav2vec2*)
       [ -f "$scores/tokens.txt" ] || fail "this stage needs --scores, with tokens.txt in it"
       input_arguments=("$scores/$2" --tokens "$scores/tokens.txt" --frame-shift 0.02)
+      [ "$1" = wav2vec2-words ] || return 0
+      lmrescore convert "${input_arguments[@]}" --arpa "$arpa" --out "$converted/"
+      input_arguments=("$converted")
       ;;
     transducer-*)
       IFS=- read -r _ frame delay <<<"$1"
-      [ -f "$retimed.done" ] || python3 "$root/local/retime_lattices.py" "${input_arguments[@]}" \
-        --arpa "$arpa" --frame "${frame}e-3" --delay "${delay}e-3" --out "$retimed/"
-      touch "$retimed.done"
-      input_arguments=("$retimed")
+      [ -f "$converted.done" ] || python3 "$root/local/retime_lattices.py" "${input_arguments[@]}" \
+        --arpa "$arpa" --frame "${frame}e-3" --delay "${delay}e-3" --out "$converted/"
+      touch "$converted.done"
+      input_arguments=("$converted")
       ;;
   esac
 }

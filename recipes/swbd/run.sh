@@ -120,7 +120,7 @@ if stage 7 "The ready model and its control, on three recognisers"; then
   for name in $ready-control $ready; do
     lmrescore train "$train" --also "$exp/ami-train.jsonl.gz" "${training[@]}" --arpa "$arpa" \
       --config "$root/conf/$name.yaml" --factors-only --out "$exp/full/$name.model"
-    for input in wav2vec2 transducer-40-80 pocketsphinx; do
+    for input in wav2vec2-words transducer-40-80 pocketsphinx; do
       tune_on $input "$exp/full/$name.model" "$exp/full/$name.model" --arpa "$arpa"
     done
   done

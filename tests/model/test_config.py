@@ -47,4 +47,4 @@ def test_a_control_has_its_models_words_and_none_of_its_times(name):
     model, control = (read_config(each).sources for each in (name, f"{name}-control"))
     untimed = {"other_word", "previous_word", "second_word", "starts_sentence", "other_sides"}
     assert set(control["timing"].options.features) == untimed & set(model["timing"].options.features)
-    assert set(control) == {source for source in model if model[source].kind != "density"}
+    assert set(control) == {source for source in model if model[source].kind not in ("density", "time_prior")}

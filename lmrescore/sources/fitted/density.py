@@ -6,8 +6,9 @@ charge every word a toll, and so favour paths with few words. A density is a sof
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,8 @@ from lmrescore.errors import InputError, suggestion
 from lmrescore.io.archive import Arrays, require_shape
 from lmrescore.ngram.model import BOS, EOS
 from lmrescore.sources.base import CannotLearn, Source, Training, joint_memory
-from lmrescore.sources.fitted.network import FeatureNetwork, NetworkInputs, NetworkOptions
+from lmrescore.sources.fitted.network import ClassExamples, FeatureNetwork, NetworkInputs, NetworkOptions
 from lmrescore.util.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from lmrescore.sources.fitted.descent import ClassExamples
 
 _EDGES = {
     # The edges lie between multiples of 10 ms, so that a recogniser's frames never fall on one.
@@ -47,7 +45,7 @@ class DensityOptions(NetworkOptions):
             raise InputError(f"of is {self.of!r}; {suggestion(self.of, _EDGES)}")
 
 
-class _Spans(NamedTuple):
+class Spans(NamedTuple):
     """The durations or pauses that some candidates bring, with the inputs by which they are judged."""
 
     candidates: Ints
@@ -55,7 +53,7 @@ class _Spans(NamedTuple):
     seconds: Floats
 
 
-class _SpanReader:
+class SpanReader:
     """Takes the spans of time that a density judges from candidates, in training and in rescoring alike."""
 
     def __init__(self, options: DensityOptions, factor_vocabulary: FactorVocabulary) -> None:
@@ -66,7 +64,7 @@ class _SpanReader:
         if self.of_pause:
             self.memory |= Memory(pause=True, words=1)
 
-    def read(self, candidates: Candidates) -> _Spans:
+    def read(self, candidates: Candidates) -> Spans:
         """Return the spans. A pause is known only when the next word begins, so that word carries it."""
         moments = candidates.moments
         is_judged = candidates.word != EOS
@@ -76,12 +74,12 @@ class _SpanReader:
         rows = candidates.row[judged]
         inputs = NetworkInputs.at(moments, self.features).select(rows)
         if self.of_pause:
-            return _Spans(judged, inputs, moments.pause[rows])
+            return Spans(judged, inputs, moments.pause[rows])
         words = candidates.word[judged]
         mean_duration = self.factor_vocabulary.mean_duration[words].astype(np.float32)
         values = np.column_stack([inputs.values, mean_duration])
         inputs = NetworkInputs(values, np.column_stack([inputs.words, words]))
-        return _Spans(judged, inputs, (candidates.end[judged] - moments.onset[rows]).round(6))
+        return Spans(judged, inputs, (candidates.end[judged] - moments.onset[rows]).round(6))
 
 
 class Density(Source):
@@ -92,30 +90,24 @@ class Density(Source):
 
     def __init__(self, options: DensityOptions, factor_vocabulary: FactorVocabulary, arrays: Arrays) -> None:
         super().__init__(options, factor_vocabulary, arrays)
-        self.reader = _SpanReader(options, factor_vocabulary)
+        self.reader = SpanReader(options, factor_vocabulary)
         self.memory = self.reader.memory
         self.network = FeatureNetwork(arrays, factor_vocabulary)
-        self._prior_names = dict(zip(options.timings, _prior_names(options)))
 
     @classmethod
     def fit(cls, options: DensityOptions, training: Training) -> Arrays:
         from lmrescore.sources.fitted.descent import fit_classifier
 
-        edges = _EDGES[options.of]
-        copies = [_training_examples(options, training, turn) for turn in options.turns]
-        counts = np.ones((len(options.timings), len(edges) + 1))
-        for examples in copies:
-            cells = examples.prior * counts.shape[1] + examples.classes
-            counts += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
-        priors = (counts / counts.sum(axis=1, keepdims=True)).astype(np.float32)
-        network = fit_classifier(options, training.factor_vocabulary, copies, np.log(priors))
-        return {**network, "edges": edges, **dict(zip(_prior_names(options), priors))}
+        copies = [binned_spans(options, training, turn) for turn in options.turns]
+        priors = count_priors(options, copies)
+        log_priors = np.log([priors[name] for name in _prior_names(options.timings)])
+        return {**fit_classifier(options, training.factor_vocabulary, copies, log_priors), **priors}
 
     def check(self) -> None:
-        (edges,) = require_shape(self.arrays, "edges", None)
-        for name in _prior_names(self.options):
-            require_shape(self.arrays, name, edges + 1, least=_LEAST_PRIOR)
-        self.network.check(self.reader.features, edges + 1, extra=self.options.of == "duration")
+        check_priors(self.options.timings, self.arrays)
+        self.network.check(
+            self.reader.features, len(self.arrays["prior"]), extra=self.options.of == "duration"
+        )
 
     def score(self, candidates: Candidates) -> Floats:
         spans = self.reader.read(candidates)
@@ -123,23 +115,44 @@ class Density(Source):
         logits = self.network(inputs)
         logits -= logits.max(axis=1, keepdims=True)
         chosen = logits[row, self.arrays["edges"].searchsorted(spans.seconds)]
-        timing = candidates.moments.side_context.timing
-        prior = self.arrays[self._prior_names.get(timing.value, "prior")]
+        prior = prior_for(candidates, self.options.timings, self.arrays)
         scores = np.zeros(len(candidates), np.float32)
         scores[spans.candidates] = chosen - np.log(np.exp(logits, out=logits) @ prior)[row]
         return scores
 
 
-def _prior_names(options: DensityOptions) -> list[str]:
-    """Name the stored density among all words, of which each timing has its own."""
-    return ["prior", *(f"prior/{timing}" for timing in options.timings[1:])]
+def _prior_names(timings: Sequence[str]) -> list[str]:
+    """Name the stored priors, which are the densities among all words. Each timing has its own."""
+    return ["prior", *(f"prior/{timing}" for timing in timings[1:])]
 
 
-def _training_examples(options: DensityOptions, training: Training, turn: int) -> ClassExamples:
+def count_priors(options: DensityOptions, copies: Sequence[ClassExamples]) -> Arrays:
+    """Return the bins' edges and each timing's prior, with one added to every count."""
+    edges = _EDGES[options.of]
+    counts = np.ones((len(options.timings), len(edges) + 1))
+    for examples in copies:
+        cells = examples.prior * counts.shape[1] + examples.classes
+        counts += np.bincount(cells, minlength=counts.size).reshape(counts.shape)
+    priors = (counts / counts.sum(axis=1, keepdims=True)).astype(np.float32)
+    return {"edges": edges, **dict(zip(_prior_names(options.timings), priors))}
+
+
+def check_priors(timings: Sequence[str], arrays: Arrays) -> None:
+    """Raise a ValueError unless the arrays hold what `count_priors` returns."""
+    (edges,) = require_shape(arrays, "edges", None)
+    for name in _prior_names(timings):
+        require_shape(arrays, name, edges + 1, least=_LEAST_PRIOR)
+
+
+def prior_for(candidates: Candidates, timings: Sequence[str], arrays: Arrays) -> Floats:
+    """Return the prior of the candidates' timing, or the first if the source was not trained under it."""
+    names = dict(zip(timings, _prior_names(timings)))
+    return arrays[names.get(candidates.moments.side_context.timing.value, "prior")]
+
+
+def binned_spans(options: DensityOptions, training: Training, turn: int) -> ClassExamples:
     """Read every span of the training conversations, under one turn of the timings."""
-    from lmrescore.sources.fitted.descent import ClassExamples
-
-    reader = _SpanReader(options, training.factor_vocabulary)
+    reader = SpanReader(options, training.factor_vocabulary)
     recognisers = recognisers_in_turn(options.timings, training.factor_vocabulary, options.seed, turn)
     sides = []
     priors = []

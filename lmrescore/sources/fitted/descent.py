@@ -14,6 +14,7 @@ from lmrescore.errors import InputError
 from lmrescore.io.archive import Arrays
 from lmrescore.sources.fitted.network import (
     KNOTS,
+    ClassExamples,
     NetworkInputs,
     NetworkOptions,
     choose_knots,
@@ -46,15 +47,6 @@ class SampledWords(NamedTuple):
     words: Ints
     lift: Floats | None
     """What the network's last output multiplies, if anything."""
-
-
-class ClassExamples(NamedTuple):
-    """One copy of a classifier's training data."""
-
-    inputs: NetworkInputs
-    classes: Ints
-    prior: Ints
-    """For each row, which of the priors applies to it."""
 
 
 def sampled_softmax_loss(log_s: torch.Tensor, normaliser_penalty: float) -> torch.Tensor:

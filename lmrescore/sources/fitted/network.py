@@ -94,6 +94,15 @@ class NetworkInputs(NamedTuple):
         return self.select(first), index
 
 
+class ClassExamples(NamedTuple):
+    """One copy of a classifier's training data."""
+
+    inputs: NetworkInputs
+    classes: Ints
+    prior: Ints
+    """For each row, which of the priors applies to it."""
+
+
 def _columns(columns: Sequence[Floats], rows: int, dtype: type) -> np.ndarray:
     table: np.ndarray = np.empty((rows, len(columns)), dtype)
     for i, column in enumerate(columns):

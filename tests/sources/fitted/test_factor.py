@@ -123,3 +123,14 @@ def test_a_density_of_several_timings_is_a_ratio_to_each_timings_own_prior():
         for seconds in [*(source.arrays["edges"] - 0.001), 5]
     ]
     assert ratios @ source.arrays["prior/transducer"] == pytest.approx(1, abs=1e-5)
+
+
+def test_a_time_prior_charges_an_unusual_duration_and_nothing_on_average():
+    prior = trained({"usual": {"kind": "time_prior"}})
+
+    def factor(seconds):
+        return transcript_scores(prior, conversation("call", [segment("a", [("so", 1, 1 + seconds)])]))[0, 1]
+
+    assert factor(0.02) < -3 < 0 < factor(0.2)
+    words = len(DEV[0].sides[0].words)
+    assert transcript_scores(prior, DEV[0])[:, 1].sum() / words == pytest.approx(0, abs=0.15)
