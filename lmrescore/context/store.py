@@ -62,10 +62,11 @@ class SideRecord:
             # If two microphones gave the same speech under different ids, the later one's words stand.
             repeated = repeated_segments(self.side(side_id, only_decoded=True).segments)
             words = Timeline.merged(self.hypotheses[key] for key in sorted(self.hypotheses.keys() - repeated))
-        spoken = np.array([not is_wordless(word) for word in words.text], bool)
+        if wordless := set(filter(is_wordless, set(words.text))):
+            words = words.select(np.array([word not in wordless for word in words.text], bool))
         repeated = repeated_segments(list(self.segments.values()))
         openings = sorted(segment.start for key, segment in self.segments.items() if key not in repeated)
-        return SpeakerTrack(side_id, words.select(spoken), audio=self.audio, openings=openings)
+        return SpeakerTrack(side_id, words, audio=self.audio, openings=openings)
 
 
 class _CachedContexts(NamedTuple):

@@ -4,12 +4,48 @@ import os
 import socket
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from lmrescore.corpus.formats.cuts import write_cuts
+from tests.jobs.conftest import CALLS
 from tests.jobs.helpers import calls, files, set_trap
 from tests.prosody.helpers import data_directory, voice, write
-from tests.search.helpers import DEV, TRAIN
+from tests.search.helpers import DEV, TRAIN, WORDS
+
+TOKENS = ["<pad>", "|", *sorted(set("".join(WORDS)))]
+FRAME_SHIFT = 0.01
+
+
+def ctc_scores(segment):
+    """Each word's letters are spread over its time, and are followed by the separator."""
+    best = np.zeros(round((segment.end - segment.start) / FRAME_SHIFT), int)
+    for word, start, end in segment.words:
+        frames = np.linspace(start - segment.start, end - segment.start - 0.02, len(word) + 1) / FRAME_SHIFT
+        best[frames.round().astype(int)] = [TOKENS.index(token) for token in f"{word}|"]
+    noise = np.random.default_rng(len(best)).normal(size=(len(best), len(TOKENS)))
+    logits = 12 * np.eye(len(TOKENS))[best] + noise
+    return (logits - np.logaddexp.reduce(logits, axis=1, keepdims=True)).astype(np.float32)
+
+
+def test_ctc_scores_give_the_same_files_with_jobs_and_on_a_cluster(corpus, cli, scheduler):
+    """One side is in files of its own and the other in one archive, so that workers share both kinds."""
+    Path("tokens.txt").write_text("".join(f"{token} {number}\n" for number, token in enumerate(TOKENS)))
+    Path("scores").mkdir()
+    first, second = CALLS[0].sides
+    for segment in first.segments:
+        np.save(f"scores/{segment.id}.npy", ctc_scores(segment))
+    np.savez("second.npz", **{segment.id: ctc_scores(segment) for segment in second.segments})
+    write_cuts(CALLS[:1], "call.jsonl")
+    inputs = "scores", "second.npz", "--tokens", "tokens.txt", "--frame-shift", FRAME_SHIFT
+    command = "rescore", *inputs, "--model", "model", "--data", "call.jsonl", "--nbest", 2
+    for name, options in (("one", ()), ("two", ("--jobs", 2)), ("cluster", ("--scheduler", scheduler))):
+        set_trap("nowhere", "kill")
+        done = cli(*command, *options, "--out", name)
+        assert done.err.endswith("Done 70, failed for 0\n")
+        assert float(done.out.split()[1]) < 10
+        assert (str(os.getpid()) in {process for _, process in calls()}) == (name == "one")
+    assert files("one") == files("two") == files("cluster")
 
 
 def test_prosody_counts_and_rescoring_equal_local_ones_though_a_worker_is_killed(
