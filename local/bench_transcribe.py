@@ -24,6 +24,7 @@ from lmrescore.corpus.conversation import references
 from lmrescore.corpus.load import load_corpus
 from lmrescore.io.files import read_rows
 from lmrescore.scoring.comparison import Comparison, Texts
+from lmrescore.scoring.wer import score, total
 from lmrescore.util.tables import markdown, with_interval
 
 READY = "english-conversation"
@@ -87,7 +88,7 @@ def main() -> None:
     rows = [["Decoding", "Errors", "WER", "Change from greedy (95% interval)", "WER without fillers"]]
     for name, texts in systems.items():
         found = Comparison.of(truth, greedy, texts)
-        plain = Comparison.of(*map(without_fillers, (truth, greedy, texts))).system
+        plain = total(score(without_fillers(truth), without_fillers(texts)).values())
         change = "" if texts is greedy else with_interval(found.change, "+.2f")
         errors = f"{found.system.errors:,} in {found.system.words:,} words"
         rows.append([name, errors, f"{100 * found.system.rate:.2f}", change, f"{100 * plain.rate:.2f}"])

@@ -41,9 +41,12 @@ def fit_weights(lms: Sequence[NgramLM], sentences: Sequence[Sequence[str]]) -> l
     return (weights / weights.sum()).tolist()
 
 
-def word_probabilities(lm: NgramLM, sentences: Sequence[Sequence[str]]) -> Floats:
-    """Return the probability of each word and each sentence end. It is 0 for a word that the model lacks."""
+def word_probabilities(lm: NgramLM, sentences: Sequence[Sequence[str]], unk_share: float = 0.0) -> Floats:
+    """Return the probability of each word and each sentence end.
+
+    A word that the model lacks gets the fraction `unk_share` of the probability of `<unk>`.
+    """
     ids = text_as_ids(sentences, lm.words)
     ids = ids[ids != BOS]
     scores, _ = walk(lm.tables, lm.start, ids)
-    return np.where(ids == UNK, 0, np.exp(np.maximum(scores, NEVER)))
+    return np.where(ids == UNK, unk_share, 1) * np.exp(np.maximum(scores, NEVER))

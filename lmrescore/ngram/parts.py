@@ -190,17 +190,20 @@ def _normalised(name: str, text: Text, orthography: Orthography) -> Text:
 def perplexity_table(models: Sequence[NamedLM], texts: Mapping[str, Sequence[Sentence]]) -> Rows:
     """Tabulate each model's size, and its perplexity and out-of-vocabulary rate on each named text.
 
-    Every perplexity is over the sentence ends and the words that all the models know. Perplexities over
-    different words could not be compared, since a model would gain by lacking a rare word.
+    The last model must have the words of all the others. Every perplexity is over its words and the
+    sentence ends, since perplexities over different words could not be compared. A model shares the
+    probability of its `<unk>` evenly among the words that it lacks.
     """
     header = ["Model", "N-grams"]
     rows = [[model.name, f"{len(model.lm.tables.word):,}"] for model in models]
+    largest = models[-1].lm
     for name, sentences in texts.items():
         header += [f"Perplexity on {name}", "OOV %"]
-        probabilities = np.array([word_probabilities(model.lm, sentences) for model in models])
-        perplexities = np.exp(-np.log(probabilities[:, probabilities.all(axis=0)]).mean(axis=1))
-        num_words = max(probabilities.shape[1] - len(sentences), 1)
-        oov_rates = np.count_nonzero(probabilities == 0, axis=1) / num_words
-        for row, perplexity, oov_rate in zip(rows, perplexities, oov_rates):
+        is_scored = word_probabilities(largest, sentences) > 0
+        num_words = max(len(is_scored) - len(sentences), 1)
+        for row, (_, lm) in zip(rows, models):
+            unk_share = 1 / (1 + len(largest.words) - len(lm.words))
+            perplexity = np.exp(-np.log(word_probabilities(lm, sentences, unk_share)[is_scored]).mean())
+            oov_rate = np.count_nonzero(word_probabilities(lm, sentences) == 0) / num_words
             row += [f"{perplexity:.1f}", f"{100 * oov_rate:.2f}"]
     return [header, *rows]

@@ -70,6 +70,18 @@ def test_documents_are_normalised_to_match_the_lm_that_they_join(cli, spoken_lm,
     assert set(read_arpa(tmp_path / "lm").words[3:]) == expected
 
 
+def test_a_part_does_not_gain_in_perplexity_by_lacking_words(cli, spoken_lm, tmp_path):
+    tiny = estimate([["WE"]], 2)
+    write_arpa(tiny, tmp_path / "tiny")
+    (tmp_path / "test").write_text("WE SOLD")
+    outcome = cli(
+        "ngram", spoken_lm, tmp_path / "tiny", "--test", tmp_path / "test", "--out", tmp_path / "lm"
+    )
+    unk_and_the_four_words_that_it_lacks = 5
+    expected = (10 ** scores(tiny, "WE SOLD").sum() / unk_and_the_four_words_that_it_lacks) ** (-1 / 3)
+    assert f"/tiny | 6 | {expected:.1f} | 50.00 |" in outcome.out
+
+
 def test_a_lone_text_is_used_as_written_unless_normalising_is_asked_for(cli, tmp_path):
     (tmp_path / "text").write_text("Hello, world.")
     outcome = cli("ngram", tmp_path / "text", "--out", tmp_path / "lm")

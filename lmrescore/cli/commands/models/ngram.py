@@ -125,7 +125,7 @@ def run(args: argparse.Namespace) -> int:
     log.info("%s: %d n-grams, %d of them unigrams", args.out, len(lm.tables.word), len(lm.words))
     if held_out:
         print(markdown(perplexity_table(models, held_out)))
-        print("\nPerplexities count sentence ends, and skip any word that one of the models lacks.")
+        print("\nPerplexities count sentence ends, and skip the words that the last model lacks.")
     return 0
 
 
