@@ -33,7 +33,7 @@ from lmrescore.util.tables import markdown
 
 FRAME_SHIFT = 0.02
 FILLERS = frozenset({"uh", "um", "uh-huh", "um-hum", "huh", "hm", "ah", "eh", "er", "oh"})
-NARROW_BEAM = 5
+NARROW_BEAM = 6
 """The narrowest whole beam at which dev WER is no higher than ctc-beam-decoder's."""
 PEER_HOTWORD_WEIGHTS = (5, 10, 20)
 PYCTCDECODE_SEGMENTS = 200
