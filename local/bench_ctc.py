@@ -211,7 +211,7 @@ def lattices(bench: Bench) -> Iterator[Row]:
         ]
         oracle = {each.id: oracle_words(each, references[each.id]) for each in searched}
         best = {result.hypothesis.id: result.hypothesis.words for result in rescorer.rescore(searched)}
-        arcs = np.mean([(each.num_arcs, np.count_nonzero(each.word)) for each in searched], axis=0)
+        arcs = np.mean([(each.num_arcs, int(np.count_nonzero(each.word))) for each in searched], axis=0)
         yield [
             str(beam),
             str(max_active),
@@ -281,7 +281,7 @@ class BiasedErrors(NamedTuple):
     other_words: list[int]
 
     @classmethod
-    def count(cls, references: Texts, rare: Texts, words: Texts) -> BiasedErrors:
+    def of(cls, references: Texts, rare: Texts, words: Texts) -> BiasedErrors:
         """Count as Le et al.'s script does. An insertion is a listed error if it is one of the rare words."""
         counts = cls([], [], [], [])
         for id, reference in references.items():
@@ -319,7 +319,7 @@ def hotwords(bench: Bench) -> Iterator[Row]:
         options = ("--hotwords", path, "--hotword-weight", weight)
         systems[f"ctc-beam-decoder, weight {weight}"] = bench.peer("ctc_beam_decoder", scores, *options)
     systems["lmrescore, defaults"] = bench.ours(scores, "--hotwords", path)
-    counts = {name: BiasedErrors.count(references, rare, each.words) for name, each in systems.items()}
+    counts = {name: BiasedErrors.of(references, rare, each.words) for name, each in systems.items()}
     no_list, *peers, ours = counts.values()
     best_peer = min(peers, key=lambda peer: sum(peer.listed))
     size = f"{len(references)} utterances, {sum(ours.listed_words)} listed words"

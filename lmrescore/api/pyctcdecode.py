@@ -101,7 +101,7 @@ class BeamSearchDecoderCTC:
 
     def __init__(self, tokens: TokenList, lm: NgramLM | None) -> None:
         self._search = TokenSearch(tokens, lm)
-        self._speller = lm and Speller(lm)
+        self._speller = None if lm is None else Speller(lm)
         self._in_capitals = is_in_capitals(tokens.names)
         self._alpha = DEFAULT_ALPHA
         self._beta = DEFAULT_BETA

@@ -255,7 +255,12 @@ class Rescorer:
         self._survey, lattices = self._survey.peek(lattices)
         before = self._fitted
         fitted = self.passes.for_input(self._survey)
-        if (fitted.kind, fitted.weights, fitted.baseline) != (before.kind, before.weights, before.baseline):
+        has_changed = (fitted.kind, fitted.weights, fitted.baseline) != (
+            before.kind,
+            before.weights,
+            before.baseline,
+        )
+        if has_changed or len(fitted.warnings) > len(before.warnings):
             self.passes = self._fitted = fitted
             fitted.announce()
         return lattices

@@ -84,6 +84,7 @@ COUNTERS = np.dtype(
     align=True,
 )
 
+_TRAILS_PER_LINK = 4
 _SAME_SCORE = 1e-9
 _HISTOGRAM_BINS = 64
 _BEAM_DELTA = 1.5
@@ -112,14 +113,14 @@ class Beam(NamedTuple):
 
 
 def new_beam(width: float, lattice_width: float, max_active: int, has_lm: bool, room: int) -> Beam:
-    """Return an empty beam with `room` for back-pointers of each kind."""
+    """Return an empty beam with `room` for that many links."""
     capacity = 1 << (3 * max_active).bit_length()
     return Beam(
         np.zeros(capacity, HYPOTHESIS),
         np.full(4 * capacity, -1, np.int32),
         np.zeros(_HISTOGRAM_BINS + 1, np.int32),
         np.empty(room, LINK),
-        np.empty(room, TRAIL),
+        np.empty(_TRAILS_PER_LINK * room, TRAIL),
         np.array([(-np.inf, width, -np.inf, 0, 0, 0, 0)], COUNTERS),
         float(width),
         float(lattice_width),
@@ -129,7 +130,7 @@ def new_beam(width: float, lattice_width: float, max_active: int, has_lm: bool, 
 
 
 @inlined
-def mixed(code: int, value: int) -> int:
+def mixed(code: int | np.uint64, value: int | np.int64) -> np.uint64:
     """Return the hash `code` with `value` mixed in."""
     product = (np.uint64(code) + np.uint64(value) + np.uint64(1)) * GOLDEN
     return product ^ (product >> np.uint64(29))
@@ -168,11 +169,11 @@ def new_trail(beam: Beam, previous: int, token: int) -> int:
 
 @inlined
 def is_full(beam: Beam) -> bool:
-    return max(beam.counters[0].links, beam.counters[0].trails) > len(beam.links)
+    return beam.counters[0].links > len(beam.links) or beam.counters[0].trails > len(beam.trails)
 
 
 @inlined
-def _slot_of(beam: Beam, key: int) -> int:
+def _slot_of(beam: Beam, key: np.uint64) -> np.uint64:
     """Return the slot that holds this key, or else the empty one where it belongs."""
     mask = np.uint64(len(beam.slots) - 1)
     slot = key & mask

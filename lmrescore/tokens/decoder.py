@@ -36,7 +36,9 @@ LATTICE_BEAM_WITHOUT_LM = 4.0
 """Any string of letters is a word when there is no n-gram, so the same beam would keep far more."""
 
 _MAX_ACTIVE_LIMIT = 1_000_000
-_LINKS_PER_FRAME = 256
+_LINKS_PER_FRAME = 64
+"""The room that a search begins with. If it runs out, the search is repeated with four times as much."""
+_FEWEST_FRAMES_OF_ROOM = 500
 _LEAST_SPELLABLE = 0.5
 """The share of an n-gram's unigram probability that must lie with words that the tokens can spell."""
 _NO_HOTWORDS = HotwordList(())
@@ -115,7 +117,7 @@ class TokenSearch:
         vocabulary = self._vocabulary if lm_state is None else self._vocabulary._replace(start=lm_state)
         has_lm = self.lm is not None
         lattice_beam = options.lattice_beam or (LATTICE_BEAM if has_lm else LATTICE_BEAM_WITHOUT_LM)
-        room = _LINKS_PER_FRAME * (int(graph.frame[-1]) + 1)
+        room = _LINKS_PER_FRAME * max(int(graph.frame[-1]), _FEWEST_FRAMES_OF_ROOM)
         endings = 0
         while not endings:
             beam = new_beam(options.beam, lattice_beam, int(options.max_active), has_lm, room)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import NamedTuple, Union
+from typing import Any, NamedTuple, Union
 
 import numpy as np
 
@@ -165,7 +165,7 @@ def _read_lists(path: str) -> dict[str | None, list[Hotword]]:
         }
     lists: dict[str | None, list[Hotword]] = {}
     for number, value in json_values(text, path):
-        record = {"hotwords": value} if isinstance(value, list) else value
+        record: Any = {"hotwords": value} if isinstance(value, list) else value
         is_record = isinstance(record, dict) and isinstance(record.get("hotwords"), list)
         if not is_record or not isinstance(record.get("id", ""), str) or record.keys() - {"id", "hotwords"}:
             raise InputError(f"{path}:{number}: is not a list of hotwords; {_JSON_FORM}")

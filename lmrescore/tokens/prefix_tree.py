@@ -111,7 +111,7 @@ def _grow(
 
 
 @inlined
-def byte_bit(byte: int) -> int:
+def byte_bit(byte: int) -> np.int64:
     return np.int64(1) << (np.int64(byte) & 63)
 
 

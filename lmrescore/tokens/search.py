@@ -368,9 +368,10 @@ def _end_word(
 
 @inlined
 def _entries(tree: PrefixTree, node: int) -> tuple[int, int]:
+    """Return the range of the entries that end at a node."""
     if node == OFF_TREE:
-        return np.int32(0), np.int32(0)
-    return tree.first_entry[node], tree.last_entry[node]
+        return 0, 0
+    return tree.first_entry[node] + 0, tree.last_entry[node] + 0  # Adding 0 widens them to the type of 0.
 
 
 @inlined

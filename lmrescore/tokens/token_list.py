@@ -86,6 +86,12 @@ class TokenList:
 
     def _with_blank(self, width: int) -> TokenList:
         names = list(self.names)
+        if (
+            len(names) > width
+            and all(map(_MARKER.fullmatch, names[width:]))
+            and not _BLANK.fullmatch(names[-1])
+        ):
+            del names[width:]  # A tokenizer may add markers such as `</s>`, which the model does not score.
         is_left_out = width == len(names) + 1 and not any(map(_SURE_BLANK.fullmatch, names))
         blank = self.named_blank() if self.blank is None and not is_left_out else self.blank
         if blank is not None and not -width <= blank < width:

@@ -64,7 +64,7 @@ def trace_back(graph: TokenGraph, tokens: TokenTables, beam: Beam, endings: int)
 
 
 @inlined
-def _state(graph_state: int, is_start: bool, token: int, role: Ints, merges_repeats: bool) -> int:
+def _state(graph_state: int, is_start: bool, token: int, role: Ints, merges_repeats: bool) -> np.int64:
     """Return a number that names a lattice state. The numbers sort in topological order.
 
     CTC cannot write a token twice without a blank between. A token that can both end one word and begin
@@ -75,7 +75,7 @@ def _state(graph_state: int, is_start: bool, token: int, role: Ints, merges_repe
 
 
 @inlined
-def _end_state(link: np.record, trails: np.ndarray, role: Ints, merges_repeats: bool) -> int:
+def _end_state(link: np.record, trails: np.ndarray, role: Ints, merges_repeats: bool) -> np.int64:
     last_token = NO_TOKEN if link.word == EOS else trails[link.trail].token
     return _state(link.end, False, last_token, role, merges_repeats)
 

@@ -47,6 +47,9 @@ from lmrescore.scoring.alignment import Aligner
 from lmrescore.scoring.evaluation import evaluate
 from lmrescore.scoring.transcripts import read_hypothesis, read_reference
 from lmrescore.sources.counted.word_classes import read_classes
+from lmrescore.tokens.hotwords import load_hotwords
+from lmrescore.tokens.spellings import read_spellings
+from lmrescore.tokens.token_list import load_tokens
 from tests.corpus.formats.words import samples as word_samples
 from tests.corpus.helpers import contents
 from tests.inputs import samples, stored
@@ -253,7 +256,33 @@ def binary_textgrid():
         return [path.read_bytes()]
 
 
+CTC_TOKENS = "<blk> 0\n▁the 1\n▁café 2\n"
+
+
+def ctc_score_files():
+    """Return the same scores as a .npy file and as a .npz file."""
+    single, archive = io.BytesIO(), io.BytesIO()
+    np.save(single, 9 * np.eye(3, dtype=np.float32))
+    np.savez(archive, u=9 * np.eye(3, dtype=np.float32))
+    return single.getvalue(), archive.getvalue()
+
+
+def ctc_scores(path):
+    (lattice, *_) = lmrescore.read_lattices(path, tokens=beside(path, "tokens", CTC_TOKENS), frame_shift=0.04)
+    if not isinstance(lattice, Lattice):
+        raise lattice
+    return lmrescore.Rescorer().rescore([lattice])[0].hypothesis.words
+
+
 READERS = {
+    "npy": Reader("u.npy", ctc_scores, binary=lambda: [ctc_score_files()[0]]),
+    "npz": Reader("u.npz", ctc_scores, binary=lambda: [ctc_score_files()[1]]),
+    "ctc-tokens": Reader("tokens", lambda path: load_tokens(path).names, CTC_TOKENS),
+    "hotwords": Reader("list", lambda path: load_hotwords(path).lists, "the café\nnew york :2\n"),
+    "hotword-lists": Reader(
+        "list", lambda path: load_hotwords(path).lists, '{"id": "u", "hotwords": ["café", {"text": "a"}]}\n'
+    ),
+    "spellings": Reader("spellings", read_spellings, "uh 0.5 ah\ncafé caffay\n"),
     "arpa": Reader("lm", language_model, samples.ARPA, recased=upper("the", "café")),
     "g.fst": Reader(
         "G.fst", partial(language_model, words=KALDI_LMS / "words.txt"), binary=files(KALDI_LMS, "G.fst")

@@ -119,6 +119,10 @@ def test_a_blank_that_the_list_leaves_out_is_last_unless_its_index_is_given():
     assert text(frames_of(["▁a", "b", "", "b"], ["", *tokens]), tokens, blank=0) == "abb"
 
 
+def test_markers_that_the_model_does_not_score_are_dropped():
+    assert text(spoken("cat"), [*LETTERS, "<s>", "</s>"]) == "cat"
+
+
 def test_the_lm_finds_the_words_of_a_script_without_spaces(tmp_path):
     tokens = ["<blk>", "你", "好", "吗"]
     arpa = Bigram({"你好": -1, "你": -3, "好": -3}).write(tmp_path / "lm.arpa")

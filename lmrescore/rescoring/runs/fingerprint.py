@@ -18,6 +18,7 @@ from lmrescore.lattice.formats.kaldi.nearby import find_words
 from lmrescore.lattice.read import LatticeFile, Lattices, script_rows
 from lmrescore.rescoring.runs.stages import EngineHandle
 from lmrescore.sources.outside import outside_fingerprint
+from lmrescore.tokens.read import RecogniserOutputs
 
 _PACKAGE = Path(__file__).parents[2]
 """The package's own code and its ready models are inputs too."""
@@ -46,7 +47,8 @@ def run_fingerprint(
         [_PACKAGE],
     )
     variables = sorted(item for item in os.environ.items() if item[0].startswith("LMRESCORE_"))
-    settings = handle.options, reading, variables, np.__version__, *other_settings
+    tokens = lattices.tokens if isinstance(lattices, RecogniserOutputs) else None
+    settings = handle.options, reading, tokens, variables, np.__version__, *other_settings
     model = handle.engine.model
     users_code = [outside_fingerprint(source.options) for source in (model.sources.values() if model else ())]
     return digest([*settings, *map(files_fingerprint, file_groups), *users_code])
