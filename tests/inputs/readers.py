@@ -256,7 +256,7 @@ def binary_textgrid():
         return [path.read_bytes()]
 
 
-CTC_TOKENS = "<blk> 0\n▁the 1\n▁café 2\n"
+CTC_TOKENS = "<blk> 0\n| 1\né 2\n"
 
 
 def ctc_score_files():
@@ -278,7 +278,9 @@ READERS = {
     "npy": Reader("u.npy", ctc_scores, binary=lambda: [ctc_score_files()[0]]),
     "npz": Reader("u.npz", ctc_scores, binary=lambda: [ctc_score_files()[1]]),
     "ctc-tokens": Reader("tokens", lambda path: load_tokens(path).names, CTC_TOKENS),
-    "hotwords": Reader("list", lambda path: load_hotwords(path).lists, "the café\nnew york :2\n"),
+    "hotwords": Reader(
+        "list", lambda path: load_hotwords(path).lists, "the café\nnew york :2\n", strict_about=("tabs",)
+    ),
     "hotword-lists": Reader(
         "list", lambda path: load_hotwords(path).lists, '{"id": "u", "hotwords": ["café", {"text": "a"}]}\n'
     ),
