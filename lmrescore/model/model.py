@@ -109,12 +109,12 @@ class Model:
 
     def with_weights(self, weights: Mapping[str, float]) -> Model:
         """Return a copy in which these sources have these weights, in perplexity and for every input."""
-        self._require(weights)
+        self.require_sources(weights)
         return self._with_each_weighting(lambda factors: {**factors, **weights})
 
     def without(self, names: Collection[str]) -> Model:
         """Return a copy that lacks these sources. What was measured with them is dropped too."""
-        self._require(names)
+        self.require_sources(names)
 
         def kept(by_name: Mapping[str, Any]) -> dict[str, Any]:
             return {name: value for name, value in by_name.items() if name not in names}
@@ -142,7 +142,8 @@ class Model:
             other_tunings=other_tunings,
         )
 
-    def _require(self, names: Collection[str]) -> None:
+    def require_sources(self, names: Collection[str]) -> None:
+        """Refuse any name that is not one of the model's sources, with a suggestion."""
         for name in names:
             if name not in self.sources:
                 raise InputError(f"the model has no source {name!r}; {suggestion(name, self.sources)}")

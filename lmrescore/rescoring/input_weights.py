@@ -100,7 +100,7 @@ def choose_weights(
         factors = {**tuning.rescoring.factors, **dict.fromkeys(at_risk, 0.0)}
         setting = tuning.rescoring if any(factors.values()) else tuning.baseline
         return InputWeights(kind, Tuning(replace(setting, factors=factors), tuning.baseline), (mismatch,))
-    needless = _needless_bonuses(survey, model, tuning)
+    needless = _needless_bonuses(survey, model, tuning) if kind.neural else {}
     tuning = tuning.with_factors({**tuning.rescoring.factors, **dict.fromkeys(needless, 0.0)})
     return InputWeights(kind, tuning, (*_untuned_warnings(model, kind), *needless.values()))
 
@@ -115,7 +115,10 @@ def bonus_shares(survey: InputSurvey, model: Model) -> dict[str, float]:
 
 
 def _needless_bonuses(survey: InputSurvey, model: Model, tuning: Tuning) -> dict[str, str]:
-    """Find the bonuses for words that the dev recogniser dropped and this one writes, with a warning each."""
+    """Find the bonuses for words that the dev recogniser dropped and this one writes, with a warning each.
+
+    Only a neural recogniser drops words wholesale. An HMM's share of them varies more by speaker than this.
+    """
     if survey.num_words < _FEWEST_WORDS_FOR_SCALE:
         return {}
     warnings = {}

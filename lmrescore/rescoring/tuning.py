@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -96,20 +96,23 @@ def tune(
     references: Texts,
     jobs: int = 1,
     cer: bool = False,
+    zeroed: Collection[str] = (),
 ) -> Tuned:
     """Tune the engine's model for the fewest errors in words, or with `cer` in characters.
 
     A source that does not help on held-out conversations gets weight 0. Word confidences are then calibrated
     at the tuned weights. If the engine has no model, the result is a new one that holds the engine's n-gram
-    and no sources.
+    and no sources. The `zeroed` sources get weight 0 for this kind of input, and keep theirs for others.
     """
+    if engine.model is not None:
+        engine.model.require_sources(zeroed)
     survey, lattices = InputSurvey().peek(lattices)
     engine, lattices = tune_search(engine, lattices, context, references, jobs, cer)
     model = replace(engine.model or Model.without_sources(engine.lm), search=engine.tokens.tuned)
     engine, baseline, dev, failed = expand_dev(engine, lattices, context, references, jobs, cer=cer)
     log.info("Tuning the weights of %d sources", len(dev.names))
     pool, objective = dev.descend(replace(baseline.weights, factors=engine.weights.factors))
-    helpful = dev.helpful(pool, objective, np.ones(len(dev.names), bool))
+    helpful = dev.helpful(pool, objective, np.array([name not in zeroed for name in dev.names], bool))
     found = tuned_with(dev, pool, objective, baseline, helpful)
     notes = {**model.notes, "dev_wer": (found.held_out or found.fitted).to_dict()}
     changed_words = _changed_share(baseline.fitted, dev.decode([found.weights]))

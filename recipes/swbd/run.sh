@@ -120,8 +120,11 @@ if stage 7 "The ready model and its control, on three recognisers"; then
   for name in $ready-control $ready; do
     lmrescore train "$train" --also "$exp/ami-train.jsonl.gz" "${training[@]}" --arpa "$arpa" \
       --config "$root/conf/$name.yaml" --factors-only --out "$exp/full/$name.model"
-    for input in wav2vec2-words transducer-40-80 pocketsphinx; do
-      tune_on $input "$exp/full/$name.model" "$exp/full/$name.model" --arpa "$arpa"
+    tune_on wav2vec2-words "$exp/full/$name.model" "$exp/full/$name.model" --arpa "$arpa"
+    # Bonuses would make up for PocketSphinx's faults on a synthetic voice, which other HMM systems lack.
+    for input in transducer-40-80 pocketsphinx; do
+      tune_on $input "$exp/full/$name.model" "$exp/full/$name.model" --arpa "$arpa" \
+        --zero filler_bonus backchannel_bonus letter_bonus
     done
   done
   for input in pocketsphinx transducer-40-80 wav2vec2; do

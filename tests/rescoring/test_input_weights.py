@@ -8,11 +8,14 @@ import pytest
 
 from lmrescore import InputError, Rescorer, load_model
 from lmrescore.context.simulated_timing import SimulatedRecogniser
+from lmrescore.context.store import ContextStore
 from lmrescore.context.word_edges import EdgeRepair
+from lmrescore.corpus.conversation import references
 from lmrescore.lattice.lattice import Symbols, Timing
 from lmrescore.lattice.write import lattice_writer
 from lmrescore.model.weights import InputKind, Tuning, Weights
 from lmrescore.rescoring.input_weights import change_warning
+from lmrescore.rescoring.tuning import tune
 from tests.search.helpers import (
     DEV,
     SYMBOLS,
@@ -129,13 +132,16 @@ def test_a_bonus_restores_words_that_a_recogniser_drops_and_is_left_out_for_one_
     calls = [
         conversation(f"call{n}", [segment(f"s{n}", [("i", 0, 0.2), ("uh", 0.2, 0.6)])]) for n in range(9)
     ]
-    arcs = [(0, 1, "i", -1.0, 0.0), (1, 2, "uh", -90.0, 0.0), (1, 2, "<eps>", -1.0, 0.0)]
+    arcs = [(0, 1, "i", -1.0, 0.0), (1, 2, "uh", -9.0, 0.0), (1, 2, "<eps>", -1.0, 0.0)]
     dropping = [lattice(f"s{n}", arcs, [0, 0.2, 0.6]) for n in range(9)]
+    dropping = [replace(each, neural=True) for each in dropping]
+    zeroed = tune(Rescorer(model).passes, dropping, ContextStore(calls), references(calls), zeroed=["bonus"])
+    assert zeroed.weights.factors == {"bonus": 0}
     model = Rescorer(model).tune(dropping, calls).model
     assert model.bonus_shares == {"bonus": 0}
     model = model.with_weights({"bonus": 300})
     assert Rescorer(model).rescore(dropping)[0].hypothesis.words == ("i", "uh")
-    assert not engine_for(model, lattices_of(CALL)).sources
+    assert not engine_for(model, lattices_of(CALL, neural=True)).sources
     assert "writes the words of bonus by itself" in caplog.text
 
 

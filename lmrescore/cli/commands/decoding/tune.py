@@ -22,6 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_rescoring_arguments(parser, tuning=True)
     parser.add_argument("--out", required=True, metavar="MODEL")
     parser.add_argument("--without", nargs="+", default=[], metavar="SOURCE", help="leave these sources out")
+    parser.add_argument(
+        "--zero", nargs="+", default=[], metavar="SOURCE", help="give these weight 0 for this kind of input"
+    )
     parser.add_argument("--cer", action="store_true", help="count errors in characters, as `wer --cer` does")
 
 
@@ -30,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     from lmrescore.util.tables import aligned
 
     engine, lattices, context, references = open_rescoring(args)
-    tuned = tune(engine, lattices, context, references, args.jobs, args.cer)
+    tuned = tune(engine, lattices, context, references, args.jobs, args.cer, args.zero)
     tuned.model.save(args.out)
 
     rows = [
