@@ -80,7 +80,7 @@ def _disagreement(
     def posteriors(scores: Floats, values: Floats | float = 1.0) -> Floats:
         """Sum, for each word, the posteriors of its arcs under these scores, each times its value."""
         arc_posteriors = np.exp(through(lattice, scores, summed=True)[arcs])
-        return np.bincount(word_of_arc, arc_posteriors * values, len(words))
+        return np.bincount(word_of_arc, arc_posteriors * values, len(words)).astype(np.float64)
 
     scores = expansion.scores(weights)
     acoustic = lattice.acoustic.astype(np.float64) / weights.lm_weight

@@ -67,6 +67,8 @@ def test_the_utterances_of_a_conversation_give_its_perplexity():
 def test_the_columns_add_up_to_the_scores_of_rescoring(graph, options):
     model = every_kind()
     model = replace(model, rescoring=Weights(7.0, 0.4, model.k))
+    # Random word times may look mistaken, and the factors would then be left out unless the timing is stated.
+    options = {**options, "timing": "aligned"}
     rescorer = Rescorer(model, **options)
     context = ContextStore([around([])])
     found = explain_among(rescorer.passes, [one_path(BEFORE), graph, one_path(OTHER)], context, "it")

@@ -1,6 +1,7 @@
 """Small files written in place, and what a run makes of them."""
 
 import json
+import re
 from pathlib import Path
 
 WORDS = "<eps> 0\na 1\nb 2\n#0 3\nzebra 4\n"
@@ -37,7 +38,12 @@ def hypotheses(folder="out"):
     return {" ".join([row["id"], *row["words"]]): row for row in rows}
 
 
+PROGRESS = re.compile(
+    r"Using the word table|No conversation has another side|\d+ of \d+ conversations have two or more sides"
+)
+
+
 def refusal(outcome):
     """The one line that says what is wrong."""
     assert outcome.status == 1 and "Traceback" not in outcome.err
-    return next(line for line in outcome.err.splitlines() if not line.startswith("Using the word table"))
+    return next(line for line in outcome.err.splitlines() if not PROGRESS.match(line))
