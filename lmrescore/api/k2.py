@@ -29,8 +29,8 @@ from lmrescore.lattice.formats.k2.arrays import (
 from lmrescore.lattice.formats.k2.convert import FsaConverter, SymbolSource, TokenArcs
 from lmrescore.lattice.formats.k2.torch_file import Ragged
 from lmrescore.lattice.formats.k2.unfold import NO_ARCS, UnfoldedArcs, unfold
+from lmrescore.lattice.formats.numbering import WordNumbering
 from lmrescore.lattice.lattice import EPSILON, Lattice, LatticeError, Symbols
-from lmrescore.lattice.numbering import WordNumbering
 from lmrescore.search.batch import row_splits
 from lmrescore.search.paths import best_arcs
 from lmrescore.search.scored_lattice import Hypothesis

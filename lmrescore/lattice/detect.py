@@ -8,14 +8,13 @@ from pathlib import Path
 
 from lmrescore.errors import InputError
 from lmrescore.io.encoding import wide_encoding
-from lmrescore.io.files import PACKED, open_binary, unpacked_name
+from lmrescore.io.files import PACKED, open_binary
 from lmrescore.lattice.formats import lattice_formats
 from lmrescore.lattice.formats.openfst import MAGIC
 
 HEAD_SIZE = 8192
 """The number of bytes at the start of a file from which its format is detected."""
 
-_ENDINGS = re.compile(r"(?i)(?<=.)(?:\.slf|\.lat|\.htk|\.lattice|\.txt)+$")
 _LATTICE_NAME = re.compile(rf"(?i)(?:[^.].*\.(?:slf|lat|htk)|lat\.\d+){PACKED}")
 _ARCHIVE_NAME = re.compile(rf"(?i)(?:.*\.ark|.*\.lats|lat\.\d+){PACKED}")
 
@@ -67,11 +66,6 @@ def as_utf8(head: bytes) -> bytes:
     if encoding := wide_encoding(head):
         head = head.decode(encoding, errors="replace").encode()
     return re.sub(rb"\r\r?\n|\r", b"\n", head.removeprefix(codecs.BOM_UTF8))
-
-
-def id_from_name(path: Path) -> str:
-    """Return the id of a lattice that gives none itself, which is its file's name without the endings."""
-    return _ENDINGS.sub("", unpacked_name(path) or path.name, count=1)
 
 
 def is_archive_name(path: Path) -> bool:

@@ -19,13 +19,12 @@ from lmrescore.lattice.detect import (
     HEAD_SIZE,
     as_utf8,
     detect,
-    id_from_name,
     is_archive_name,
     is_binary_archive,
     needs_decoding,
 )
 from lmrescore.lattice.files import LatticeFile, resolve_specifier
-from lmrescore.lattice.formats import Document, lattice_formats
+from lmrescore.lattice.formats import Document, id_from_name, lattice_formats
 from lmrescore.lattice.formats.kaldi.archive import ArchiveReader
 from lmrescore.lattice.formats.kaldi.nearby import find_frame_shift, find_words
 from lmrescore.lattice.formats.kaldi.script import ScriptEntry, read_script

@@ -20,9 +20,9 @@ from lmrescore.lattice.formats.kaldi.alignment import TransitionIds
 from lmrescore.lattice.formats.kaldi.nearby import companion, find_frame_shift
 from lmrescore.lattice.formats.kaldi.specifier import STANDARD_STREAM, Specifier
 from lmrescore.lattice.formats.kaldi.write import to_binary, to_text
+from lmrescore.lattice.formats.numbering import WordNumbering
 from lmrescore.lattice.formats.slf_write import to_slf
 from lmrescore.lattice.lattice import Lattice, Symbols
-from lmrescore.lattice.numbering import WordNumbering
 from lmrescore.lattice.options import KALDI_FRAME_SHIFT
 from lmrescore.lattice.symbols import write_symbols
 from lmrescore.util.arrays import Seconds

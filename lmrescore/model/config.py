@@ -27,7 +27,9 @@ class NgramOptions:
     """The n-gram that training estimates when it is given none."""
 
     order: int = 3
+    """The length of its longest n-grams."""
     smoothing: str = "kneser-ney"
+    """Its smoothing method, as `lmrescore ngram --smoothing` names it."""
     vocabulary: int = 5000
     """How many of the commonest words it has. The others are `<unk>`."""
 

@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from lmrescore.cli.main import build_parser
+from lmrescore.cli.parser import build_parser
 from tests.promises.surface import commands
 
 PARSER = build_parser()

@@ -15,7 +15,7 @@ from pathlib import Path
 import yaml
 
 import lmrescore
-from lmrescore.cli.main import build_parser
+from lmrescore.cli.parser import build_parser
 from lmrescore.context.feature import all_features
 from lmrescore.model.config import Settings
 from lmrescore.model.model import Model

@@ -26,10 +26,11 @@ Buckets.of():
   values: {by_name: true, position: 0}
 FsaRescorer():
   frame_shift: {by_name: true, default: null}
+  graph_scale: {by_name: true, default: 1.0}
   lexicon: {by_name: true, default: null}
   rescorer: {by_name: true, position: 0}
   tokens: {by_name: true, default: null}
-  words: {by_name: true, position: 1}
+  words: {by_name: true, default: null, position: 1}
 FsaRescorer.first_pass():
   cuts: {by_name: true, default: null, position: 1}
   lattice: {by_name: true, position: 0}
@@ -87,21 +88,35 @@ Memory.position: {}
 Memory.utterance: {}
 Memory.words: {}
 Model.baseline: {}
+Model.bonus_shares: {}
+Model.calibration: {}
+Model.changed_words: {}
 Model.config: {}
 Model.factor_vocabulary: {}
 Model.k: {}
 Model.lexicon: {}
 Model.lm: {}
 Model.notes: {}
+Model.other_tunings: {}
+Model.require_sources():
+  names: {by_name: true, position: 0}
 Model.rescoring: {}
 Model.save():
   path: {by_name: true, position: 0}
+Model.search: {}
 Model.sentences: {}
 Model.sources: {}
+Model.tuned_for: {}
+Model.tunings: {}
+Model.with_tuning():
+  kind: {by_name: true, position: 0}
+  tuning: {by_name: true, position: 1}
 Model.with_weights():
   weights: {by_name: true, position: 0}
 Model.without():
   names: {by_name: true, position: 0}
+Model.without_sources():
+  lm: {by_name: true, position: 0}
 Moments():
   history: {by_name: true, position: 3}
   layout: {by_name: true, position: 5}
@@ -153,31 +168,44 @@ Perplexity.srilm_baseline: {}
 Perplexity.to_dict(): {}
 Perplexity.words: {}
 Rescored():
+  baseline: {by_name: true, default: null, position: 4}
   error: {by_name: true, default: null, position: 1}
   expansion: {by_name: true, default: null, position: 2}
   hypothesis: {by_name: true, position: 0}
   weights: {by_name: true, default: <factory>, position: 3}
+Rescored.baseline: {}
 Rescored.error: {}
 Rescored.expansion: {}
 Rescored.hypothesis: {}
 Rescored.lattice: {}
 Rescored.nbest():
   n: {by_name: true, position: 0}
+Rescored.sweep():
+  lm_weights: {by_name: true, position: 0}
+  mbr: {by_name: true, default: false}
+  word_penalties: {by_name: true, default: '(0.0,)', position: 1}
 Rescored.weights: {}
 RescoredFsa():
+  first_words: {by_name: true, default: null, position: 2}
   original: {by_name: true, position: 0}
   results: {by_name: true, position: 1}
 RescoredFsa.best_paths():
   lm_scale_list: {by_name: true, position: 0}
 RescoredFsa.errors: {}
+RescoredFsa.first_words: {}
 RescoredFsa.hypotheses: {}
 RescoredFsa.lattice: {}
 RescoredFsa.original: {}
 RescoredFsa.results: {}
+RescoredFsa.words: {}
 Rescorer():
+  allow_commands: {by_name: true, default: false}
   arpa: {by_name: true, default: null}
+  audio_edges: {by_name: true, default: false}
   beam: {by_name: true, default: null}
   context: {by_name: true, default: null}
+  hotword_weight: {by_name: true, default: null}
+  hotwords: {by_name: true, default: null}
   lm_weight: {by_name: true, default: null}
   max_arcs: {by_name: true, default: 5000000}
   model: {by_name: true, default: null, position: 0}
@@ -186,17 +214,31 @@ Rescorer():
   neural_nbest: {by_name: true, default: null}
   normalised: {by_name: true, default: false}
   old_arpa: {by_name: true, default: null}
+  old_graph: {by_name: true, default: null}
+  reco2conv: {by_name: true, default: null}
+  spellings: {by_name: true, default: null}
+  timing: {by_name: true, default: null}
+  token_search: {by_name: true, default: null}
   weights: {by_name: true, default: null}
   word_penalty: {by_name: true, default: null}
   words: {by_name: true, default: null}
 Rescorer.first_pass():
   cuts: {by_name: true, default: null, position: 1}
   lattices: {by_name: true, position: 0}
+Rescorer.forget():
+  conversations: {by_name: true, default: null, position: 0}
 Rescorer.passes: {}
 Rescorer.place():
   cuts: {by_name: true, position: 0}
 Rescorer.rescore():
+  confidence: {by_name: true, default: false}
   cuts: {by_name: true, default: null, position: 1}
+  lattices: {by_name: true, position: 0}
+  mbr: {by_name: true, default: false}
+Rescorer.tune():
+  cer: {by_name: true, default: false}
+  cuts: {by_name: true, position: 1}
+  jobs: {by_name: true, default: 1}
   lattices: {by_name: true, position: 0}
 Tagged.act: {}
 Tagged.end: {}
@@ -227,8 +269,19 @@ Weights.overridden():
   word_penalty: {by_name: true, position: 1}
 Weights.setting: {}
 Weights.word_penalty: {}
+build_ctcdecoder():
+  alpha: {by_name: true, default: 0.5, position: 3}
+  beta: {by_name: true, default: 1.5, position: 4}
+  kenlm_model_path: {by_name: true, default: null, position: 1}
+  labels: {by_name: true, position: 0}
+  lm_score_boundary: {by_name: true, default: true, position: 6}
+  unigrams: {by_name: true, default: null, position: 2}
+  unk_score_offset: {by_name: true, default: -10.0, position: 5}
 conf/all-sources.yaml: {}
+conf/any-timing.yaml: {}
+conf/best-control.yaml: {}
 conf/best.yaml: {}
+conf/english-conversation-control.yaml: {}
 conf/english-conversation.yaml: {}
 conf/everything.yaml: {}
 conf/fitted-prosody.yaml: {}
@@ -255,9 +308,16 @@ config:
   ngram.smoothing: {default: '''kneser-ney'''}
   ngram.vocabulary: {default: 5000}
   utterance_pause: {default: 1.2}
+ctc_lattice():
+  blank: {by_name: true, default: null}
+  frame_shift: {by_name: true, position: 3}
+  id: {by_name: true, position: 0}
+  scores: {by_name: true, position: 1}
+  tokens: {by_name: true, position: 2}
 'extra: acts': {}
 'extra: align': {}
 'extra: dask': {}
+'extra: docs': {}
 'extra: fit': {}
 'extra: huggingface': {}
 'extra: lint': {}
@@ -265,6 +325,7 @@ config:
 'extra: oracles': {}
 'extra: plot': {}
 'extra: test': {}
+'extra: transcribe': {}
 feature():
   audio: {by_name: true, default: false}
   buckets: {by_name: true, default: 'Buckets(edges=(0.1, 0.2, 0.3, 0.4, 0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 3.5, 4.0, 4.5, 5.0, 5.5, 6.0, 6.5, 7.0, 7.5, 8.0, 8.5, 9.0, 9.5), labels=(''<0.1'', ''0.1-0.2'', ''0.2-0.3'',
@@ -276,6 +337,7 @@ feature():
 'feature: acoustic_rate': {}
 'feature: acoustic_rate_value': {}
 'feature: duration_rate': {}
+'feature: other_sides': {}
 'feature: other_utterance_length': {}
 'feature: other_word': {}
 'feature: overlap': {}
@@ -289,9 +351,12 @@ feature():
 'feature: previous_pause': {}
 'feature: previous_stretch': {}
 'feature: previous_word': {}
+'feature: recogniser_timing': {}
 'feature: running_rate': {}
 'feature: second_stretch': {}
+'feature: second_word': {}
 'feature: speaker_duration_rate': {}
+'feature: starts_sentence': {}
 'feature: third_stretch': {}
 'feature: time_into_utterance': {}
 'feature: time_since_other_backchannel': {}
@@ -349,16 +414,19 @@ feature():
   only_classes: {default: ()}
   skip: {default: ()}
 'kind: density':
+  batch: {default: 1024}
   epochs: {default: 4}
   features: {}
   hidden: {default: '(128,)'}
   learning_rate: {default: 0.005}
   of: {default: '''duration'''}
   seed: {default: 0}
+  timings: {default: '(''aligned'',)'}
   weight_decay: {default: 0.1}
   words: {default: 2000}
 'kind: fitted':
   alone: {default: 0.0}
+  batch: {default: 1024}
   epochs: {default: 4}
   features: {}
   hidden: {default: '(128,)'}
@@ -367,6 +435,7 @@ feature():
   rank: {default: 48}
   seed: {default: 0}
   shuffled: {default: false}
+  timings: {default: '(''aligned'',)'}
   trust: {default: false}
   weight_decay: {default: 0.1}
   words: {default: 2000}
@@ -394,6 +463,7 @@ feature():
   search.nbest: {default: 0}
   seed: {default: 0}
   timing: {default: true}
+  timings: {default: '(''aligned'',)'}
   weight_decay: {default: 0.1}
 'kind: mixture':
   of: {}
@@ -420,6 +490,19 @@ feature():
   recent: {default: 2}
   seed: {default: 0}
   this_sentence: {default: false}
+'kind: repetition_control':
+  common: {default: 100}
+  confidence: {default: false}
+  epochs: {default: 3}
+  examples: {default: 150000}
+  hidden: {default: 48}
+  look_ahead: {default: false}
+  recent: {default: 2}
+  seed: {default: 0}
+  this_sentence: {default: false}
+'kind: time_prior':
+  of: {default: '''duration'''}
+  timings: {default: '(''aligned'',)'}
 'kind: topic':
   confidence: {default: false}
   half_life: {default: 200.0}
@@ -449,6 +532,9 @@ feature():
   metric: {default: '''lexical'''}
   seed: {default: 0}
   type: {default: '''F'''}
+'kind: word_bonus':
+  per_letter: {default: false}
+  words: {default: ()}
 language_model():
   name: {by_name: true, position: 0}
 lmrescore:
@@ -519,22 +605,35 @@ lmrescore compile-lm:
   --words: {default: null, values: 1}
   argument 1: {values: 1}
 lmrescore convert:
+  --arpa: {default: null, values: 1}
+  --blank: {default: null, values: 1}
   --format:
     choices: [k2, kaldi, kaldi-text, slf]
     default: null
     values: 1
   --frame-shift: {default: null, values: 1}
+  --hotword-weight: {default: null, values: 1}
+  --hotwords: {default: null, values: 1}
+  --lattice-beam: {default: null, values: 1}
   --lexicon: {default: null, values: 1}
+  --lm-weight: {default: null, values: 1}
+  --max-active: {default: null, values: 1}
+  --model: {default: null, values: 1}
   --node-times:
     choices: [end, start]
     default: null
     values: 1
   --out: {values: 1}
+  --search-beam: {default: null, values: 1}
+  --spellings: {default: null, values: 1}
   --tokens: {default: null, values: 1}
+  --unknown-letter-cost: {default: null, values: 1}
+  --unknown-word-cost: {default: null, values: 1}
   --word-aligned:
     choices: ['no', 'yes']
     default: null
     values: 1
+  --word-penalty: {default: null, values: 1}
   --words: {default: null, values: 1}
   argument 1: {values: +}
 lmrescore demo:
@@ -544,15 +643,21 @@ lmrescore doctor: {}
 lmrescore explain:
   --allow-commands: {default: false, values: 0}
   --arpa: {default: null, values: 1}
+  --audio-edges: {default: false, values: 0}
   --beam: {default: null, values: 1}
+  --blank: {default: null, values: 1}
   --context: {default: null, values: 1}
   --data: {default: null, values: 1}
   --frame-shift: {default: null, values: 1}
+  --hotword-weight: {default: null, values: 1}
+  --hotwords: {default: null, values: 1}
   --id: {values: 1}
   --jobs: {default: 1, values: 1}
   --json: {default: false, values: 0}
+  --lattice-beam: {default: null, values: 1}
   --lexicon: {default: null, values: 1}
   --lm-weight: {default: null, values: 1}
+  --max-active: {default: null, values: 1}
   --max-arcs: {default: null, values: 1}
   --model: {default: null, values: 1}
   --neural-beam: {default: null, values: 1}
@@ -564,7 +669,17 @@ lmrescore explain:
     values: 1
   --normalised: {default: false, values: 0}
   --old-arpa: {default: null, values: 1}
+  --old-graph: {default: null, values: 1}
+  --reco2conv: {default: null, values: 1}
+  --search-beam: {default: null, values: 1}
+  --spellings: {default: null, values: 1}
+  --timing:
+    choices: [aligned, ctc, transducer]
+    default: null
+    values: 1
   --tokens: {default: null, values: 1}
+  --unknown-letter-cost: {default: null, values: 1}
+  --unknown-word-cost: {default: null, values: 1}
   --weight: {default: '[]', values: 1}
   --word-aligned:
     choices: ['no', 'yes']
@@ -575,35 +690,60 @@ lmrescore explain:
   argument 1: {values: '*'}
 lmrescore inspect:
   --common: {default: null, values: 1}
+  --json: {default: false, values: 0}
   --only: {default: '[]', values: 1}
   --plot: {default: null, values: 1}
   --top: {default: 8, values: 1}
   --words: {default: null, values: +}
   argument 1: {values: 1}
 lmrescore ngram:
+  --dev: {default: '[]', values: +}
+  --language: {default: null, values: 1}
+  --max-ngrams: {default: null, values: 1}
+  --normalise:
+    choices: [auto, lower, none, upper]
+    default: '''auto'''
+    values: 1
   --order: {default: 3, values: 1}
   --out: {values: 1}
   --smoothing:
     choices: [katz, kneser-ney, witten-bell]
     default: '''kneser-ney'''
     values: 1
+  --test: {default: '[]', values: +}
   --vocabulary-size: {default: null, values: 1}
+  --weights: {default: null, values: +}
+  --words: {default: null, values: 1}
   argument 1: {values: 1}
+  argument 2: {default: '[]', values: '*'}
 lmrescore oracle:
+  --arpa: {default: null, values: 1}
+  --blank: {default: null, values: 1}
   --data: {values: 1}
   --frame-shift: {default: null, values: 1}
+  --hotword-weight: {default: null, values: 1}
+  --hotwords: {default: null, values: 1}
   --json: {default: false, values: 0}
+  --lattice-beam: {default: null, values: 1}
   --lexicon: {default: null, values: 1}
+  --lm-weight: {default: null, values: 1}
+  --max-active: {default: null, values: 1}
+  --model: {default: null, values: 1}
   --node-times:
     choices: [end, start]
     default: null
     values: 1
   --out: {default: null, values: 1}
+  --search-beam: {default: null, values: 1}
+  --spellings: {default: null, values: 1}
   --tokens: {default: null, values: 1}
+  --unknown-letter-cost: {default: null, values: 1}
+  --unknown-word-cost: {default: null, values: 1}
   --word-aligned:
     choices: ['no', 'yes']
     default: null
     values: 1
+  --word-penalty: {default: null, values: 1}
   --words: {default: null, values: 1}
   argument 1: {values: +}
 lmrescore path:
@@ -620,11 +760,16 @@ lmrescore perplexity:
 lmrescore prepare: {}
 lmrescore prepare csv:
   --audio: {default: null, values: 1}
+  --column: {default: '[]', values: 1}
   --keep-case: {default: false, values: 0}
   --keep-punctuation: {default: false, values: 0}
   --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
   --out: {values: 1}
   --pause: {default: 1.2, values: 1}
+  --reco2conv: {default: null, values: 1}
+  --sample-rate: {default: null, values: 1}
+  --tier: {default: '[]', values: 1}
   argument 1: {values: +}
 lmrescore prepare ctm:
   --allow-commands: {default: false, values: 0}
@@ -633,16 +778,23 @@ lmrescore prepare ctm:
   --keep-case: {default: false, values: 0}
   --keep-punctuation: {default: false, values: 0}
   --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
   --out: {values: 1}
   --pause: {default: 1.2, values: 1}
+  --reco2conv: {default: null, values: 1}
   argument 1: {values: +}
 lmrescore prepare json:
   --audio: {default: null, values: 1}
+  --column: {default: '[]', values: 1}
+  --frame-shift: {default: null, values: 1}
   --keep-case: {default: false, values: 0}
   --keep-punctuation: {default: false, values: 0}
   --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
   --out: {values: 1}
   --pause: {default: 1.2, values: 1}
+  --reco2conv: {default: null, values: 1}
+  --tier: {default: '[]', values: 1}
   argument 1: {values: +}
 lmrescore prepare lhotse:
   --allow-commands: {default: false, values: 0}
@@ -650,16 +802,54 @@ lmrescore prepare lhotse:
   --keep-case: {default: false, values: 0}
   --keep-punctuation: {default: false, values: 0}
   --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
   --out: {values: 1}
+  --reco2conv: {default: null, values: 1}
   argument 1: {values: +}
 lmrescore prepare librispeech:
   --joined: {values: 1}
   --minutes: {default: .inf, values: 1}
+  --no-validation: {default: false, values: 0}
   --only: {default: null, values: 1}
   --out: {values: 1}
   argument 1: {values: +}
+lmrescore prepare maus:
+  --audio: {default: null, values: 1}
+  --keep-case: {default: false, values: 0}
+  --keep-punctuation: {default: false, values: 0}
+  --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
+  --out: {values: 1}
+  --pause: {default: 1.2, values: 1}
+  --reco2conv: {default: null, values: 1}
+  --sample-rate: {default: null, values: 1}
+  --tier: {default: '[]', values: 1}
+  argument 1: {values: +}
+lmrescore prepare mfa:
+  --audio: {default: null, values: 1}
+  --keep-case: {default: false, values: 0}
+  --keep-punctuation: {default: false, values: 0}
+  --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
+  --out: {values: 1}
+  --pause: {default: 1.2, values: 1}
+  --reco2conv: {default: null, values: 1}
+  --tier: {default: '[]', values: 1}
+  argument 1: {values: +}
+lmrescore prepare nemo:
+  --audio: {default: null, values: 1}
+  --frame-shift: {default: null, values: 1}
+  --keep-case: {default: false, values: 0}
+  --keep-punctuation: {default: false, values: 0}
+  --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
+  --out: {values: 1}
+  --pause: {default: 1.2, values: 1}
+  --reco2conv: {default: null, values: 1}
+  argument 1: {values: +}
 lmrescore prepare swbd:
   --audio: {default: null, values: 1}
+  --no-validation: {default: false, values: 0}
   --only: {default: null, values: 1}
   --out: {values: 1}
   --swda: {default: null, values: 1}
@@ -669,16 +859,31 @@ lmrescore prepare textgrid:
   --keep-case: {default: false, values: 0}
   --keep-punctuation: {default: false, values: 0}
   --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
   --out: {values: 1}
   --pause: {default: 1.2, values: 1}
+  --reco2conv: {default: null, values: 1}
+  --tier: {default: '[]', values: 1}
+  argument 1: {values: +}
+lmrescore prepare vosk:
+  --audio: {default: null, values: 1}
+  --keep-case: {default: false, values: 0}
+  --keep-punctuation: {default: false, values: 0}
+  --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
+  --out: {values: 1}
+  --pause: {default: 1.2, values: 1}
+  --reco2conv: {default: null, values: 1}
   argument 1: {values: +}
 lmrescore prepare whisper:
   --audio: {default: null, values: 1}
   --keep-case: {default: false, values: 0}
   --keep-punctuation: {default: false, values: 0}
   --language: {default: '''''', values: 1}
+  --no-validation: {default: false, values: 0}
   --out: {values: 1}
   --pause: {default: 1.2, values: 1}
+  --reco2conv: {default: null, values: 1}
   argument 1: {values: +}
 lmrescore prosody:
   --allow-commands: {default: false, values: 0}
@@ -694,15 +899,22 @@ lmrescore report:
 lmrescore rescore:
   --allow-commands: {default: false, values: 0}
   --arpa: {default: null, values: 1}
+  --audio-edges: {default: false, values: 0}
   --beam: {default: null, values: 1}
+  --blank: {default: null, values: 1}
+  --cer: {default: false, values: 0}
   --confidence: {default: false, values: 0}
   --context: {default: null, values: 1}
   --data: {default: null, values: 1}
   --first-pass: {default: false, values: 0}
   --frame-shift: {default: null, values: 1}
+  --hotword-weight: {default: null, values: 1}
+  --hotwords: {default: null, values: 1}
   --jobs: {default: 1, values: 1}
+  --lattice-beam: {default: null, values: 1}
   --lexicon: {default: null, values: 1}
   --lm-weight: {default: null, values: 1}
+  --max-active: {default: null, values: 1}
   --max-arcs: {default: null, values: 1}
   --mbr: {default: false, values: 0}
   --model: {default: null, values: 1}
@@ -716,12 +928,23 @@ lmrescore rescore:
     values: 1
   --normalised: {default: false, values: 0}
   --old-arpa: {default: null, values: 1}
+  --old-graph: {default: null, values: 1}
   --out: {values: 1}
+  --raw-posteriors: {default: false, values: 0}
+  --reco2conv: {default: null, values: 1}
   --scheduler: {default: null, values: 1}
+  --search-beam: {default: null, values: 1}
+  --spellings: {default: null, values: 1}
   --sweep: {default: false, values: 0}
   --sweep-penalties: {default: null, values: 1}
   --sweep-weights: {default: null, values: 1}
+  --timing:
+    choices: [aligned, ctc, transducer]
+    default: null
+    values: 1
   --tokens: {default: null, values: 1}
+  --unknown-letter-cost: {default: null, values: 1}
+  --unknown-word-cost: {default: null, values: 1}
   --weight: {default: '[]', values: 1}
   --word-aligned:
     choices: ['no', 'yes']
@@ -743,6 +966,10 @@ lmrescore revoice:
 lmrescore study: {}
 lmrescore study hunter:
   --dev: {values: 1}
+  --tables:
+    choices: [beyond, caches, clusters, repetition, triggers]
+    default: ('caches', 'triggers', 'clusters', 'beyond', 'repetition')
+    values: +
   --test: {values: 1}
   argument 1: {values: 1}
 lmrescore study meteer-iyer:
@@ -773,15 +1000,21 @@ lmrescore study neural:
 lmrescore study search:
   --allow-commands: {default: false, values: 0}
   --arpa: {default: null, values: 1}
+  --audio-edges: {default: false, values: 0}
   --beams: {default: '[2, 3, 4, 5, 7]', values: +}
+  --blank: {default: null, values: 1}
   --context: {default: null, values: 1}
   --data: {values: 1}
   --frame-shift: {default: null, values: 1}
+  --hotword-weight: {default: null, values: 1}
+  --hotwords: {default: null, values: 1}
   --jobs: {default: 1, values: 1}
+  --lattice-beam: {default: null, values: 1}
   --lexicon: {default: null, values: 1}
   --lists: {default: '[10, 30, 100, 300]', values: +}
+  --max-active: {default: null, values: 1}
   --max-arcs: {default: null, values: 1}
-  --model: {values: 1}
+  --model: {default: null, values: 1}
   --neural-beam: {default: null, values: 1}
   --neural-merge: {default: null, values: 1}
   --neural-nbest: {default: null, values: 1}
@@ -790,8 +1023,18 @@ lmrescore study search:
     default: null
     values: 1
   --old-arpa: {default: null, values: 1}
+  --old-graph: {default: null, values: 1}
   --plot: {default: null, values: 1}
+  --reco2conv: {default: null, values: 1}
+  --search-beam: {default: null, values: 1}
+  --spellings: {default: null, values: 1}
+  --timing:
+    choices: [aligned, ctc, transducer]
+    default: null
+    values: 1
   --tokens: {default: null, values: 1}
+  --unknown-letter-cost: {default: null, values: 1}
+  --unknown-word-cost: {default: null, values: 1}
   --word-aligned:
     choices: ['no', 'yes']
     default: null
@@ -829,6 +1072,7 @@ lmrescore study worth:
   argument 1: {values: 1}
 lmrescore train:
   --allow-commands: {default: false, values: 0}
+  --also: {default: '[]', values: 1}
   --arpa: {default: null, values: 1}
   --checkpoints: {default: null, values: 1}
   --config: {values: 1}
@@ -838,16 +1082,78 @@ lmrescore train:
   --out: {values: 1}
   --scheduler: {default: null, values: 1}
   argument 1: {values: 1}
+lmrescore transcribe:
+  --acoustic-model: {values: 1}
+  --allow-commands: {default: false, values: 0}
+  --arpa: {default: null, values: 1}
+  --audio-edges: {default: false, values: 0}
+  --beam: {default: null, values: 1}
+  --cer: {default: false, values: 0}
+  --channels:
+    choices: [auto, mix, separate]
+    default: '''auto'''
+    values: 1
+  --confidence: {default: false, values: 0}
+  --context: {default: null, values: 1}
+  --data: {default: null, values: 1}
+  --device: {default: '''cpu''', values: 1}
+  --first-pass: {default: false, values: 0}
+  --formats:
+    choices: [json, srt, vtt]
+    default: ('srt', 'vtt', 'json')
+    values: '*'
+  --hotword-weight: {default: null, values: 1}
+  --hotwords: {default: null, values: 1}
+  --jobs: {default: 1, values: 1}
+  --lattice-beam: {default: null, values: 1}
+  --lm-weight: {default: null, values: 1}
+  --max-active: {default: null, values: 1}
+  --max-arcs: {default: null, values: 1}
+  --mbr: {default: false, values: 0}
+  --model: {default: null, values: 1}
+  --nbest: {default: 0, values: 1}
+  --neural-beam: {default: null, values: 1}
+  --neural-merge: {default: null, values: 1}
+  --neural-nbest: {default: null, values: 1}
+  --normalised: {default: false, values: 0}
+  --old-arpa: {default: null, values: 1}
+  --old-graph: {default: null, values: 1}
+  --out: {values: 1}
+  --raw-posteriors: {default: false, values: 0}
+  --reco2conv: {default: null, values: 1}
+  --scheduler: {default: null, values: 1}
+  --search-beam: {default: null, values: 1}
+  --spellings: {default: null, values: 1}
+  --sweep: {default: false, values: 0}
+  --sweep-penalties: {default: null, values: 1}
+  --sweep-weights: {default: null, values: 1}
+  --timing:
+    choices: [aligned, ctc, transducer]
+    default: null
+    values: 1
+  --unknown-letter-cost: {default: null, values: 1}
+  --unknown-word-cost: {default: null, values: 1}
+  --weight: {default: '[]', values: 1}
+  --word-penalty: {default: null, values: 1}
+  --write-lattices: {default: null, values: 1}
+  argument 1: {values: '*'}
 lmrescore tune:
   --allow-commands: {default: false, values: 0}
   --arpa: {default: null, values: 1}
+  --audio-edges: {default: false, values: 0}
+  --blank: {default: null, values: 1}
+  --cer: {default: false, values: 0}
   --context: {default: null, values: 1}
   --data: {values: 1}
   --frame-shift: {default: null, values: 1}
+  --hotword-weight: {default: null, values: 1}
+  --hotwords: {default: null, values: 1}
   --jobs: {default: 1, values: 1}
+  --lattice-beam: {default: null, values: 1}
   --lexicon: {default: null, values: 1}
+  --max-active: {default: null, values: 1}
   --max-arcs: {default: null, values: 1}
-  --model: {values: 1}
+  --model: {default: null, values: 1}
   --neural-beam: {default: null, values: 1}
   --neural-merge: {default: null, values: 1}
   --neural-nbest: {default: null, values: 1}
@@ -856,16 +1162,28 @@ lmrescore tune:
     default: null
     values: 1
   --old-arpa: {default: null, values: 1}
+  --old-graph: {default: null, values: 1}
   --out: {values: 1}
+  --reco2conv: {default: null, values: 1}
+  --search-beam: {default: null, values: 1}
+  --spellings: {default: null, values: 1}
+  --timing:
+    choices: [aligned, ctc, transducer]
+    default: null
+    values: 1
   --tokens: {default: null, values: 1}
+  --unknown-letter-cost: {default: null, values: 1}
+  --unknown-word-cost: {default: null, values: 1}
   --without: {default: '[]', values: +}
   --word-aligned:
     choices: ['no', 'yes']
     default: null
     values: 1
   --words: {default: null, values: 1}
+  --zero: {default: '[]', values: +}
   argument 1: {values: +}
 lmrescore wer:
+  --cer: {default: false, values: 0}
   --confusions: {default: 0, values: 1}
   --diff: {default: false, values: 0}
   --fragments: {default: false, values: 0}
@@ -887,14 +1205,17 @@ local/lmrescore_prosody.sh:
   --allow-commands: {default: any}
   --arpa: {default: any}
   --cmd: {default: any}
+  --config: {default: any}
   --frame-shift: {default: any}
   --old-arpa: {default: any}
+  --old-graph: {default: any}
   --rescore-opts: {default: any}
   --scoring-opts: {default: any}
   --skip-scoring: {default: any}
   --stage: {default: any}
   --word-align: {default: any}
 perplexity():
+  allow_commands: {by_name: true, default: false}
   arpa: {by_name: true, default: null}
   cuts: {by_name: true, position: 1}
   model: {by_name: true, position: 0}
@@ -902,13 +1223,17 @@ read_dialogs():
   only: {by_name: true, default: null, position: 1}
   path: {by_name: true, position: 0}
 read_lattices():
+  blank: {by_name: true, default: null}
   frame_shift: {by_name: true, default: null}
   paths: {default: variadic positional, position: 0}
+  tokens: {by_name: true, default: null}
   words: {by_name: true, default: null}
 recipes/ami/run.sh:
+  --acoustic-model: {default: any}
   --annotations: {default: any}
   --configs: {default: any}
   --corpus: {default: any}
+  --device: {default: any}
   --exp: {default: any}
   --jobs: {default: any}
   --stage: {default: any}
@@ -919,20 +1244,32 @@ recipes/k2/run.py:
   --out: {default: any}
   --seconds: {default: any}
 recipes/librispeech/run.sh:
+  --acoustic-model: {default: any}
   --configs: {default: any}
   --corpus: {default: any}
+  --device: {default: any}
   --exp: {default: any}
   --jobs: {default: any}
   --minutes: {default: any}
   --stage: {default: any}
   --stop-stage: {default: any}
+recipes/ngram/run.sh:
+  --ami: {default: any}
+  --exp: {default: any}
+  --max-ngrams: {default: any}
+  --sizes: {default: any}
+  --stage: {default: any}
+  --stop-stage: {default: any}
+  --transcripts: {default: any}
 recipes/swbd/run.sh:
   --audio: {default: any}
   --configs: {default: any}
+  --dialogs: {default: any}
   --exp: {default: any}
   --jobs: {default: any}
   --lattices: {default: any}
   --revoice: {default: any}
+  --scores: {default: any}
   --stage: {default: any}
   --stop-stage: {default: any}
   --swda: {default: any}
@@ -946,6 +1283,7 @@ recipes/swda/run.sh:
   --swda: {default: any}
   --transcripts: {default: any}
 recipes/tiny/run.sh:
+  --corpus: {default: any}
   --exp: {default: any}
   --k2: {default: any}
   --stage: {default: any}
@@ -955,6 +1293,7 @@ score_tagger():
   tagger: {by_name: true, position: 0}
   viterbi: {by_name: true, default: false, position: 2}
 train():
+  allow_commands: {by_name: true, default: false}
   arpa: {by_name: true, default: null}
   checkpoints: {by_name: true, default: null}
   config: {by_name: true}
@@ -967,3 +1306,12 @@ train_tagger():
   grammar: {by_name: true, default: '''trigram'''}
   kind: {by_name: true, default: '''neural'''}
   prosody: {by_name: true, default: null}
+wer():
+  cer: {by_name: true, default: false}
+  fragments: {by_name: true, default: false}
+  glm: {by_name: true, default: null}
+  hypothesis: {by_name: true, position: 1}
+  optional_words: {by_name: true, default: true}
+  reference: {by_name: true, position: 0}
+  sclite: {by_name: true, default: false}
+  second: {by_name: true, default: null, position: 2}

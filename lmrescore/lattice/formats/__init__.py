@@ -11,14 +11,17 @@ import pkgutil
 import re
 from collections.abc import Iterable
 from functools import cache
+from pathlib import Path
 from typing import Callable, NamedTuple
 
 from lmrescore.io.encoding import decode
+from lmrescore.io.files import unpacked_name
 from lmrescore.lattice.lattice import Lattice, LatticeError
 from lmrescore.lattice.options import ReadOptions
 
 COMMENTS = rb"(?:[ \t]*(?:#.*)?\n)*[ \t]*"
 """A pattern for the blank lines and comments with which a file may begin."""
+_ENDINGS = re.compile(r"(?i)(?<=.)(?:\.slf|\.lat|\.htk|\.lattice|\.txt)+$")
 
 
 class Document(NamedTuple):
@@ -54,3 +57,8 @@ def lattice_formats() -> dict[str, Format]:
     names = [module.name for module in pkgutil.iter_modules(__path__) if not module.ispkg]
     modules = {name: importlib.import_module(f"{__name__}.{name}") for name in names}
     return {name: module.FORMAT for name, module in modules.items() if hasattr(module, "FORMAT")}
+
+
+def id_from_name(path: Path) -> str:
+    """Return the id of a lattice that gives none itself, which is its file's name without the endings."""
+    return _ENDINGS.sub("", unpacked_name(path) or path.name, count=1)

@@ -37,14 +37,19 @@ class NetworkOptions:
     """The config keys that every source with such a network has."""
 
     features: tuple[str, ...]
+    """The network's inputs, by name."""
     hidden: tuple[int, ...] = (128,)
     """The sizes of the hidden layers."""
     words: int = 2000
     """How many of the commonest words are told apart as inputs. The others count by their length."""
     epochs: int = 4
+    """How many passes training makes over the data."""
     learning_rate: float = 0.005
+    """The largest step size of the optimiser."""
     weight_decay: float = 0.1
+    """How strongly the parameters are pulled towards 0."""
     seed: int = 0
+    """The seed of training's random draws."""
     batch: int = 1024
     """How many words a step of training takes, at most."""
     timings: tuple[str, ...] = ("aligned",)

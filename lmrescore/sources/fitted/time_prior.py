@@ -34,7 +34,9 @@ class TimePriorOptions:
     """The config keys of `kind: time_prior`, which mean what they do for `kind: density`."""
 
     of: str = "duration"
+    """What is modelled: the word's `duration`, or the `pause` after it."""
     timings: tuple[str, ...] = ("aligned",)
+    """The recognisers' timings to train under."""
 
     def __post_init__(self) -> None:
         self.as_density()  # This checks the values.

@@ -20,7 +20,7 @@ from lmrescore.cli.options.rescoring import add_rescoring_arguments, open_rescor
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_rescoring_arguments(parser, tuning=True)
-    parser.add_argument("--out", required=True, metavar="MODEL")
+    parser.add_argument("--out", required=True, metavar="MODEL", help="the tuned model to write")
     parser.add_argument("--without", nargs="+", default=[], metavar="SOURCE", help="leave these sources out")
     parser.add_argument(
         "--zero", nargs="+", default=[], metavar="SOURCE", help="give these weight 0 for this kind of input"

@@ -21,9 +21,9 @@ from lmrescore.io.escaping import printable_lines
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("reference", metavar="REF")
-    parser.add_argument("hypothesis", metavar="HYP")
-    parser.add_argument("second", metavar="HYP2", nargs="?")
+    parser.add_argument("reference", metavar="REF", help="the references")
+    parser.add_argument("hypothesis", metavar="HYP", help="a system's hypotheses")
+    parser.add_argument("second", metavar="HYP2", nargs="?", help="a second system's, to compare")
     parser.add_argument("--cer", action="store_true", help="count characters, as sclite's `-c NOASCII` does")
     nist = parser.add_argument_group("scoring as NIST does (each of these implies --sclite)")
     nist.add_argument("--sclite", action="store_true", help="count as `sclite -D` does")

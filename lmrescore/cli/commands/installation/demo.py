@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lmrescore.cli.main import build_parser
+    from lmrescore.cli.parser import build_parser
 
     config_path(args.config)  # A misspelt name is refused before any work.
     # The folders and files of the chosen config have no prefix.

@@ -17,7 +17,7 @@ from lmrescore.util.bundled import paths
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("name", choices=paths())
+    parser.add_argument("name", choices=paths(), help="what to find")
 
 
 def run(args: argparse.Namespace) -> int:

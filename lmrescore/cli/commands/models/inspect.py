@@ -24,7 +24,7 @@ _DEFAULT_WORDS = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("model", metavar="MODEL", help="a model's file, or a ready one's name")
     parser.add_argument(
         "--only", action="append", default=[], metavar="NAME", help="one source or feature; may be repeated"
     )

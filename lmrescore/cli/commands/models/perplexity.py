@@ -12,7 +12,7 @@ from lmrescore.cli.options.rescoring import add_commands_argument, add_source_we
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL")
+    parser.add_argument("model", metavar="MODEL", help="a model's file, or a ready one's name")
     parser.add_argument("cuts", metavar="CUTS", help="conversations with word times")
     parser.add_argument("--arpa", metavar="LM", help="the n-gram, in place of the model's")
     parser.add_argument("--json", action="store_true", help="print one JSON object")

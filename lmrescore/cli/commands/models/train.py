@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--config", required=True, metavar="YAML", help="a file, or a bundled one by name, such as best"
     )
-    parser.add_argument("--out", required=True, metavar="MODEL")
+    parser.add_argument("--out", required=True, metavar="MODEL", help="the model to write")
     parser.add_argument("--arpa", metavar="LM", help="the n-gram that the factors multiply")
     parser.add_argument(
         "--also",

@@ -14,13 +14,13 @@ import numpy as np
 
 from lmrescore.errors import InputError, require_version
 from lmrescore.io.files import PathLike
-from lmrescore.lattice.detect import id_from_name
+from lmrescore.lattice.formats import id_from_name
 from lmrescore.lattice.formats.k2.arrays import FsaArrays, FsaAttributes, split_fsas, word_fsas
 from lmrescore.lattice.formats.k2.convert import FsaConverter, as_symbols
 from lmrescore.lattice.formats.k2.torch_file import HOW_TO_SAVE, read_torch, write_torch
 from lmrescore.lattice.formats.kaldi.nearby import find_words
+from lmrescore.lattice.formats.numbering import WordNumbering
 from lmrescore.lattice.lattice import Lattice, LatticeError, Symbols
-from lmrescore.lattice.numbering import WordNumbering
 from lmrescore.lattice.options import ReadOptions
 from lmrescore.util.arrays import Seconds
 
