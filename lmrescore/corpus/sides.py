@@ -216,10 +216,11 @@ class SideCount:
         if len(recordings) > 1 and not self._joined_example:
             self._joined_example = " and ".join(list(recordings)[:2])
 
-    def report(self) -> None:
+    def report(self, advise: bool = True) -> None:
+        """Log the count. If `advise` is set and no side has a partner, say how to join recordings."""
         line = f"{self._with_partners} of {self._conversations} conversations have two or more sides"
         if self._joined_example:
             line += f"; recordings such as {self._joined_example} were joined, which --{RECO2CONV} controls"
-        elif self._conversations > 1 and not self._with_partners:
+        elif advise and self._conversations > 1 and not self._with_partners:
             line += f"; if each side is a recording of its own, join them with --{RECO2CONV}"
         log.info("%s", line)

@@ -171,7 +171,7 @@ def run(args: argparse.Namespace) -> int:
     count = SideCount()
     for conversation in conversations:
         count.add(conversation)
-    count.report()
+    count.report(advise="reco2conv" in args)  # A named corpus has no such option.
     return 0
 
 
