@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lmrescore.rescoring.runs.details import Utterance
+from lmrescore.rescoring.runs.details import RescoredSegment
 from lmrescore.scoring.alignment import CORRECT, align
 from lmrescore.scoring.characters import count_unit_errors, counted_units
 from lmrescore.util.arrays import Floats, Ints
@@ -24,7 +24,7 @@ _FEWEST_CHANGES = 6
 class ScoredUtterance:
     """An utterance that has a reference. With `cer`, its errors and its size are counted in characters."""
 
-    utterance: Utterance
+    utterance: RescoredSegment
     reference: Sequence[str]
     cer: bool = False
 

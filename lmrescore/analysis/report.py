@@ -23,7 +23,7 @@ from lmrescore.analysis.timelines import sounds, word_times
 from lmrescore.context.store import ContextStore, Place
 from lmrescore.corpus.conversation import NOTHING, Conversation, references
 from lmrescore.errors import InputError, printable
-from lmrescore.rescoring.runs.details import Details, PlacedReference, Utterance, read_details
+from lmrescore.rescoring.runs.details import Details, PlacedReference, RescoredSegment, read_details
 from lmrescore.rescoring.runs.results import read_summary
 from lmrescore.scoring.comparison import Comparison
 
@@ -117,16 +117,16 @@ def _shown(summary: Mapping[str, Any]) -> dict[str, Any]:
 
 def _placed_utterances(
     details: Details, places: Mapping[str, Place], known: Mapping[str, PlacedReference]
-) -> list[Utterance]:
+) -> list[RescoredSegment]:
     """List the utterances by conversation and time. As in WER, a reference with no lattice is deleted."""
     utterances = {each.id: _moved(each, places.get(each.id, each.place)) for each in details.utterances}
     no_buckets = np.empty((len(details.labels), 0), np.int32)
     for key in known.keys() - utterances.keys():
-        utterances[key] = Utterance(key, known[key].place, NOTHING, NOTHING, no_buckets, (), {})
+        utterances[key] = RescoredSegment(key, known[key].place, NOTHING, NOTHING, no_buckets, (), {})
     return sorted(utterances.values(), key=lambda each: (each.place.conversation, each.place.start, each.id))
 
 
-def _moved(utterance: Utterance, place: Place) -> Utterance:
+def _moved(utterance: RescoredSegment, place: Place) -> RescoredSegment:
     """Move an utterance to its place. A run with no --data began each lattice at time 0."""
     if place == utterance.place:
         return utterance
@@ -159,7 +159,7 @@ def _wer(stored: dict[str, Any] | None, scored: Sequence[ScoredUtterance]) -> di
     ).to_dict()
 
 
-def _row(utterance: Utterance, scored: ScoredUtterance | None) -> _UtteranceRow:
+def _row(utterance: RescoredSegment, scored: ScoredUtterance | None) -> _UtteranceRow:
     baseline = utterance.baseline
     rescored = utterance.rescored
     end = utterance.place.end
@@ -183,7 +183,7 @@ def _row(utterance: Utterance, scored: ScoredUtterance | None) -> _UtteranceRow:
 
 def _most_changed_first(
     conversations: Sequence[Conversation],
-    utterances: Sequence[Utterance],
+    utterances: Sequence[RescoredSegment],
     scored: Mapping[str, ScoredUtterance],
 ) -> list[Conversation]:
     """Order the run's conversations as the page lists utterances: most helped and most harmed by turns."""

@@ -13,7 +13,7 @@ from lmrescore.corpus.conversation import Audio, Conversation, Segment, Timeline
 from lmrescore.errors import InputError
 from lmrescore.prosody.store import TrackStore
 from lmrescore.prosody.tracks import DIGITAL_SILENCE, STEP, Track
-from lmrescore.rescoring.runs.details import Utterance
+from lmrescore.rescoring.runs.details import RescoredSegment
 from lmrescore.util.arrays import Floats, Seconds
 
 log = logging.getLogger(__name__)
@@ -59,7 +59,9 @@ class SideSound(TypedDict):
     energy: DrawnTrack
 
 
-def word_times(utterances: Sequence[Utterance], segments: Mapping[str, Segment]) -> list[UtteranceTimes]:
+def word_times(
+    utterances: Sequence[RescoredSegment], segments: Mapping[str, Segment]
+) -> list[UtteranceTimes]:
     """Return each utterance's word times. The reference's are there only if its segment is given."""
     rows = []
     for utterance in utterances:

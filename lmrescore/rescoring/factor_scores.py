@@ -164,8 +164,8 @@ class FactorScorer:
             only_cap = Pruning(self.weights, math.inf, max_arcs)
             batch, arcs, candidates = self.word_arcs([likely], side_context, source.memory, only_cap)
             spellings = expansion.lattice.symbols.words
-            reader = source.reader(candidates, [spellings[label] for label in batch.word[arcs].tolist()])
-            expansion = BeamSearch(batch.split()[0], arcs, reader, name, self.weights).run(search, max_arcs)
+            scorer = source.scorer(candidates, [spellings[label] for label in batch.word[arcs].tolist()])
+            expansion = BeamSearch(batch.split()[0], arcs, scorer, name, self.weights).run(search, max_arcs)
         in_the_models_order = {name: expansion.factors[name] for name in self.sources}
         return replace(expansion, factors={**in_the_models_order, **expansion.factors})
 

@@ -19,7 +19,7 @@ from lmrescore.model.weights import Weights
 from lmrescore.search.nbest import best_strings
 from lmrescore.search.paths import backward
 from lmrescore.search.scored_lattice import Expansion
-from lmrescore.sources.unbounded import Reader, Search
+from lmrescore.sources.unbounded import HypothesisScorer, Search
 from lmrescore.util.arrays import Bools, Floats, Ints, kernel
 from lmrescore.util.distinct import distinct_rows
 
@@ -39,7 +39,7 @@ class _Hypotheses(NamedTuple):
     log_s: Floats
     """The source's score of that arc."""
     state: Ints
-    """The reader's state before that arc."""
+    """The scorer's state before that arc."""
     recent: Ints
     """[hypotheses, the last words, which merging compares]."""
 
@@ -83,12 +83,12 @@ class BeamSearch:
     """Adds one source's column of scores to one lattice, following only the likelier hypotheses."""
 
     def __init__(
-        self, expansion: Expansion, scored_arcs: Ints, reader: Reader, name: str, weights: Weights
+        self, expansion: Expansion, scored_arcs: Ints, scorer: HypothesisScorer, name: str, weights: Weights
     ) -> None:
-        """`scored_arcs` are the arcs of the reader's candidates, and `name` is the source's."""
+        """`scored_arcs` are the arcs of the scorer's candidates, and `name` is the source's."""
         self._expansion = expansion
         self._lattice = expansion.lattice
-        self._reader = reader
+        self._scorer = scorer
         self._name = name
         self._weights = weights
         self._other_scores = expansion.scores(weights)
@@ -145,11 +145,11 @@ class BeamSearch:
         return first[group]
 
     def _advanced(self, hypotheses: _Hypotheses) -> _Hypotheses:
-        """Move the reader's states past the words that the hypotheses have just taken, in place."""
+        """Move the scorer's states past the words that the hypotheses have just taken, in place."""
         candidate = self._candidate[hypotheses.arc]
         has_word = candidate != _NOT_SCORED
         if has_word.any():
-            hypotheses.state[has_word] = self._reader.advance(hypotheses.state[has_word], candidate[has_word])
+            hypotheses.state[has_word] = self._scorer.advance(hypotheses.state[has_word], candidate[has_word])
         return hypotheses
 
     def _extended(self, hypotheses: _Hypotheses, states: Ints, first_node: int) -> _Hypotheses:
@@ -163,7 +163,7 @@ class BeamSearch:
         log_s = np.zeros(len(arc))
         has_word = self._candidate[arc] != _NOT_SCORED
         if has_word.any():
-            log_s[has_word] = self._reader.log_s(state[has_word], self._candidate[arc[has_word]])
+            log_s[has_word] = self._scorer.log_s(state[has_word], self._candidate[arc[has_word]])
         k = self._weights.factors.get(self._name, 0.0)
         score = hypotheses.score[parent] + self._other_scores[arc] + k * log_s
         recent = _shifted(hypotheses.recent[parent], self._lattice.word[arc])

@@ -34,7 +34,7 @@ class Search:
             )
 
 
-class Reader(ABC):
+class HypothesisScorer(ABC):
     """An unbounded source's scorer for the hypotheses of one lattice.
 
     A state is a number that stands for the words so far, and 0 is the state before the first word.
@@ -59,5 +59,5 @@ class Unbounded(Source):
     needs_lm = True
 
     @abstractmethod
-    def reader(self, candidates: Candidates, text: Sequence[str]) -> Reader:
+    def scorer(self, candidates: Candidates, text: Sequence[str]) -> HypothesisScorer:
         """Return a scorer for the candidates of one lattice, whose spellings are `text`."""

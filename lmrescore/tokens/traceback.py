@@ -23,7 +23,7 @@ _MAX_PREDECESSORS = 64
 """The number of different words and histories that may precede one word."""
 
 
-class WordArcs(NamedTuple):
+class TracedLattice(NamedTuple):
     """A lattice whose words are still links. State 0 is the start, and the last state is final."""
 
     src: Ints
@@ -37,7 +37,7 @@ class WordArcs(NamedTuple):
     """One link for each distinct word."""
 
 
-def trace_back(graph: TokenGraph, tokens: TokenTables, beam: Beam, endings: int) -> WordArcs:
+def trace_back(graph: TokenGraph, tokens: TokenTables, beam: Beam, endings: int) -> TracedLattice:
     """Return the arcs of the paths within the lattice beam. The last `endings` links end the sentence."""
     links = beam.links[: beam.counters[0]["links"]]
     ends, link, acoustic = _arcs_in_beam(
@@ -60,7 +60,7 @@ def trace_back(graph: TokenGraph, tokens: TokenTables, beam: Beam, endings: int)
     label = np.zeros(len(first), np.int32)
     label[is_word[first]] = word_index + 1
     frame = graph.frame.take(graph_state, mode="clip")
-    return WordArcs(src, dst, label, best + to_end[src] - to_end[dst], frame, link[words[first_of_word]])
+    return TracedLattice(src, dst, label, best + to_end[src] - to_end[dst], frame, link[words[first_of_word]])
 
 
 @inlined

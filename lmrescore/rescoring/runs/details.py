@@ -40,7 +40,7 @@ _REFERENCES_FORM = [{"id": str, "place": [str], "start": float, "end": (float, N
 
 
 @dataclass(frozen=True, eq=False)
-class Utterance:
+class RescoredSegment:
     """One segment's words with and without factors."""
 
     id: str
@@ -66,7 +66,7 @@ class PlacedReference(NamedTuple):
 class Details:
     """The details of a whole run, with its segments sorted by id."""
 
-    utterances: Sequence[Utterance]
+    utterances: Sequence[RescoredSegment]
     labels: Mapping[str, Sequence[str]]
     """The names of each feature's buckets. A word with no bucket has the number after the last."""
     references: Mapping[str, PlacedReference]
@@ -87,7 +87,7 @@ def read_details(folder: Path) -> Details:
         buckets = np.split(arrays["buckets"], np.cumsum(arrays["baseline/sizes"]), axis=1)
         spans = arrays["span"].astype(float).reshape(len(header["ids"]), 2).tolist()
         utterances = [
-            Utterance(
+            RescoredSegment(
                 key,
                 _place(header["places"][i], *spans[i]),
                 baseline[i],

@@ -21,7 +21,7 @@ from lmrescore.ngram.model import EOS
 from lmrescore.sources.base import Training
 from lmrescore.sources.interpolated import Interpolated, ratios_to_backoff
 from lmrescore.sources.neural.inputs import LstmOptions, MomentInputs, WordInputs, WordTimes
-from lmrescore.sources.unbounded import Reader, Unbounded
+from lmrescore.sources.unbounded import HypothesisScorer, Unbounded
 from lmrescore.util.arrays import Bools, Floats, Ints
 from lmrescore.util.extras import optional
 
@@ -91,7 +91,7 @@ class Lstm(Interpolated, Unbounded):
         p_end = self._end_probabilities(states, inputs.begins_sentence)
         yield p_word * (1 - p_end)[:, np.newaxis]
 
-    def reader(self, candidates: Candidates, text: Sequence[str]) -> Reader:
+    def scorer(self, candidates: Candidates, text: Sequence[str]) -> HypothesisScorer:
         return _LstmHypothesisScorer(self, candidates)
 
     def own_states(self, context: SideContext) -> Tensor:
@@ -135,7 +135,7 @@ class Lstm(Interpolated, Unbounded):
 
     def _transcript_states(self, moments: Moments) -> Tensor:
         """Return the speaker's state at each moment of a transcript."""
-        assert moments.said is not None, "a lattice is scored through `reader`"
+        assert moments.said is not None, "a lattice is scored through `scorer`"
         return self.own_states(moments.side_context)[self.network.to_tensor(moments.said - 1)]
 
     def _end_probabilities(self, states: Tensor, begins_sentence: Bools) -> Floats:
@@ -143,7 +143,7 @@ class Lstm(Interpolated, Unbounded):
         return self.network.sentence_end_logits(states).sigmoid().cpu().numpy() * ~begins_sentence
 
 
-class _LstmHypothesisScorer(Reader):
+class _LstmHypothesisScorer(HypothesisScorer):
     """Scores the hypotheses of one lattice, and keeps the LSTM state of each in a growing table."""
 
     def __init__(self, source: Lstm, candidates: Candidates) -> None:

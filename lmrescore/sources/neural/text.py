@@ -22,7 +22,7 @@ from lmrescore.io.archive import Arrays, require_shape
 from lmrescore.ngram.interpolation import em_weights
 from lmrescore.ngram.model import EOS, SPECIAL_WORDS
 from lmrescore.sources.base import Training
-from lmrescore.sources.unbounded import Reader, Search, Unbounded
+from lmrescore.sources.unbounded import HypothesisScorer, Search, Unbounded
 from lmrescore.util.arrays import Floats, Ints, Seconds
 from lmrescore.util.options import require_positive
 
@@ -134,7 +134,7 @@ class TextSource(Unbounded):
         ngram_log_weight, lm_log_weight = np.log(np.maximum(self.arrays["lambdas"], _MIN_LAMBDA))
         return np.logaddexp(ngram_log_weight, lm_log_weight + log_p - backoff)
 
-    def reader(self, candidates: Candidates, text: Sequence[str]) -> _TextHypothesisScorer:
+    def scorer(self, candidates: Candidates, text: Sequence[str]) -> _TextHypothesisScorer:
         return _TextHypothesisScorer(self, candidates, text)
 
     def apply_case(self, words: Sequence[str]) -> tuple[str, ...]:
@@ -172,7 +172,7 @@ class TextSource(Unbounded):
 
     def _sentence_log_p(self, sentence: _TranscriptSentence) -> Floats:
         """Return ln P of each word of a transcript's sentence, by following its one hypothesis."""
-        scorer = self.reader(sentence.candidates, sentence.spellings)
+        scorer = self.scorer(sentence.candidates, sentence.spellings)
         state = np.zeros(1, int)
         log_p = []
         for position in range(len(sentence.spellings)):
@@ -187,7 +187,7 @@ def _split_sentences(transcript: Candidates) -> Iterator[_TranscriptSentence]:
     """Cut the candidates of a side's transcript after each `</s>`."""
     text = transcript.moments.side_context.own.words.text
     words_before = transcript.moments.said
-    assert words_before is not None, "a lattice is scored through `reader`"
+    assert words_before is not None, "a lattice is scored through `scorer`"
     begin = 0
     for end in np.flatnonzero(transcript.word == EOS).tolist():
         spellings = (*text[words_before[begin] : words_before[end]], SENTENCE_END)
@@ -202,7 +202,7 @@ class _Query(NamedTuple):
     word: str
 
 
-class _TextHypothesisScorer(Reader):
+class _TextHypothesisScorer(HypothesisScorer):
     """Scores the hypotheses of one lattice.
 
     The language model is asked once about each word string, however many paths of the lattice spell it.

@@ -11,7 +11,7 @@ SAME_TIME = 0.002
 """Lhotse rounds times to samples, so two that differ by no more seconds than this are the same."""
 
 
-class Track(NamedTuple):
+class CutTrack(NamedTuple):
     """A plain cut, which starts `offset` seconds into the cut that holds it. A plain cut is its own track."""
 
     cut: Manifest
@@ -21,7 +21,7 @@ class Track(NamedTuple):
 class Supervised(NamedTuple):
     """A supervision, with the track that holds it. Its start counts from the start of that track."""
 
-    track: Track
+    track: CutTrack
     supervision: Manifest
 
 
@@ -70,21 +70,21 @@ def is_mixture(supervised: list[Supervised]) -> bool:
     return len(recordings) > 1 or max(origins) - min(origins) > SAME_TIME
 
 
-def _tracks(cut: Manifest, offset: float) -> Iterator[Track]:
+def _tracks(cut: Manifest, offset: float) -> Iterator[CutTrack]:
     """Yield the plain cuts that are not muted. Padding has no start, and is left out."""
     if "tracks" in cut:
         for track in cut["tracks"]:
             if not track.get("mute"):
                 yield from _tracks(track["cut"], offset + track.get("offset", 0))
     elif "start" in cut:
-        yield Track(cut, offset)
+        yield CutTrack(cut, offset)
 
 
 def _silence(cut: Manifest) -> Supervised:
     """Make up a segment, in a recording of its own, for a cut that is nothing but padding."""
     duration = _padded_duration(cut)
     plain = {"id": cut["id"], "start": 0, "duration": duration, "channel": 0}
-    return Supervised(Track(plain), {**plain, "recording_id": cut["id"]})
+    return Supervised(CutTrack(plain), {**plain, "recording_id": cut["id"]})
 
 
 def _padded_duration(cut: Manifest) -> float:
