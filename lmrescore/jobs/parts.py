@@ -92,6 +92,9 @@ class _Pickler(pickle.Pickler):
     """Pickles NumPy values through `_array` and `_plain`, so that loading needs none of NumPy's hooks."""
 
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, Exception):
+            # Importing Dask makes every exception pickle with its traceback, which no part may hold.
+            return value.__reduce__()
         if isinstance(value, np.ndarray):
             return _array, (value.dtype.str, value.shape, value.tobytes())
         return (_plain, (value.item(),)) if isinstance(value, np.generic) else NotImplemented

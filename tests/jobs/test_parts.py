@@ -5,6 +5,7 @@ import pytest
 
 from lmrescore.errors import InputError
 from lmrescore.jobs.parts import is_whole, read_part, write_part
+from lmrescore.lattice.lattice import LatticeError
 
 
 def test_no_cut_and_no_changed_byte_passes_for_whole(tmp_path):
@@ -28,3 +29,11 @@ def test_a_record_may_not_name_code(tmp_path):
     with pytest.raises(InputError, match=r"not finished work .*mkdir"):
         list(read_part(tmp_path / "part", ()))
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_failed_lattice_is_stored_though_dask_has_changed_how_exceptions_pickle(tmp_path):
+    pickling_support = pytest.importorskip("tblib.pickling_support")
+    pickling_support.install(LatticeError)  # Importing Dask does this for every exception.
+    write_part(tmp_path / "part", [LatticeError("u", "it has no path")])
+    (error,) = read_part(tmp_path / "part", [LatticeError])
+    assert (error.id, error.cause) == ("u", "it has no path")
