@@ -216,9 +216,10 @@ def _read_names(path: Path) -> list[str]:
     if path.suffix == ".json" or re.match(r'\s*[{\[]\s*"', text):
         return _json_names(parse_json(text, path), path)
     lines = text.replace("\r\n", "\n").rstrip("\n").split("\n")
-    numbered = [re.fullmatch(r"(.*?)[ \t]+(\d{1,9})[ \t]*", line) for line in lines]
+    filled = [line for line in lines if line.strip(" \t")]
+    numbered = [re.fullmatch(r"(.*?)[ \t]+(\d{1,9})[ \t]*", line) for line in filled]
     ids = [(found[1] or " ", int(found[2])) for found in numbered if found]
-    if len(ids) == len(lines):
+    if ids and len(ids) == len(filled):
         return _in_order(ids, str(path))
     # A line is a token alone, or a token and its score in a SentencePiece vocabulary.
     names = [line.partition("\t")[0] for line in lines] if text.strip() else []
