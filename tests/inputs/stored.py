@@ -18,7 +18,7 @@ from lmrescore.corpus.load import CorpusLoader
 from lmrescore.corpus.stream import stream_corpus
 from lmrescore.io.archive import write_archive
 from lmrescore.jobs.parts import is_whole, read_part
-from lmrescore.lattice.lattice import Lattice, Symbols
+from lmrescore.lattice.lattice import Lattice, Timing, shared_symbols
 from lmrescore.model.bucketing import features_of
 from lmrescore.model.config import Config
 from lmrescore.model.train import fit_sources, prepare_training, train
@@ -125,9 +125,9 @@ def resumed(kind, path):
 def finished_batch(path):
     """What passes the checksums is what was written."""
     if is_whole(path):
-        (lattice,) = read_part(path, (Lattice, Symbols))
+        (lattice,) = read_part(path, (Lattice, Timing, shared_symbols))
         assert lattice.word.tolist() == one_path(BEFORE).word.tolist()
-    return list(read_part(path, (Lattice, Symbols)))
+    return list(read_part(path, (Lattice, Timing, shared_symbols)))
 
 
 def tagger(path):

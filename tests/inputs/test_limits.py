@@ -129,7 +129,8 @@ def test_audio_is_read_to_its_real_end(tmp_path):
 @pytest.mark.parametrize("name", [name for name, reader in READERS.items() if reader.text])
 def test_no_reader_of_text_unpacks_without_limit(name, tmp_path, monkeypatch):
     monkeypatch.setenv("LMRESCORE_LIMITS", "0.01")
-    start = "u\n0 1 1 0,0,1\n" if name == "kaldi-text" else READERS[name].text
+    unfinished_lattices = {"kaldi-text": "u\n0 1 1 0,0,1\n", "kaldi-spelt": "u\n0 1 the 0,0,1\n"}
+    start = unfinished_lattices.get(name, READERS[name].text)
     with pytest.raises(InputError, match="is over the limit"):
         read_under_caps(name, gzip.compress(start.encode()) + bomb(), tmp_path)
 

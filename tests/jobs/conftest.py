@@ -20,6 +20,8 @@ from tests.search.helpers import SYMBOLS, WORDS, lattice, made_up, trained
 ROOT = Path(__file__).resolve().parents[2]
 RESCORE = "rescore lat --model model --data cuts.jsonl.gz"
 CALLS = [made_up(f"call{i}", 70) for i in range(3)]
+HMM_SCORE = -50
+"""Words with much smaller scores would be taken for a neural recogniser's."""
 
 
 def with_rivals(segment):
@@ -27,8 +29,11 @@ def with_rivals(segment):
     for word, start, end in segment.words:
         state = len(times) - 1
         times += [round(start - segment.start, 2), round(end - segment.start, 2)]
-        arcs += [(state, state + 1, None, 0, 0), (state + 1, state + 2, word, -10 * rng.random(), 0)]
-        arcs.append((state + 1, state + 2, rng.choice(WORDS), -20 * rng.random(), 0))
+        arcs += [
+            (state, state + 1, None, 0, 0),
+            (state + 1, state + 2, word, HMM_SCORE - 10 * rng.random(), 0),
+        ]
+        arcs.append((state + 1, state + 2, rng.choice(WORDS), HMM_SCORE - 20 * rng.random(), 0))
     return lattice(segment.id, arcs, times)
 
 

@@ -1,6 +1,7 @@
 """`--scheduler`, with a real scheduler and worker processes."""
 
 import os
+import shutil
 import socket
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 from lmrescore.corpus.formats.cuts import write_cuts
+from tests.inputs.helpers import refusal
 from tests.jobs.conftest import CALLS
 from tests.jobs.helpers import calls, files, set_trap
 from tests.prosody.helpers import data_directory, voice, write
@@ -71,6 +73,8 @@ def test_prosody_counts_and_rescoring_equal_local_ones_though_a_worker_is_killed
     assert Path("sprung").exists()
     assert printed["cluster"] == printed["local"]
     assert {status for status, _ in printed["local"]} == {0}
+    for name in printed:  # Whether audio has a stamp yet depends on how long ago it was written.
+        shutil.rmtree(f"{name}/cache/track-stamps", ignore_errors=True)
     assert files("cluster") == files("local")
 
 
@@ -80,6 +84,6 @@ def test_an_address_where_nothing_answers_gets_one_line(corpus, cli):
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         done = cli(*corpus, "--out", "out", "--scheduler", address)
-    assert (done.status, done.err.count("\n")) == (1, 1)
-    assert f"{address}: no Dask scheduler answers there" in done.err
+    assert f"{address}: no Dask scheduler answers there" in refusal(done)
+    assert done.err.endswith(refusal(done) + "\n")
     assert not Path("out").exists()

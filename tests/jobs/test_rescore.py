@@ -7,6 +7,7 @@ import resource
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -72,10 +73,13 @@ def test_a_killed_run_goes_on_to_the_same_output(corpus, cli, undisturbed, site,
     # The pipe closes only when the workers have gone too.
     assert subprocess.run(command, env=site, capture_output=True).returncode == -9
     assert all(name.startswith(".") for name in os.listdir("out"))
-    before = len(calls())
+    assert calls()
     done = cli(*corpus, *WRITTEN, "--out", "out")
     assert "Rescoring: resuming from" in done.err
-    assert len(calls()) < 0.6 * before
+    resumed = Counter(side for side, _ in calls())
+    perplexity("model", "cuts.jsonl.gz")
+    for_perplexity = Counter(side for side, _ in calls())
+    assert resumed["call0A"] == for_perplexity["call0A"]  # So this finished side was not rescored again.
     assert {name: data for name, data in files("out").items() if ".partial-" not in name} == undisturbed
 
 

@@ -46,8 +46,10 @@ THE_OTHERS = {
     "plugin": {"name": "agreeable", "path": __file__, "dev_words": 20},
     "repetition": {"look_ahead": True, "examples": 500, "epochs": 1},
     "repetition_control": {"examples": 500, "epochs": 1},
+    "time_prior": {"of": "duration"},
     "triggers": {"look_ahead": True},
     "turn_clusters": {},
+    "word_bonus": {"per_letter": True},
 }
 
 

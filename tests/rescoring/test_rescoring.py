@@ -10,7 +10,7 @@ from lmrescore.lattice.write import lattice_writer
 from tests.search.helpers import BEFORE, OTHER, SYMBOLS, around, lattice, one_path, paper_model
 
 # The acoustics slightly prefer "so"; after a slow word, the factors prefer "uh".
-ARCS = [(0, 1, "i", -5, -1), (1, 2, "so", -10, -1), (1, 2, "uh", -22, -1), (2, 3, None, 0, 0)]
+ARCS = [(0, 1, "i", -50, -1), (1, 2, "so", -10, -1), (1, 2, "uh", -22, -1), (2, 3, None, 0, 0)]
 IT = lattice("it", ARCS, [0, 0.6, 0.8, 40])
 
 
@@ -45,7 +45,10 @@ def run(tmp_path, cli):
 
 def test_it_writes_text_and_ctm_and_prints_wer_beside_perplexity(run, tmp_path):
     done = run()
-    assert (done.status, done.err) == (0, "Done 3, failed for 0\n")
+    assert (done.status, done.err) == (
+        0,
+        "1 of 1 conversations have two or more sides\nDone 3, failed for 0\n",
+    )
     assert done.out.startswith("%WER 0.00 [ 0 / 9, 0 ins, 0 del, 0 sub ]\n")
     assert done.out.splitlines()[1].split() == ["WER", "errors", "ins", "del", "sub", "perplexity"]
     assert text_of(tmp_path / "out/text")["it"] == ["i", "uh"]

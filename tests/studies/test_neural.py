@@ -37,9 +37,9 @@ def test_the_tables_have_the_figures_of_the_plain_commands(tiny, cli, tmp_path):
     assert rows["The other side, to the LSTM"][0] == f"{perplexity(alone):.2f} to {perplexity(whole):.2f}"
     assert not any(rows["The other side, to the LSTM"][2:])
 
-    def train_in_full(*parts):
+    def train_in_full(*parts, lm=arpa):
         whole.write_text(LSTM % parts)
-        cli("train", *training, "--arpa", arpa, "--config", whole, "--out", model)
+        cli("train", *training, "--arpa", lm, "--config", whole, "--out", model)
 
     rescoring = (test_lattices, "--data", test, "--model", model)
 
@@ -47,15 +47,18 @@ def test_the_tables_have_the_figures_of_the_plain_commands(tiny, cli, tmp_path):
         printed = cli("rescore", *rescoring, *options, "--out", tmp_path / "out").out
         return next(line for line in printed.splitlines() if line.startswith("%WER")).split()[1]
 
-    train_in_full("timing: false", "duration_rate: {}")
+    # The study's tuning starts from weights of 1.
+    train_in_full("timing: false, weight: 1", "duration_rate: {weight: 1}")
     cli("tune", dev_lattices, "--data", dev, "--model", model, "--out", model)
     before, after = rows["S factors, to the LSTM without timing"][2].split(" to ")
     assert before != after == wer()
 
-    train_in_full("weight: 3", "")
+    # Beside the trigram, interpolation gives so small an LSTM no weight, and every search would agree.
+    cli("ngram", train, "--order", 1, "--out", tmp_path / "1gram.arpa")
+    train_in_full("weight: 1", "", lm=tmp_path / "1gram.arpa")
     plot = tmp_path / "search.png"
-    searches = rows_of(cli("study", "search", *rescoring, "--beams", 3, "--lists", 1, 5, "--plot", plot))
-    _, beam, one, five = (cells[3] for cells in searches)
-    assert (one, beam, five) == (wer("--neural-nbest", 1), wer("--neural-beam", 3), wer("--neural-nbest", 5))
-    assert one != five
+    searches = rows_of(cli("study", "search", *rescoring, "--beams", 3, "--lists", 1, 20, "--plot", plot))
+    _, beam, one, many = (cells[3] for cells in searches)
+    assert (one, beam, many) == (wer("--neural-nbest", 1), wer("--neural-beam", 3), wer("--neural-nbest", 20))
+    assert one != many
     assert plot.read_bytes().startswith(b"\x89PNG")
