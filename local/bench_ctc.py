@@ -1,9 +1,10 @@
 #!/usr/bin/env python3
 """Measure the token search and hotwords beside pyctcdecode and ctc-beam-decoder, and print a Markdown table.
 
-DATA holds ctc/{dev,test}/ID.npy with ctc/tokens.txt, their data directories lattices/{dev,test} with
-lattices/3gram.arpa, and for read speech libri-ctc/{dev,test}/ID.npy with librispeech/{dev,test}-clean.
-Times are the CPU time (user and system) of whole commands, with one thread. It needs Linux.
+DATA holds ctc/{dev,test}/ID.npy with ctc/tokens.txt, and their data directories lattices/{dev,test} with
+lattices/3gram.arpa. The hotword tables need DATA/librispeech/test-clean, and the scores that `lmrescore
+transcribe` kept of it. Times are the CPU time (user and system) of whole commands, with one thread. It needs
+Linux.
 
     local/bench_ctc.py accuracy data --peers exp/peers/bin/python
     local/bench_ctc.py hotwords data --peers exp/peers/bin/python --lists exp/fbai-speech/is21_deep_bias
@@ -36,7 +37,6 @@ FILLERS = frozenset({"uh", "um", "uh-huh", "um-hum", "huh", "hm", "ah", "eh", "e
 NARROW_BEAM = 6
 """The narrowest whole beam at which dev WER is no higher than ctc-beam-decoder's."""
 PEER_HOTWORD_WEIGHTS = (5, 10, 20)
-PYCTCDECODE_SEGMENTS = 200
 SEED = 0
 
 Texts = Mapping[str, Sequence[str]]
@@ -59,6 +59,7 @@ class Bench:
     work: Path
     peers: str | None
     lists: Path | None
+    book_scores: Path
 
     @property
     def arpa(self) -> Path:
@@ -102,12 +103,10 @@ class Bench:
             (folder / path.name).symlink_to(path.resolve())
         return folder
 
-    def book_references(self, split: str) -> Texts:
+    def book_references(self) -> Texts:
         """Return the transcripts of the LibriSpeech utterances that have scores."""
-        texts = read_texts((self.data / f"librispeech/{split}-clean").glob("*/*/*.trans.txt"))
-        return {
-            path.stem: texts[path.stem] for path in sorted((self.data / "libri-ctc" / split).glob("*.npy"))
-        }
+        texts = read_texts((self.data / "librispeech/test-clean").glob("*/*/*.trans.txt"))
+        return {path.stem: texts[path.stem] for path in sorted(self.book_scores.glob("*.npy"))}
 
     def write_hotwords(self, records: Iterable[Mapping[str, object]]) -> Path:
         path = self.work / "hotwords.jsonl"
@@ -160,6 +159,7 @@ def accuracy(bench: Bench) -> Iterator[Row]:
     peer = bench.peer("ctc_beam_decoder", scores, *with_lm)
     systems = {
         "lmrescore, no LM (greedy decoding)": bench.ours(scores),
+        "pyctcdecode, beam 100, tuned": bench.peer("pyctcdecode", scores, *with_lm),
         "ctc-beam-decoder, beam 100, tuned": peer,
         "lmrescore, defaults": bench.ours(scores, *with_lm),
         f"lmrescore, `--search-beam {NARROW_BEAM}`": bench.ours(
@@ -181,13 +181,6 @@ def accuracy(bench: Bench) -> Iterator[Row]:
         plain = wer(without_fillers(references), without_fillers(decoded.words))
         speed = [f"{decoded.seconds:.1f}", f"{seconds / decoded.seconds:.0f}"]
         yield [name, wer(references, decoded.words), against, plain, *speed]
-
-    few = bench.first_segments(scores, PYCTCDECODE_SEGMENTS)
-    slow = bench.peer("pyctcdecode", few, *with_lm)
-    start_up = bench.peer("pyctcdecode", bench.first_segments(scores, 0), *with_lm).seconds
-    estimate = start_up + (slow.seconds - start_up) * seconds / audio_seconds(few)
-    name = f"pyctcdecode, beam 100 (time scaled up from {PYCTCDECODE_SEGMENTS} segments)"
-    yield [name, "", "", "", f"{estimate:.0f}", f"{seconds / estimate:.0f}"]
 
 
 def lattices(bench: Bench) -> Iterator[Row]:
@@ -245,33 +238,6 @@ def scale(bench: Bench) -> Iterator[Row]:
         yield row("1 segment, joined from many", bench.work / "long")
 
 
-def books(bench: Bench) -> Iterator[Row]:
-    """Measure an LM of conversation on read speech, which it does not suit."""
-    scores = bench.data / "libri-ctc/test"
-    references = bench.book_references("test")
-    data = bench.work / "books-dev"
-    data.mkdir(exist_ok=True)
-    dev_texts = bench.book_references("dev")
-    (data / "text").write_text("".join(f"{id} {' '.join(words)}\n" for id, words in dev_texts.items()))
-    (data / "utt2spk").write_text("".join(f"{id} {id.split('-')[0]}\n" for id in dev_texts))
-    lengths = {id: FRAME_SHIFT * len(np.load(bench.data / f"libri-ctc/dev/{id}.npy")) for id in dev_texts}
-    (data / "segments").write_text("".join(f"{id} {id} 0 {length:.2f}\n" for id, length in lengths.items()))
-    model = bench.work / "books.model"
-    dev = [bench.data / "libri-ctc/dev", *bench.reading, "--data", data]
-    bench.run([sys.executable, "-m", "lmrescore", "tune", *dev, "--arpa", bench.arpa, "--out", model])
-
-    greedy = bench.ours(scores).words
-    yield [
-        f"LM ({len(references)} utterances, {sum(map(len, references.values()))} words)",
-        "WER",
-        "Against no LM",
-    ]
-    yield ["None (greedy decoding)", wer(references, greedy), ""]
-    for name, options in (("default weights", ("--arpa", bench.arpa)), ("tuned on dev", ("--model", model))):
-        words = bench.ours(scores, *options).words
-        yield [f"Switchboard trigram, {name}", wer(references, words), wer_change(references, greedy, words)]
-
-
 class BiasedErrors(NamedTuple):
     """For each utterance, the errors and the number of its listed words and of its other words."""
 
@@ -304,8 +270,8 @@ def hotwords(bench: Bench) -> Iterator[Row]:
     """Compare hotwords on the test readers, with no LM and Le et al.'s lists of 100."""
     if bench.lists is None:
         raise InputError("this table needs Le et al.'s lists; give --lists")
-    scores = bench.data / "libri-ctc/test"
-    references = bench.book_references("test")
+    scores = bench.book_scores
+    references = bench.book_references()
     rows = [
         line.split("\t") for line in (bench.lists / "ref/test-clean.biasing_100.tsv").read_text().splitlines()
     ]
@@ -341,8 +307,8 @@ def distractors(bench: Bench) -> Iterator[Row]:
     """Measure what one long list for all utterances costs, in errors and in time."""
     if bench.lists is None:
         raise InputError("this table needs Le et al.'s rare words; give --lists")
-    scores = bench.data / "libri-ctc/test"
-    references = bench.book_references("test")
+    scores = bench.book_scores
+    references = bench.book_references()
     spoken = {word for words in references.values() for word in words}
     rare = (bench.lists / "words/all_rare_words.txt").read_text().split()
     unspoken = [word for word in rare if word not in spoken]
@@ -360,12 +326,13 @@ def distractors(bench: Bench) -> Iterator[Row]:
         yield [name, wer(references, decoded.words), against, f"{decoded.seconds:.1f}"]
 
 
-TABLES = {table.__name__: table for table in (accuracy, lattices, scale, books, hotwords, distractors)}
+TABLES = {table.__name__: table for table in (accuracy, lattices, scale, hotwords, distractors)}
 
 
 def run(args: argparse.Namespace) -> int:
     args.work.mkdir(parents=True, exist_ok=True)
-    print(markdown(list(TABLES[args.table](Bench(args.data, args.work, args.peers, args.lists)))))
+    bench = Bench(args.data, args.work, args.peers, args.lists, args.book_scores)
+    print(markdown(list(TABLES[args.table](bench))))
     return 0
 
 
@@ -381,6 +348,13 @@ def main() -> int:
     )
     parser.add_argument(
         "--lists", type=Path, metavar="DIR", help="is21_deep_bias, from facebookresearch/fbai-speech"
+    )
+    parser.add_argument(
+        "--book-scores",
+        type=Path,
+        default=Path("exp/librispeech/transcribed-test/scores"),
+        metavar="DIR",
+        help="wav2vec2's scores of LibriSpeech's test readers (default: %(default)s)",
     )
     parser.set_defaults(run=run)
     return run_program(parser)
