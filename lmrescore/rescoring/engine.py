@@ -40,7 +40,7 @@ from lmrescore.rescoring.decoding import (
     failed_result,
 )
 from lmrescore.rescoring.factor_scores import FactorScorer
-from lmrescore.rescoring.input_weights import choose_weights
+from lmrescore.rescoring.input_weights import choose_weights, default_weights
 from lmrescore.rescoring.ngram_scores import unknown_words, with_ngram, without_grammar
 from lmrescore.rescoring.options import MAX_ARCS, EngineOptions, OutputOptions
 from lmrescore.rescoring.survey import InputSurvey
@@ -227,10 +227,20 @@ class Engine:
         """Search CTC scores and token lattices for words. Word lattices are returned as they are."""
         return map_each(
             lambda lattice: self.tokens.word_lattice(
-                lattice, context.place(lattice.id), self.lm, self.baseline
+                lattice, context.place(lattice.id), self.lm, self.search_weights
             ),
             lattices,
         )
+
+    @cached_property
+    def search_weights(self) -> Weights:
+        """The weights that the token search prunes by, which are the user's or else the defaults.
+
+        They are never the tuned ones. Those suit the lattices that `tune` saw, and a search at other weights
+        would keep other paths.
+        """
+        default = default_weights(InputKind(neural=True), self.lm is not None)
+        return default.overridden(self.options.lm_weight, self.options.word_penalty)
 
     def apply_ngram(
         self, lattices: Sequence[OrError[Lattice]], context: ContextStore

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from lmrescore.context.factor_vocabulary import FIRST_WORD
 from lmrescore.lattice.lattice import Timing
 from lmrescore.model.model import Model
 from lmrescore.model.weights import InputKind, Tuning, Weights
@@ -86,7 +87,7 @@ def choose_weights(
     """Choose the weights for the surveyed lattices: tuned ones, or borrowed ones, or none for the factors."""
     kind = input_kind(survey, model, timing)
     if model is None:
-        default = _default_weights(kind, has_lm)
+        default = default_weights(kind, has_lm)
         return InputWeights(kind, Tuning(default, default))
     tuning = model.tunings.get(kind) or _borrowed(model, kind, has_lm)
     at_risk = [name for name, source in model.config.sources.items() if source.kind not in _TEXT_KINDS]
@@ -102,7 +103,39 @@ def choose_weights(
         return InputWeights(kind, Tuning(replace(setting, factors=factors), tuning.baseline), (mismatch,))
     needless = _needless_bonuses(survey, model, tuning) if kind.neural else {}
     tuning = tuning.with_factors({**tuning.rescoring.factors, **dict.fromkeys(needless, 0.0)})
-    return InputWeights(kind, tuning, (*_untuned_warnings(model, kind), *needless.values()))
+    warnings = (*_untuned_warnings(model, kind), *needless.values())
+    if (unfamiliar := _unfamiliar_speech(survey, model)) is not None:
+        return InputWeights(kind, _halfway_to_baseline(tuning), (*warnings, unfamiliar))
+    return InputWeights(kind, tuning, warnings)
+
+
+def _unfamiliar_speech(survey: InputSurvey, model: Model) -> str | None:
+    """Return a warning if the speech is of another kind than the model's, as books are to conversation.
+
+    A model that was tuned on this recogniser's tokens is taken to have been tuned on such speech.
+    """
+    if survey.tokens is None or model.search.tokens == survey.tokens.checksum:
+        return None
+    ids = model.factor_vocabulary.ids(survey.sure_words)
+    unknown = [word for word, id in zip(survey.sure_words, ids) if id < FIRST_WORD]
+    if not survey.is_much_of_sure_words(unknown):
+        return None
+    return (
+        f"The model does not know {len(unknown)} of the first {len(survey.sure_words)} words that the "
+        f"recogniser is sure of ({_examples(unknown)}), so this is another kind of speech, and the "
+        "factors get half their weights; run `lmrescore tune` on dev data like this"
+    )
+
+
+def _halfway_to_baseline(tuning: Tuning) -> Tuning:
+    """Halve the sources' weights, and with them the part of the word penalty that makes up for them."""
+    halved = tuning.with_factors({name: k / 2 for name, k in tuning.rescoring.factors.items()})
+    word_penalty = (tuning.baseline.word_penalty + tuning.rescoring.word_penalty) / 2
+    return replace(halved, rescoring=halved.rescoring.overridden(tuning.baseline.lm_weight, word_penalty))
+
+
+def _examples(words: list[str]) -> str:
+    return ", ".join(word for word, _ in Counter(words).most_common(_EXAMPLES))
 
 
 def bonus_shares(survey: InputSurvey, model: Model) -> dict[str, float]:
@@ -132,7 +165,8 @@ def _needless_bonuses(survey: InputSurvey, model: Model, tuning: Tuning) -> dict
     return warnings
 
 
-def _default_weights(kind: InputKind, has_lm: bool) -> Weights:
+def default_weights(kind: InputKind, has_lm: bool) -> Weights:
+    """Return the LM weight and word penalty for this kind of input, where none have been tuned."""
     if not kind.neural:
         return Weights()
     return Weights(NEURAL_LM_WEIGHT, NEURAL_WORD_PENALTY if has_lm else 0.0)
@@ -145,7 +179,7 @@ def _borrowed(model: Model, kind: InputKind, has_lm: bool) -> Tuning:
     with the same timing. Failing that, they are the model's latest, made smaller for a timing that is new.
     """
     tunings = model.tunings or {InputKind(): Tuning(model.rescoring, model.baseline)}
-    default = _default_weights(kind, has_lm)
+    default = default_weights(kind, has_lm)
     by_scale = {known.neural: tuning for known, tuning in tunings.items()}
     by_timing = {known.timing: tuning for known, tuning in tunings.items()}
     same_scale = by_scale.get(kind.neural, Tuning(default, default))
@@ -183,7 +217,7 @@ def _foreign_words(survey: InputSurvey, model: Model) -> str | None:
     unknown = survey.unknown_words(model.factor_vocabulary)
     if survey.num_words < _FEWEST_WORDS or len(unknown) <= _MOST_UNKNOWN * survey.num_words:
         return None
-    examples = ", ".join(word for word, _ in Counter(unknown).most_common(_EXAMPLES))
+    examples = _examples(unknown)
     return (
         f"The model does not know {len(unknown)} of the first {survey.num_words} words ({examples}), so its "
         "factors are left out; check --words, or train a model for this language with `lmrescore train`"

@@ -26,6 +26,9 @@ _ENOUGH_LATTICES = 200
 _FEWEST_WORDS_FOR_STRETCH = 20
 _HIGHEST_NEURAL_COST = 5.0
 """A best path's log posterior is above minus this for each word. An HMM's score is tens of times larger."""
+_FEWEST_SURE_UNKNOWN = 5
+_MOST_SURE_UNKNOWN = 0.02
+"""A vocabulary of conversation lacks 0.5% of wav2vec2's sure words in calls, and 4% or more in audiobooks."""
 _ONE_SENTENCE = np.zeros(1)
 
 
@@ -98,6 +101,11 @@ class InputSurvey:
         """Return the words on the paths that have no factors of their own, as often as they come."""
         words = [word for path in self.paths for word in path.text]
         return [word for word, id in zip(words, factor_vocabulary.ids(words)) if id < FIRST_WORD]
+
+    def is_much_of_sure_words(self, unknown: Collection[str]) -> bool:
+        """Say whether a vocabulary that lacks these sure words was made for another kind of speech."""
+        is_large_share = len(unknown) > _MOST_SURE_UNKNOWN * len(self.sure_words)
+        return is_large_share and len(unknown) >= _FEWEST_SURE_UNKNOWN
 
     def share_of(self, words: Collection[str]) -> float:
         """Return the share of the words on the paths that are among these, which are in lower case."""

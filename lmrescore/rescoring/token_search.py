@@ -32,9 +32,6 @@ log = logging.getLogger(__name__)
 
 _SEARCH_OPTIONS = ("beam", "max_active", "lattice_beam", "unknown_word_cost", "unknown_letter_cost")
 _EXAMPLES = 3
-_FEWEST_SURE_UNKNOWN = 5
-_MOST_SURE_UNKNOWN = 0.02
-"""Switchboard's n-gram lacks 0.5% of wav2vec2's sure words on its own calls, and 4% on audiobooks."""
 _HIGHEST_NEURAL_LM_WEIGHT = 4.0
 _FEWEST_WORDS_FOR_SCALE = 3
 
@@ -122,7 +119,7 @@ class TokenSettings:
         if survey.tokens is not None:
             yield from self.unspellable_words(survey.tokens)
             if lm is not None and self.tuned_for(survey.tokens).unknown_word_cost is None:
-                yield from _unknown_sure_words(survey.sure_words, lm)
+                yield from _unknown_sure_words(survey, lm)
 
     def list_ids_in(self, conversation: Conversation) -> list[str]:
         """Return the ids of the conversation, its sides and its segments that have hotwords of their own."""
@@ -165,9 +162,10 @@ def case_note(tokens: TokenList | None, lm: NgramLM | None) -> tuple[str, ...]:
     return ("The tokens and the LM differ in letter case, so case is ignored and the words follow the LM",)
 
 
-def _unknown_sure_words(words: tuple[str, ...], lm: NgramLM) -> Iterator[str]:
+def _unknown_sure_words(survey: InputSurvey, lm: NgramLM) -> Iterator[str]:
+    words = survey.sure_words
     unknown = [word for word, id in zip(words, Speller(lm).ids(words)) if id == UNK]
-    if len(unknown) >= _FEWEST_SURE_UNKNOWN and len(unknown) > _MOST_SURE_UNKNOWN * len(words):
+    if survey.is_much_of_sure_words(unknown):
         yield (
             f"The LM lacks {len(unknown)} of the first {len(words)} words that the recogniser is sure of "
             f"({_some(unknown)}), so it may do worse than no LM; give an LM of this kind of speech, or run "

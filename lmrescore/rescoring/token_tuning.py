@@ -62,9 +62,13 @@ def tune_search(
     if survey.tokens is not None:
         for warning in engine.tokens.unspellable_words(survey.tokens):
             log.warning("%s", warning)
-        tuned = _with_spellings(tuned.engine, list(tuned.lattices), context, references, jobs)
+        token_lattices = list(tuned.lattices)
+        tuned = _with_spellings(tuned.engine, token_lattices, context, references, jobs)
         if engine.lm is not None and "unknown_word_cost" not in engine.tokens.given:
-            tuned = _with_unknown_word_cost(tuned, context, references, cer)
+            with_cost = _with_unknown_word_cost(tuned, context, references, cer)
+            if with_cost.tokens.tuned != tuned.engine.tokens.tuned:
+                # The weights must be tuned on the lattices that rescoring will make, at the new cost.
+                tuned = _with_spellings(with_cost, token_lattices, context, references, jobs)
     if engine.tokens.hotwords is not None:
         tuned = tuned._replace(engine=_with_hotword_weight(tuned, context, references, cer))
     return tuned
@@ -79,7 +83,7 @@ def _with_spellings(
 ) -> TunedSearch:
     greedy = [lattice for lattice in lattices if isinstance(lattice, TokenLattice)]
     tokens = greedy[0].frames.tokens
-    cost = engine.tokens.search_options(tokens, engine.baseline).unknown_word_cost
+    cost = engine.tokens.search_options(tokens, engine.search_weights).unknown_word_cost
     start = SearchTuning(engine.tokens.tuned.hotword_weight, tokens.checksum, cost)
     fold_of = _folds([lattice.id for lattice in lattices], context)
     pairs = {
@@ -119,7 +123,7 @@ def _folds(ids: Sequence[str], context: ContextStore) -> dict[str, int]:
 
 def _with_unknown_word_cost(
     searched: TunedSearch, context: ContextStore, references: Texts, cer: bool
-) -> TunedSearch:
+) -> Engine:
     """Choose the cost by changing the acoustic scores of unknown words, which needs no new search."""
     engine = searched.engine
     lattices = list(searched.lattices)
@@ -134,7 +138,7 @@ def _with_unknown_word_cost(
         is_unknown[lattice.id] = pays & lattice.neural
 
     def with_change(lattice: Lattice, change: float) -> Lattice:
-        costs = engine.baseline.lm_weight * change * is_unknown[lattice.id][lattice.word]
+        costs = engine.search_weights.lm_weight * change * is_unknown[lattice.id][lattice.word]
         return replace(lattice, acoustic=lattice.acoustic - costs)
 
     expansions = usable(engine.apply_ngram(lattices, context))
@@ -146,10 +150,7 @@ def _with_unknown_word_cost(
     best = min(_COST_CHANGES, key=errors)
     tuning = engine.tokens.tuned
     assert tuning.unknown_word_cost is not None
-    return TunedSearch(
-        _with_tuning(engine, replace(tuning, unknown_word_cost=tuning.unknown_word_cost + best)),
-        [with_change(each, best) if isinstance(each, Lattice) else each for each in lattices],
-    )
+    return _with_tuning(engine, replace(tuning, unknown_word_cost=tuning.unknown_word_cost + best))
 
 
 def _with_hotword_weight(

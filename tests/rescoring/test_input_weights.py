@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from lmrescore import InputError, Rescorer, load_model
+from lmrescore import InputError, Rescorer, ctc_lattice, load_model
 from lmrescore.context.simulated_timing import SimulatedRecogniser
 from lmrescore.context.store import ContextStore
 from lmrescore.context.word_edges import EdgeRepair
 from lmrescore.corpus.conversation import references
 from lmrescore.lattice.lattice import Symbols, Timing
 from lmrescore.lattice.write import lattice_writer
+from lmrescore.model.search_tuning import SearchTuning
 from lmrescore.model.weights import InputKind, Tuning, Weights
 from lmrescore.rescoring.input_weights import change_warning
 from lmrescore.rescoring.tuning import tune
@@ -27,6 +28,7 @@ from tests.search.helpers import (
     trained,
     transcript_scores,
 )
+from tests.tokens import helpers as tokens
 
 CALL = DEV[0]
 NEURAL_CTC = InputKind(Timing.CTC, neural=True)
@@ -162,6 +164,26 @@ def test_unknown_words_get_the_baseline(caplog):
     assert not engine.sources
     assert engine.weights.setting == engine.baseline.setting
     assert "does not know" in caplog.text
+
+
+def test_another_kind_of_speech_gets_half_the_weights_until_the_model_is_tuned_on_its_tokens(caplog):
+    model = tuned(paper_model(), NEURAL_CTC, 1, 0.4)
+
+    def scores(text):
+        return [ctc_lattice("a", tokens.spoken(text), tokens.LETTERS, tokens.SHIFT)]
+
+    def weight(model, text):
+        return engine_for(model, scores(text), timing="ctc").weights.factors["duration_rate"]
+
+    assert weight(model, "well i think so " * 10) == 0.4
+    assert "another kind of speech" not in caplog.text
+    book = "well i think so " * 10 + "thou hast slain the wyvern"
+    assert weight(model, book) == 0.2
+    assert "5 of the first 45 words that the recogniser is sure of" in caplog.text
+    assert (
+        weight(replace(model, search=SearchTuning(tokens=scores(book)[0].frames.tokens.checksum)), book)
+        == 0.4
+    )
 
 
 def test_times_at_a_wrong_frame_shift_get_the_baseline_unless_the_timing_is_given(caplog):

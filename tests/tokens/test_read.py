@@ -5,11 +5,14 @@ import json
 import numpy as np
 import pytest
 
-from lmrescore import load_model
+from lmrescore import Rescorer, ctc_lattice, load_model
 from lmrescore.errors import InputError
+from lmrescore.lattice.lattice import Timing
+from lmrescore.model.model import Model
+from lmrescore.model.weights import InputKind, Tuning, Weights
 from lmrescore.tokens.token_list import load_tokens
 from lmrescore.util.limits import Limit
-from tests.tokens.helpers import LETTERS, Bigram, spoken, texts_in, write_data, write_scores
+from tests.tokens.helpers import LETTERS, SHIFT, Bigram, spoken, texts_in, write_data, write_scores
 
 TEXTS = {"a-1": "the c[oa]t sat on the mat for a while", "a-2": "the cat sat on the mat", "b-1": ""}
 TRUTH = {**TEXTS, "a-1": "the cat sat on the mat for a while"}
@@ -57,6 +60,22 @@ def test_tuning_learns_how_the_recogniser_spells_a_word(cli, tmp_path, arpa):
     another_recogniser = write_scores(tmp_path, texts, [*LETTERS, "-"])
     cli("rescore", *another_recogniser, "--model", model, "--out", tmp_path / "out")
     assert texts_in(tmp_path / "out/text") == texts
+
+
+def test_the_search_keeps_the_paths_that_tuning_saw_whatever_the_tuned_weights(arpa):
+    scores = [ctc_lattice("a-1", spoken("the c[oa]t sat on [st]he mat [af][ao][br]"), LETTERS, SHIFT)]
+
+    def searched(*model, **options):
+        rescorer = Rescorer(*model, arpa=arpa, token_search={"lattice_beam": 12}, **options)
+        return rescorer.rescore(scores)[0].nbest(100)
+
+    def texts(hypotheses):
+        return {hypothesis.words for hypothesis in hypotheses}
+
+    far = Weights(lm_weight=3, word_penalty=4)
+    model = Model.without_sources(None).with_tuning(InputKind(Timing.CTC, neural=True), Tuning(far, far))
+    assert texts(searched(model)) == texts(searched()) != texts(searched(lm_weight=3, word_penalty=4))
+    assert searched(model)[0].score != searched()[0].score
 
 
 def test_an_lm_that_lacks_the_words_of_this_speech_gets_a_warning(cli, tmp_path, arpa):
