@@ -88,7 +88,7 @@ def main() -> int:
     sizes = parser.add_argument_group("sizes")
     sizes.add_argument("--copies", type=int, default=10, metavar="N", help="of the lattices (default: 10)")
     sizes.add_argument("--factor-copies", type=int, default=10, metavar="N", help="the same, with factors")
-    sizes.add_argument("--wide", type=int, default=100, metavar="N", help="wide lattices (default: 100)")
+    sizes.add_argument("--wide", type=int, default=40, metavar="N", help="wide lattices (default: 40)")
     sizes.add_argument("--live", type=int, default=1024, metavar="N", help="lattices for k2 (default: 1024)")
     sizes.add_argument(
         "--calls", type=int, default=100_000, metavar="N", help="of the API (default: 100,000)"

@@ -24,6 +24,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from wer_table import FILLERS
 
 from lmrescore.cli.program import run_program
 from lmrescore.errors import InputError
@@ -33,7 +34,6 @@ from lmrescore.util.bootstrap import paired_interval
 from lmrescore.util.tables import markdown
 
 FRAME_SHIFT = 0.02
-FILLERS = frozenset({"uh", "um", "uh-huh", "um-hum", "huh", "hm", "ah", "eh", "er", "oh"})
 NARROW_BEAM = 6
 """The narrowest whole beam at which dev WER is no higher than ctc-beam-decoder's."""
 PEER_HOTWORD_WEIGHTS = (5, 10, 20)

@@ -19,6 +19,7 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
+from wer_table import FILLERS
 
 from lmrescore.corpus.conversation import references
 from lmrescore.corpus.load import load_corpus
@@ -33,7 +34,6 @@ SETTINGS = {
     "The ready n-gram": ["--arpa", READY],
     "The ready n-gram and the ready model": ["--arpa", READY, "--model", READY],
 }
-FILLERS = frozenset({"uh", "um", "ah", "er", "eh", "hm", "hmm", "mm", "mmhmm", "um-hum", "uh-huh"})
 
 
 def read_texts(path: Path) -> Texts:

@@ -23,8 +23,8 @@ _SIDES = 2
 _SIDE_SECONDS = 600
 _LARGE_VOCABULARY = 200_000
 _WIDE_ARCS = 10_000
-_WIDE_SEARCH = {"beam": 23.0, "max_active": 2000, "lattice_beam": 30.0}
-_WIDE_LM_WEIGHT = 0.7
+_WIDE_SEARCH = {"beam": 30.0, "max_active": 4000, "lattice_beam": 40.0}
+_WIDE_LM_WEIGHT = 0.4
 """A weak LM lets more words into the lattices."""
 
 
@@ -82,6 +82,7 @@ def wide_lattices(work: Path, lm: str, count: int) -> tuple[int, float]:
     The folder `wide` gets their archive, their references, a word table, and a G that scores every word 0.
     """
     from lmrescore.context.store import ContextStore
+    from lmrescore.errors import InputError
     from lmrescore.lattice.lattice import Lattice, Symbols
     from lmrescore.lattice.read import ReadOptions
     from lmrescore.lattice.symbols import read_symbols, write_symbols
@@ -104,6 +105,10 @@ def wide_lattices(work: Path, lm: str, count: int) -> tuple[int, float]:
             (each for each in searched if isinstance(each, Lattice) and each.num_arcs >= _WIDE_ARCS), count
         )
     )
+    if not wide:
+        raise InputError(
+            f"no segment gives a lattice of {_WIDE_ARCS:,} arcs; give --ctc with longer segments"
+        )
 
     # Kaldi and lmrescore treat a word that the LM lacks in different ways, so none is left.
     table = read_symbols(work / "in/words.txt")

@@ -22,6 +22,7 @@
 #  13 what the LSTM's inputs are worth                           14 lattice search against n-best lists
 #  15 the ready model under other delays and frames              16 the ready model on AMI and Map Task
 #  17 the models of stage 5 on CTC scores (needs --scores)       18 the same, on transducer-like times
+#  19 the models of stage 6 with minimum Bayes risk decoding
 # Stage 7 needs --scores and --dialogs, and stages 15 and 16 follow it.
 # Trained sources are kept in EXP/checkpoints, so a stopped stage resumes, and configs share what they can.
 set -euo pipefail
@@ -233,5 +234,16 @@ fi
 
 if stage 18 "The models on transducer-like times"; then
   on_other_input transducer-40-80
+  print_comparisons
+fi
+
+if stage 19 "Minimum Bayes risk decoding"; then
+  for name in "${models[@]}"; do
+    rescore_on pocketsphinx "$name" --mbr
+    compare "$name, against the trigram, both by MBR" "$exp/test/pocketsphinx/$name"
+  done
+  first=${models[0]}
+  plain=(--row "The trigram by MBR, against its best path" "$exp"/test/{,pocketsphinx/}"$first/baseline.txt")
+  comparisons=("${plain[@]}" "${comparisons[@]}")
   print_comparisons
 fi
