@@ -38,8 +38,8 @@ def durations_and_pauses(words: Timeline, rows: list[int]) -> Floats:
 
 def matched(aligned: Timeline, recognised: Timeline) -> Floats:
     """Return `durations_and_pauses` of both, for the correct words that another correct word follows."""
-    texts = ([word.lower() for word in words.text] for words in (aligned, recognised))
-    blocks = SequenceMatcher(None, *texts, autojunk=False).get_matching_blocks()
+    said, written = ([word.lower() for word in words.text] for words in (aligned, recognised))
+    blocks = SequenceMatcher(None, said, written, autojunk=False).get_matching_blocks()
     true_rows = [block.a + i for block in blocks for i in range(block.size - 1)]
     found_rows = [block.b + i for block in blocks for i in range(block.size - 1)]
     return np.concatenate(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +29,8 @@ def with_hotwords(
     if phrases is None:
         return expansion
     # Expansion overwrites the n-gram's own columns, so they travel as sources' columns do.
-    carried = replace(expansion, factors={"backoff": expansion.backoff, "lm_state": expansion.lm_state})
+    columns: Mapping[str, np.ndarray] = {"backoff": expansion.backoff, "lm_state": expansion.lm_state}
+    carried = replace(expansion, factors=columns)
     nothing_replaced = phrases._replace(words=np.full(expansion.num_arcs, NO_WORD, np.int32))
     pruning = Pruning(replace(weights, factors={}), math.inf, max_arcs)
     (expanded,) = by_ngram(ExpansionBatch.of([carried]), phrases, nothing_replaced, pruning).split()

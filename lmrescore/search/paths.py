@@ -5,7 +5,7 @@ A lattice's arcs are in topological order, so each of these takes one or two pas
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import NamedTuple, Union
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from lmrescore.lattice.lattice import EPSILON, Lattice
 from lmrescore.util.arrays import Bools, Floats, Ints, kernel
 
 _NO_ARC = -1
+
+Flag = Union[bool, np.bool_]
+"""A kernel passes NumPy's kind, because Numba would compile the callee again for each literal."""
 
 
 class Sublattice(NamedTuple):
@@ -59,7 +62,7 @@ def pruned(lattice: Lattice, scores: Floats, beam: float, max_arcs: int | None =
 
 @kernel
 def path_scores(
-    tail: Ints, head: Ints, scores: Floats, num_states: int, reverse: bool, summed: bool
+    tail: Ints, head: Ints, scores: Floats, num_states: int, reverse: Flag, summed: Flag
 ) -> Floats:
     """Run the forward or the backward algorithm, in the tropical semiring or, if `summed`, the log one."""
     total = np.full(num_states, -np.inf)
@@ -77,9 +80,8 @@ def path_scores(
 
 
 @kernel
-def arc_margins(src: Ints, dst: Ints, scores: Floats, num_states: int, summed: bool) -> Floats:
+def arc_margins(src: Ints, dst: Ints, scores: Floats, num_states: int, summed: Flag) -> Floats:
     """Compute `through` on a lattice's arrays."""
-    # These flags are not literals, for each of which Numba would compile `path_scores` again.
     before = path_scores(src, dst, scores, num_states, np.bool_(False), summed)
     after = path_scores(dst, src, scores, num_states, np.bool_(True), summed)
     margin = np.empty(len(scores))

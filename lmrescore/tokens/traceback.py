@@ -95,7 +95,7 @@ def _arcs_in_beam(
     for at in range(len(links) - endings, len(links)):
         slack[at] = best - links[at].end_score
 
-    arcs = [(0, 0, 0, 0.0) for _ in range(0)]
+    arcs = [(np.int64(0), np.int64(0), 0, np.float64(0)) for _ in range(0)]
     predecessors = np.empty(_MAX_PREDECESSORS, np.int64)
     visitor = np.zeros(len(links), np.int32)
     margins = np.empty(_MAX_PREDECESSORS)

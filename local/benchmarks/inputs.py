@@ -106,9 +106,7 @@ def wide_lattices(work: Path, lm: str, count: int) -> tuple[int, float]:
         )
     )
     if not wide:
-        raise InputError(
-            f"no segment gives a lattice of {_WIDE_ARCS:,} arcs; give --ctc with longer segments"
-        )
+        raise InputError(f"no segment gives a lattice of {_WIDE_ARCS:,} arcs; give longer ones as --ctc")
 
     # Kaldi and lmrescore treat a word that the LM lacks in different ways, so none is left.
     table = read_symbols(work / "in/words.txt")

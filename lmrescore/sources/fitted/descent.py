@@ -120,15 +120,19 @@ class _WordProducts(torch.autograd.Function):
     def forward(
         saved: Any, context: torch.Tensor, own: torch.Tensor, shared: torch.Tensor, words: Ints, shapes: Ints
     ) -> torch.Tensor:
-        saved.arrays = (*(tensor.detach().numpy() for tensor in (context, own, shared)), words, shapes)
+        arrays = (context.detach().numpy(), own.detach().numpy(), shared.detach().numpy(), words, shapes)
+        saved.arrays = arrays
         found = np.empty(words.shape, np.float32)
-        _word_products(*saved.arrays, found)
+        _word_products(*arrays, found)
         return torch.from_numpy(found)
 
     @staticmethod
     def backward(saved: Any, gradient: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        gradients = [np.zeros_like(array) for array in saved.arrays[:3]]
-        _word_product_gradients(*saved.arrays, gradient.contiguous().numpy(), *gradients)
+        context, own, shared, words, shapes = saved.arrays
+        gradients = np.zeros_like(context), np.zeros_like(own), np.zeros_like(shared)
+        _word_product_gradients(
+            context, own, shared, words, shapes, gradient.contiguous().numpy(), *gradients
+        )
         return (*map(torch.from_numpy, gradients), None, None)
 
 
