@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -29,12 +28,12 @@ def with_hotwords(
     if phrases is None:
         return expansion
     # Expansion overwrites the n-gram's own columns, so they travel as sources' columns do.
-    columns: Mapping[str, np.ndarray] = {"backoff": expansion.backoff, "lm_state": expansion.lm_state}
+    columns: dict[str, np.ndarray] = {"backoff": expansion.backoff, "lm_state": expansion.lm_state}
     carried = replace(expansion, factors=columns)
     nothing_replaced = phrases._replace(words=np.full(expansion.num_arcs, NO_WORD, np.int32))
     pruning = Pruning(replace(weights, factors={}), math.inf, max_arcs)
     (expanded,) = by_ngram(ExpansionBatch.of([carried]), phrases, nothing_replaced, pruning).split()
-    columns = expanded.factors
+    columns = dict(expanded.factors)
     return replace(expanded, backoff=columns["backoff"], lm_state=columns["lm_state"], factors={})
 
 
