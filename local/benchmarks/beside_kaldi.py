@@ -78,9 +78,12 @@ def wide(bench: Bench) -> Iterator[Row]:
     peer = bench.timed(f"{rescoring} 'ark:gunzip -c wide/lat.1.gz|' ark:- | {_best_paths(1)}").of(count)
     _spell_out(bench, "wide/kaldi.txt", "wide/words.txt")
 
-    command = f"{LMRESCORE} rescore wide/lat.1.gz --arpa {trigram} --lm-weight 1 --word-penalty 0"
-    ours = bench.timed(f"{command} --beam {WIDE_BEAM} --out out").of(count)
-    exact = bench.run(f"{command} --max-arcs 100000000 --out exact")
+    options = f"--words wide/words.txt --arpa {trigram} --lm-weight 1 --word-penalty 0"
+    bench.apart(inputs.copy_archive, "wide/lat.1.gz", "wide/copies", bench.args.copies)
+    on_copies = f"{LMRESCORE} rescore wide/copies/lat.*.gz {options} --beam {WIDE_BEAM} --out out"
+    ours = bench.timed(on_copies).of(count * bench.args.copies)
+    bench.run(f"{LMRESCORE} rescore wide/lat.1.gz {options} --beam {WIDE_BEAM} --out out")
+    exact = bench.run(f"{LMRESCORE} rescore wide/lat.1.gz {options} --max-arcs 100000000 --out exact")
     assert not json.loads(bench.read("exact/summary.json"))["pruned"]
     our_wer, exact_wer, kaldi_wer = (
         bench.apart(inputs.wer_of, "wide/text", name) for name in ("out/text", "exact/text", "wide/kaldi.txt")

@@ -34,14 +34,21 @@ def _empty(folder: Path) -> Path:
     return folder
 
 
+def copy_archive(work: Path, source: str, name: str, count: int) -> None:
+    """Make a folder of copies of a binary archive, in which each lattice has an id of its own."""
+    folder = _empty(work / name)
+    archive = gzip.decompress((work / source).read_bytes())
+    for number in range(1, count + 1):
+        renamed = archive.replace(_AFTER_KEY, f"{_COPY}{number}".encode() + _AFTER_KEY)
+        (folder / f"lat.{number}.gz").write_bytes(igzip.compress(renamed))
+
+
 def copies(work: Path, name: str, count: int) -> None:
     """Make a data directory with no references, and an archive for each copy of the lattices."""
-    folder = _empty(work / name)
-    archive = gzip.decompress((work / "data/kaldi/lat.1.gz").read_bytes())
+    copy_archive(work, "data/kaldi/lat.1.gz", name, count)
+    folder = work / name
     for number in range(1, count + 1):
         suffix = f"{_COPY}{number}"
-        renamed = archive.replace(_AFTER_KEY, suffix.encode() + _AFTER_KEY)
-        (folder / f"lat.{number}.gz").write_bytes(igzip.compress(renamed))
         for file in ("segments", "utt2spk", "reco2file_and_channel"):
             rows = (work / "data" / file).read_text()
             with open(folder / file, "a") as table:
