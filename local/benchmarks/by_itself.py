@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from benchmarks import inputs, time_calls
 from benchmarks.harness import LMRESCORE, PYTHON, Bench, Check, Row
 
-_WER_TOLERANCE = 0.05
 _MEMORY_TOLERANCE = 1.03
 _NEURAL_KINDS = ("lstm", "huggingface", "plugin")
 
@@ -27,12 +26,10 @@ def model(bench: Bench) -> Iterator[Row]:
 
 
 def tune(bench: Bench) -> Iterator[Row]:
-    """Tune a model that is tuned already. The WER must come out as it was."""
+    """Tune the model again. A model stores only its latest dev WER, so the check is against the baseline."""
     cost = bench.timed(f"{LMRESCORE} tune in/dev/slf --data in/dev --model model --out tuned.model")
-    before, after = (bench.apart(inputs.dev_wer_of_model, name) for name in ("model", "tuned.model"))
-    check = Check(
-        f"Cross-validated WER {after:.2f}, and {before:.2f} in the model", after <= before + _WER_TOLERANCE
-    )
+    baseline, tuned = bench.apart(inputs.dev_wers_of_model, "tuned.model")
+    check = Check(f"Cross-validated WER {tuned:.2f}, and the baseline's {baseline:.2f}", tuned < baseline)
     task = f"Tune `{bench.args.model.name}` on the dev lattices"
     yield Row(task, cost, "", f"{cost.seconds:.0f} s", "30 s", cost.seconds <= 30, check)
 

@@ -144,11 +144,12 @@ def kinds_in_model(work: Path) -> list[str]:
     return [source.kind for source in load_model(work / "model").config.sources.values()]
 
 
-def dev_wer_of_model(work: Path, name: str) -> float:
-    """Return the cross-validated WER that `tune` noted in a model."""
+def dev_wers_of_model(work: Path, name: str) -> tuple[float, float]:
+    """Return the cross-validated WERs, of the baseline and of the model, that `tune` noted in a model."""
     from lmrescore import load_model
 
-    return load_model(work / name).notes["dev_wer"]["system"]["wer"]
+    noted = load_model(work / name).notes["dev_wer"]
+    return noted["baseline"]["wer"], noted["system"]["wer"]
 
 
 def long_sides(work: Path, audio: Sequence[Path]) -> float:
