@@ -61,7 +61,8 @@ class Figures:
 
 def pages() -> list[Path]:
     """Return every page that may show figures."""
-    return sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("lmrescore/ready/*.md")])
+    patterns = ("README.md", "docs/**/*.md", "lmrescore/ready/*.md", "recipes/tiny/corpus/README.md")
+    return sorted(page for pattern in patterns for page in ROOT.glob(pattern))
 
 
 def with_current_figures(page_text: str) -> str:
