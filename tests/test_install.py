@@ -174,7 +174,7 @@ def test_the_doctor_knows_every_requirement(repository):
     extras = setup["options.extras_require"]
     wanted = [
         setup["options"]["install_requires"],
-        *(extras[e] for e in extras.keys() - {"lint", "oracles", "test"}),
+        *(extras[e] for e in extras.keys() - {"docs", "lint", "oracles", "test"}),
     ]
     names = {line.partition(">")[0].removeprefix("dask").strip("[]") for line in " ".join(wanted).split()}
     known = {library.distribution for library in {**installation.REQUIRED, **EXTRAS}.values()}

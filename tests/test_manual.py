@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from lmrescore.cli.main import build_parser
+from lmrescore.cli.parser import build_parser
 from lmrescore.model.config import read_config
+from local import reference
 from tests.promises.surface import scripts
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -43,8 +44,22 @@ def test_links_lead_somewhere(page):
     assert [(to, at) for to, at in links(page) if not to.exists() or (at and at not in anchors(to))] == []
 
 
-def test_the_readme_links_to_every_page():
-    assert set(ROOT.glob("docs/**/*.md")) <= {to for to, _ in links(ROOT / "README.md")}
+def test_the_contents_list_every_page():
+    assert set(ROOT.glob("docs/*/*.md")) == {to for to, _ in links(ROOT / "docs/README.md")}
+
+
+def test_the_generated_reference_is_current():
+    stale = [path.name for path, text in reference.pages().items() if path.read_text() != text]
+    assert stale == [], "run local/reference.py"
+
+
+def test_the_code_and_the_recipes_name_pages_that_exist():
+    folders = ("lmrescore", "recipes", "local", "conf")
+    files = [
+        path for name in folders for end in ("py", "sh", "yaml") for path in ROOT.glob(f"{name}/**/*.{end}")
+    ]
+    named = {page for path in files for page in re.findall(r"docs/[\w/-]+\.md", path.read_text())}
+    assert named and [page for page in named if not (ROOT / page).is_file()] == []
 
 
 @each_page
