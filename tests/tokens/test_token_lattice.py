@@ -80,6 +80,7 @@ def test_a_transducer_with_a_trivial_graph_gives_the_true_words(k2, arpa):
     (result,) = FsaRescorer(Rescorer(arpa=arpa), TABLE, frame_shift=SHIFT).rescore(lattice).results
     assert result.hypothesis.words == ("the", "catss", "s")  # The last word was cut short.
     assert result.lattice.timing is Timing.TRANSDUCER
+    assert result.hypothesis.end[-1] == pytest.approx(len(logits) * SHIFT)
 
 
 def test_a_saved_token_lattice_is_never_read_as_words(k2, arpa, tmp_path):

@@ -75,7 +75,10 @@ def split_fsas(attributes: FsaAttributes, place: str) -> list[FsaArrays]:
 
     word_arc, word = _words(attributes.get("aux_labels", labels), len(arcs), place)
     labelled = np.flatnonzero(labels > 0)
-    labels_are_words = np.array_equal(word_arc, labelled) and np.array_equal(word, labels[labelled])
+    is_inner = labels[word_arc] != FINAL  # With `allow_partial`, a final arc may have an output too.
+    labels_are_words = np.array_equal(word_arc[is_inner], labelled) and np.array_equal(
+        word[is_inner], labels[labelled]
+    )
     word_splits = np.searchsorted(word_arc, arc_splits)
     fsas = []
     for index, first in enumerate(arc_splits[:-1].tolist()):

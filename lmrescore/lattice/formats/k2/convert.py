@@ -95,10 +95,14 @@ class FsaConverter:
         """Return the FSA's frames if its output labels are its own tokens, and otherwise None."""
         if fsa.end_time is not None or self._has_lexicon:
             return None
-        if not np.array_equal(fsa.label[fsa.word_arc], fsa.word):
+        # With `allow_partial`, a transducer's last frame is on the final arcs, whose outputs keep its tokens.
+        is_on_final_arc = fsa.label[fsa.word_arc] == FINAL
+        if not np.all(is_on_final_arc | (fsa.label[fsa.word_arc] == fsa.word)):
             return None
+        token = np.maximum(fsa.label, EPSILON)
+        token[fsa.word_arc] = fsa.word
         spoken = np.unique(fsa.word)
-        if fsa.has_tokens and not np.array_equal(spoken, np.unique(fsa.label[fsa.label > 0])):
+        if fsa.has_tokens and not np.array_equal(spoken, np.unique(token[token > 0])):
             return None
         names = self.token_names
         if names is None:
@@ -120,12 +124,12 @@ class FsaConverter:
             names,
             fsa.src,
             fsa.dst,
-            np.where(is_final, EPSILON, fsa.label),
+            token,
             fsa.acoustic,
             fsa.lm,
             start=0,
             finals=np.unique(fsa.dst[is_final]),
-            frames=(~is_final).astype(np.int32),
+            frames=(~is_final | is_on_final_arc.any()).astype(np.int32),
             frame_shift=self.frame_shift,
             place=place,
         )
