@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import string
 import subprocess
 import sys
 from pathlib import Path
@@ -88,7 +89,7 @@ def test_the_k2_example(capsys):
     import torch
     from lhotse import MonoCut, SupervisionSegment
 
-    tokens = ["<blk>", "▁i", "▁th", "ink", "▁so"]
+    tokens = ["<blk>", "▁i", "▁th", "ink", "▁so", "▁", *string.ascii_lowercase]
     frames = torch.tensor([1, 0, 0, 2, 0, 0, 3, 0, 0, 4, 0, 0])
     scores = (12.0 * torch.nn.functional.one_hot(frames, len(tokens))).log_softmax(-1)
     dense = k2.DenseFsaVec(scores[None], torch.tensor([[0, 0, len(frames)]], dtype=torch.int32))

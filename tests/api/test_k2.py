@@ -55,9 +55,8 @@ def rescorer(model, language):
     """Makes a rescorer that remembers nothing."""
 
     def make(**changes):
-        plain = Rescorer(
-            model, lm_weight=LM_WEIGHT, word_penalty=PENALTY, weights=changes.pop("weights", None)
-        )
+        options = {name: changes.pop(name, None) for name in ("weights", "timing")}
+        plain = Rescorer(model, lm_weight=LM_WEIGHT, word_penalty=PENALTY, **options)
         return FsaRescorer(plain, **{"frame_shift": SHIFT, **language.files("words", "tokens"), **changes})
 
     return make
@@ -175,11 +174,12 @@ def test_attributes_are_kept_and_the_original_is_untouched(rescorer, language):
 @pytest.mark.k2
 def test_one_expansion_gives_icefall_a_best_path_for_each_scale(rescorer, language):
     batch = make_batch(language, 2)
-    by_scale = rescorer().rescore(*batch).best_paths([0.1, 4])
+    # The timing is given, because so few words would be judged differently once they had been seen twice.
+    by_scale = rescorer(timing="aligned").rescore(*batch).best_paths([0.1, 4])
     assert list(by_scale) == ["lm_scale_0.1", "lm_scale_4"]
     assert texts_of(by_scale["lm_scale_0.1"]) != texts_of(by_scale["lm_scale_4"])
     for scale in (0.1, 4):
-        live = rescorer()
+        live = rescorer(timing="aligned")
         live.first_pass(*batch)  # The weights are chosen by the first lattices, and only then replaced.
         engine = live.rescorer.passes
         live.rescorer.passes = replace(engine, weights=replace(engine.weights, lm_weight=scale))

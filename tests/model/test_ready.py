@@ -24,7 +24,7 @@ def test_it_works_from_any_folder_without_torch_whatever_the_case_and_words(tmp_
     times = '"start": [0, 0.2, 1.6], "end": [0.2, 0.8, 2.1]'
     (tmp_path / "lists.jsonl").write_text(
         f'{{"id": "u", "words": "WAS OF ZORBLAX", {times}, "acoustic": -1}}\n'
-        f'{{"id": "u", "words": "WAS UH ZORBLAX", {times}, "acoustic": -5}}\n'
+        f'{{"id": "u", "words": "WAS UH ZORBLAX", {times}, "acoustic": -2}}\n'
     )
     subprocess.run([sys.executable, "-c", PROGRAM, "lists.jsonl"], cwd=tmp_path, check=True)
     assert (tmp_path / "out/text").read_text() == "u WAS UH ZORBLAX\n"
