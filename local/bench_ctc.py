@@ -24,7 +24,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from wer_table import FILLERS
+from wer_table import without_fillers
 
 from lmrescore.cli.program import run_program
 from lmrescore.errors import InputError
@@ -140,10 +140,6 @@ def change(baseline: Sequence[int], system: Sequence[int], sizes: Sequence[int])
 def wer_change(references: Texts, baseline: Texts, system: Texts) -> str:
     errors = (errors_by_segment(references, words) for words in (baseline, system))
     return change(next(errors), next(errors), [len(words) for words in references.values()])
-
-
-def without_fillers(texts: Texts) -> Texts:
-    return {id: [word for word in words if word not in FILLERS] for id, words in texts.items()}
 
 
 def accuracy(bench: Bench) -> Iterator[Row]:

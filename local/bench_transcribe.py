@@ -19,7 +19,7 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-from wer_table import FILLERS
+from wer_table import without_fillers
 
 from lmrescore.corpus.conversation import references
 from lmrescore.corpus.load import load_corpus
@@ -54,10 +54,6 @@ def greedy_texts(folder: Path, segment_ids: list[str]) -> Texts:
 def by_side(texts: Texts, cuts: Path) -> Texts:
     sides = (side for conversation in load_corpus(cuts) for side in conversation.sides)
     return {side.id: [word for segment in side.segments for word in texts[segment.id]] for side in sides}
-
-
-def without_fillers(texts: Texts) -> Texts:
-    return {key: [word for word in words if word not in FILLERS] for key, words in texts.items()}
 
 
 def main() -> None:

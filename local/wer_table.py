@@ -35,6 +35,11 @@ COLUMNS = (
 Texts = Mapping[str, Sequence[str]]
 
 
+def without_fillers(texts: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
+    """Return each segment's words, which must be in lower case, with the fillers left out."""
+    return {key: [word for word in words if word not in FILLERS] for key, words in texts.items()}
+
+
 def read_text(path: Path) -> Texts:
     return {fields[0]: fields[1:] for _, fields in read_rows(path)}
 
